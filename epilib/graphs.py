@@ -144,14 +144,16 @@ def _from_matrix(matrix: Any, weighted: bool) -> Graph:
 def _from_networkx(graph: Any, weight: str | None) -> Graph:
     # Sorted, because a graph built from a set has another order of nodes in every process.
     labels = list(graph)
-    plain = {type(label) for label in labels} in ({int}, {str})
-    labels.sort(key=None if plain else _sort_key)
+    kinds = set(map(type, labels))
+    labels.sort(key=None if kinds in ({int}, {str}) else _sort_key)
     size = len(labels)
-    number = dict(zip(labels, range(size), strict=True))
-    adjacency = dict(graph.adjacency())
-    rows = [adjacency[label] for label in labels]
-    tails = np.repeat(np.arange(size), [len(row) for row in rows])
-    heads = np.fromiter(map(number.__getitem__, chain.from_iterable(rows)), int, len(tails))
+    rows = list(map(dict(graph.adjacency()).__getitem__, labels))
+    tails = np.repeat(np.arange(size), np.fromiter(map(len, rows), int, size))
+    neighbours: Iterable[Any] = chain.from_iterable(rows)
+    # Looking the numbers up is half of the cost, and most graphs are numbered already.
+    if kinds != {int} or (labels[0], labels[-1]) != (0, size - 1):
+        neighbours = map(dict(zip(labels, range(size), strict=True)).__getitem__, neighbours)
+    heads = np.fromiter(neighbours, int, len(tails))
     # A multigraph keeps a bundle of edges where a simple graph keeps one edge's attributes.
     bundles, multiple = chain.from_iterable(row.values() for row in rows), graph.is_multigraph()
     if weight is not None:

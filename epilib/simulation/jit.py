@@ -49,17 +49,3 @@ def routine(function: Callable[..., Any]) -> Any:
     compiled = inner(function)
     compiled.targetoptions.update(forceinline=False)
     return compiled
-
-
-def _choose(context: Any, condition: Any, yes: Any, no: Any) -> Any:
-    """``yes if condition else no`` with no branch, for conditions that no processor can predict."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        chosen = builder.select(*arguments)
-        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
-        return chosen
-
-    return yes(condition, yes, yes), emit
-
-
-choose: Any = numba.extending.intrinsic(_choose)

@@ -34,13 +34,13 @@ SIZES: dict[str, dict[str, Any]] = {
         "crossover": {"nodes": 500_000, "runs": 5, "distances": 0.32 / 2 ** np.arange(7)},
     },
     "full": {
-        "decay": {"nodes": 25_000_000, "runs": 64, "times": np.geomspace(1, 4e4, 185)},
-        "d_lam": {"nodes": 10_000_000, "runs": 32, "distances": 0.16 / 2 ** np.r_[0:4:0.5, 4:9]},
-        "d_sigma": {"nodes": 5_000_000, "runs": 32, "distances": 0.28 / 2 ** np.arange(0, 4, 0.5)},
-        "lifetimes": {125: 65536, 500: 65536, 2_000: 32768, 8_000: 8192, 32_000: 2048,
-                      128_000: 512, 512_000: 64},
-        "fan": {"nodes": 500_000, "runs": 32},
-        "crossover": {"nodes": 500_000, "runs": 21, "distances": 0.32 / 2 ** np.arange(7)},
+        "decay": {"nodes": 50_000_000, "runs": 64, "times": np.geomspace(1, 2e4, 173)},
+        "d_lam": {"nodes": 10_000_000, "runs": 32, "distances": 0.16 / 2 ** np.r_[0:3:0.5, 3:8]},
+        "d_sigma": {"nodes": 6_000_000, "runs": 32, "distances": 0.28 / 2 ** np.r_[0:3.5:0.5]},
+        "lifetimes": dict.fromkeys((125, 250, 500, 2_000), 65_536)
+                     | {8_000: 16_384, 32_000: 6_144, 128_000: 1_024},
+        "fan": {"nodes": 500_000, "runs": 14},
+        "crossover": {"nodes": 500_000, "runs": 10, "distances": 0.32 / 2 ** np.arange(7)},
     },
 }  # fmt: skip
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from epilib.simulation.chain.job import SPONTANEOUS, Scheme
 from epilib.simulation.chain.lane_streams import aligned_zeros, fill_uniform
+from epilib.simulation.chain.masks import mask
 from epilib.simulation.chain.network import IRREGULAR, Network, index
 from epilib.simulation.chain.roster import Roster
 from epilib.simulation.jit import inner, routine
@@ -28,10 +29,11 @@ _CHANNEL = np.dtype(
         ("begin", "u8"),  # and where it begins
         ("old", "u8"),  # the first list of the state that the changing node leaves
         ("new", "u8"),
+        ("by_sender", "u8"),  # these two are masks: all ones or zero
+        ("contact", "u8"),
         ("target", "i1"),
+        ("flip", "u1"),  # the bits in which the target differs from the source
         ("wanted", "i1"),  # the state that the neighbour must have
-        ("spontaneous", "?"),
-        ("by_sender", "?"),
     ],
     align=True,
 )
@@ -104,8 +106,8 @@ def open_channels(
                 channel = block.channels[opened]
                 channel.low, channel.scale, channel.driver = bound, room / share, driver
                 channel.old, channel.new, channel.target = source * groups, target * groups, target
-                channel.wanted = source if by_sender else partner
-                channel.spontaneous, channel.by_sender = spontaneous, by_sender
+                channel.flip, channel.wanted = source ^ target, source if by_sender else partner
+                channel.contact, channel.by_sender = mask(not spontaneous), mask(by_sender)
                 channel.begin = roster.begins[driver]
                 opened, bound, slots = opened + 1, bound + share, slots + room
     return opened, bound, min(8 + 2 * slots, _LONGEST_BLOCK), must_track

@@ -8,6 +8,7 @@ from epilib.simulation.jit import inner
 from epilib.simulation.streams import Stream, bits, uniform
 
 LANES = 32
+_IN_A_ROW = 4
 
 
 def aligned_zeros(length: int, dtype: Any) -> np.ndarray:
@@ -44,7 +45,18 @@ def seed_lane(words: np.ndarray, lane: int, stream: Stream) -> Stream:
 
 @inner
 def fill_uniform(words: np.ndarray, out: np.ndarray, count: int) -> None:
-    for first in range(0, count, LANES):
-        for lane in range(min(LANES, count - first)):
-            out[np.uint64(first + lane)], stream = uniform(read_stream(words, lane))
-            write_stream(words, lane, stream)
+    """Storing a stream costs more than advancing it, so each draws several numbers at a time."""
+    whole = count - count % (_IN_A_ROW * LANES)
+    for first in range(0, whole, _IN_A_ROW * LANES):
+        _draw_rows(words, out, first, _IN_A_ROW, LANES)
+    for first in range(whole, count, LANES):
+        _draw_rows(words, out, first, 1, min(LANES, count - first))
+
+
+@inner
+def _draw_rows(words: np.ndarray, out: np.ndarray, first: int, rows: int, lanes: int) -> None:
+    for lane in range(lanes):
+        stream = read_stream(words, lane)
+        for row in range(rows):
+            out[np.uint64(first) + at(row, lane)], stream = uniform(stream)
+        write_stream(words, lane, stream)

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from epilib.simulation.chain.channels import BATCH, Block, draw_attempts
+from epilib.simulation.chain.masks import choose, mask
 from epilib.simulation.chain.network import LATTICE, Network, index, neighbour
 from epilib.simulation.chain.roster import Roster, group_of, move, move_if
-from epilib.simulation.jit import choose, inner, routine
+from epilib.simulation.jit import inner, routine
 
 _CACHED_BYTES = 2**18
 
@@ -51,17 +52,15 @@ def _apply(
     for k in range(count):
         channel = block.channels[block.chosen[k]]
         place, driver, other = _meeting(layout, network, roster, block, k)
-        meets = roster.states[other] == channel.wanted
+        mismatch = index(roster.states[other] ^ channel.wanted)
         if layout != LATTICE:
-            meets &= other != driver
-        present = place < index(roster.ends[channel.driver])
-        fires = choose(channel.spontaneous, present, present & meets)
+            mismatch |= index(other == driver)
+        fires = (not mismatch & channel.contact) & (place < index(roster.ends[channel.driver]))
         node = choose(channel.by_sender, other, driver)
         group = group_of(layout, network, node)
         old, new = channel.old + group, channel.new + group
         if not tracking:
-            drawn = fires & (not channel.by_sender)
-            move_if(fires, roster, node, channel.target, old, new, place, drawn)
+            move_if(mask(fires), roster, node, channel.flip, old, new, place, ~channel.by_sender)
         elif fires:
             move(roster, node, channel.target, old, new)
         if roster.ends[new] > block.limits[new] or roster.ends[old] - roster.begins[old] < fires:
@@ -76,5 +75,5 @@ def _meeting(layout: int, network: Network, roster: Roster, block: Block, k: int
     place = channel.begin + block.slots[k]
     driver = index(roster.members[place])
     # A spontaneous attempt needs no neighbour; node 0's edges at least are always in the cache.
-    asking = driver if layout == LATTICE else choose(channel.spontaneous, index(0), driver)
+    asking = driver if layout == LATTICE else driver & channel.contact
     return place, driver, neighbour(layout, network, asking, block.ways[k], block.rests[k])

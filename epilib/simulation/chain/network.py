@@ -6,11 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epilib.graphs import Graph
-from epilib.simulation.jit import choose, inner, kernel
+from epilib.simulation.chain.masks import choose, mask
+from epilib.simulation.jit import inner, kernel
 
 COMPLETE, LATTICE, REGULAR, IRREGULAR = range(4)
 _MOST_GROUPS = 32
 index = np.uint64  # Numba tests every signed index for being negative.
+
+# One way on a lattice. A node adds `stride`, or `across` if that would take it over the edge, which
+# is when ``node * scale + shift < span``. All of this is modulo 2^64.
+_MOVE = np.dtype([(name, "u8") for name in ("stride", "across", "scale", "shift", "span")])
 
 
 class Network(NamedTuple):
@@ -27,11 +32,11 @@ class Network(NamedTuple):
     group_sizes: np.ndarray
     groups: np.ndarray = np.zeros(0, np.uint8)  # by node
     stretch: np.ndarray = np.zeros(0)  # by node: its group's ceiling over its strength
-    offsets: np.ndarray = np.zeros(0, np.int64)  # where a node's edges begin; a lattice's strides
+    offsets: np.ndarray = np.zeros(0, np.int64)  # where a node's edges begin
     heads: np.ndarray = np.zeros(0, np.uint32)  # by edge
     shares: np.ndarray = np.zeros(0)  # by edge, cumulative; empty if each node's edges are alike
     side: int = 0
-    column_step: int = 0  # just over 2^64 / side
+    moves: np.ndarray = np.zeros(0, _MOVE)  # on a lattice, by way
 
 
 def network_of(graph: Graph, contact: str) -> Network:
@@ -43,8 +48,7 @@ def network_of(graph: Graph, contact: str) -> Network:
     if graph._kind == "lattice":
         side = math.isqrt(size)
         lattice = _homogeneous(LATTICE, size, 4, 4 if contact == "edge" else 1)
-        strides = np.array([side, -side, 1, -1], np.int64)
-        return lattice._replace(offsets=strides, side=side, column_step=2**64 // max(side, 3) + 1)
+        return lattice._replace(side=side, moves=_lattice_moves(side))
 
     edges = graph._edges
     degrees, heads = np.diff(edges.indptr), edges.indices.astype(np.uint32)
@@ -83,6 +87,18 @@ def _homogeneous(layout: int, size: int, ways: int, strength: float) -> Network:
     return Network(layout, size, ways, np.array([strength], float), np.array([size], np.int64))
 
 
+def _lattice_moves(side: int) -> np.ndarray:
+    # A node's number times `column` is its column times `column`, nearly: no division is needed.
+    column, last_row = 2**64 // side + 1, side * (side - 1)
+    moves = [
+        (side, -last_row, 1, -last_row, side),
+        (-side, last_row, 1, 0, side),
+        (1, 1 - side, column, column, column),
+        (-1, side - 1, column, 0, column),
+    ]
+    return np.array([tuple(field % 2**64 for field in move) for move in moves], _MOVE)
+
+
 @kernel
 def _cumulative_shares(offsets: np.ndarray, weights: np.ndarray) -> np.ndarray:
     shares = np.empty_like(weights)
@@ -107,22 +123,15 @@ def neighbour(layout: int, network: Network, node: Any, way: Any, u: float) -> A
     if layout == REGULAR:
         return index(network.heads[node * index(network.ways) + way])
     if layout == LATTICE:
-        # Modulo 2^64 this product is column * column_step, nearly: a remainder with no division.
-        side, step = index(network.side), index(network.column_step)
-        inner_column = node * step - step < (side - index(2)) * step
-        if inner_column & (node - side < index(network.size) - side - side):
-            return node + index(network.offsets[way])
-        moved, column = np.int64(node) + network.offsets[way], np.int64(node % side)
-        moved += network.side * ((way == 3) & (column == 0))
-        moved -= network.side * ((way == 2) & (column == network.side - 1))
-        return index(moved + network.size * ((moved < 0) - (moved >= network.size)))
+        move = network.moves[way]
+        return node + (move.across if node * move.scale + move.shift < move.span else move.stride)
     u *= network.stretch[node]
     sent = u < 1
     low, high = network.offsets[node], network.offsets[node + index(1)] - 1
-    guess = low + int(choose(sent, u, 0.0) * (high + 1 - low))
+    guess = low + np.int64(index(int(min(u, 1.0) * (high + 1 - low))) & mask(sent))
     shares = network.shares
     if not len(shares) or not sent:
-        return choose(sent, index(network.heads[index(guess)]), node)
+        return choose(mask(sent), index(network.heads[index(guess)]), node)
     if shares[index(guess)] > u and (guess == low or shares[index(guess - 1)] <= u):
         low = high = guess
     while low < high:

@@ -25,7 +25,7 @@ from epilib.simulation.runner import DONE, STOP
 from epilib.simulation.streams import Stream, below, open_stream
 
 # How many attempts by table cost as much as one from lists; the gap stops a run from dithering.
-_START_TABLES, _STOP_TABLES = 6.0, 7.0
+_START_TABLES, _STOP_TABLES = 4.5, 5.2
 _SHORTEST_SWEEP, _LONGEST_SWEEP = 64, 2**24
 
 
@@ -81,7 +81,7 @@ def _follow(
     """One stage of trajectory k, block by block."""
     scheme, network, times = job.scheme, job.network, job.times
     roster, block, table, words = tools
-    highest = table.highest[setting]
+    pace = table.pace[setting]
     now, observed, tracking, by_table = 0.0, 0, True, False
     while not signal[STOP]:
         carriers = _count(scheme, roster, block.counts)
@@ -109,10 +109,10 @@ def _follow(
         # A sweep is too short to kill every carrier, so it need not watch for extinction.
         safe = carriers - 1 if carriers else network.size
         gap = deadline - (times[observed - 1] if observed else 0.0)
-        if _tables_pay(network, highest, bound, safe, gap, by_table):
+        if _tables_pay(network, pace, bound, safe, gap, by_table):
             by_table, most = True, min(safe, _LONGEST_SWEEP)
-            steps, now, stream = plan_block(stream, highest * network.size, most, now, deadline)
-            sweep(network, table, setting, roster.states, len(block.counts), steps, words)
+            steps, now, stream = plan_block(stream, pace * network.size, most, now, deadline)
+            sweep(network, table, setting, roster.states, steps, words)
             recount(roster)
         else:
             # A run that has been revived once will be again, and any node may be the one.
@@ -134,12 +134,12 @@ def _follow(
 
 @inner
 def _tables_pay(
-    network: Network, highest: float, bound: float, safe: int, gap: float, already: bool
+    network: Network, pace: float, bound: float, safe: int, gap: float, already: bool
 ) -> bool:
     """Every sweep ends with a count of all nodes, so it must be long to be worth it."""
-    length = min(safe, highest * network.size * gap)
+    length = min(safe, pace * network.size * gap)
     long_enough = length >= max(_SHORTEST_SWEEP, network.size / (24 if already else 16))
-    return long_enough and highest * network.size < bound * (
+    return long_enough and pace * network.size < bound * (
         _STOP_TABLES if already else _START_TABLES
     )
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from epilib.initial import Start
 from epilib.simulation.chain.job import SPONTANEOUS, Scheme
+from epilib.simulation.chain.masks import choose
 from epilib.simulation.chain.network import IRREGULAR, Network, index
-from epilib.simulation.jit import choose, inner, routine
+from epilib.simulation.jit import inner, routine
 from epilib.simulation.streams import Stream, below, uniform
 
 _FEW = 1 / 16
@@ -72,28 +73,35 @@ def move(roster: Roster, node: Any, state: int, old: Any, new: Any) -> None:
 
 @inner
 def move_if(
-    fires: bool, roster: Roster, node: Any, state: int, old: Any, new: Any, place: Any, drawn: bool
+    fires: Any, roster: Roster, node: Any, flip: int, old: Any, new: Any, place: Any, drawn: Any
 ) -> None:
     """`move` with no branch and no `places`: the node was `drawn` from `place`, or is unlisted.
 
     Whether an attempt fires is a coin toss, and a mispredicted branch costs more than the move.
+    So `fires` and `drawn` are masks. Where nothing fires, the writes change nothing that counts.
     """
     members, ends = roster.members, roster.ends
-    members[place] = choose(drawn, members[index(ends[old] - 1)], members[place])
+    members[place] = choose(fires & drawn, members[index(ends[old] - 1)], members[place])
     members[index(ends[new])] = node
-    ends[old] -= fires
-    ends[new] += fires
-    roster.states[node] = choose(fires, state, roster.states[node])
+    ends[old] += np.int64(fires)  # all ones are -1
+    ends[new] -= np.int64(fires)
+    roster.states[node] ^= np.int8(fires & flip)
 
 
 @routine
 def recount(roster: Roster) -> None:
     """Set each list's length from `states`, on a graph of one group; `relist` fills the lists."""
-    for k in range(len(roster.ends)):
-        state, length = np.int8(k), np.uint32(0)
-        for node in range(len(roster.states)):
-            length = np.uint32(length + (roster.states[node] == state))
-        roster.ends[k] = roster.begins[k] + length
+    left = np.int64(len(roster.states))
+    for k in range(1, len(roster.ends)):
+        length = np.int64(0)
+        # In 16 bits, of which a vector holds many.
+        for first in range(0, len(roster.states), 2**15):
+            part, some = roster.states[first : first + 2**15], np.uint16(0)
+            for node in range(len(part)):
+                some = np.uint16(some + (part[node] == np.int8(k)))
+            length += np.int64(some)
+        roster.ends[k], left = roster.begins[k] + length, left - length
+    roster.ends[0] = roster.begins[0] + left
 
 
 @routine

@@ -1,8 +1,13 @@
-"""A busy graph whose edges are all alike: pick any node and a neighbour, and look up the outcome.
+"""A busy graph whose edges are all alike: pick any edge, and look up what happens at its ends.
 
 Most such attempts change nothing, but they need no lists and so cost a fraction of a listed one.
-A uniform number below the highest rate that any node can have falls in one of a few levels, and the
-level, the node's state and the neighbour's state decide the node's new state.
+Each state's reactions lie end to end on a line, as long as their rates. The line is folded in two:
+a uniform number picks a point on its first half for the node, and the point over it on the second
+half for the neighbour. The fold lies so far out that the two never both react. It spares up to half
+of the attempts, because an edge between a sick and a healthy node then serves from either end.
+
+The ends of the reactions cut the folded line into a few levels. The level and the two states decide
+the two new states.
 """
 
 from typing import NamedTuple
@@ -15,14 +20,17 @@ from epilib.simulation.chain.network import LATTICE, REGULAR, Network, index
 from epilib.simulation.jit import inner, routine
 
 _BATCH = 256
+_KINDS = 8  # The most states. A processor multiplies by this for free, as part of an address.
+_PAIRS = _KINDS**2
+_CUTS_AT_ONCE = 4
 
 
 class Table(NamedTuple):
     """The first three arrays have a row for each setting of the rates."""
 
-    highest: np.ndarray  # the highest rate that a node can have
-    cuts: np.ndarray  # between the levels, as fractions of that rate
-    outcomes: np.ndarray  # by level, state and neighbour's state
+    pace: np.ndarray  # attempts per node and unit of time: the length of the folded line
+    cuts: np.ndarray  # between the levels, as fractions of that length
+    outcomes: np.ndarray  # by level, end of the edge, node's state and neighbour's state
     # A batch of attempts:
     draws: np.ndarray
     nodes: np.ndarray
@@ -31,77 +39,86 @@ class Table(NamedTuple):
 
 
 def table_of(scheme: Scheme, network: Network, rates: np.ndarray) -> Table:
-    """`rates` is over setting and reaction. Where tables cannot serve, `highest` is zero."""
+    """`rates` is over setting and reaction. Where tables cannot serve, `pace` is zero."""
     alike = network.layout in (LATTICE, REGULAR) and network.size * network.ways < 2**32
-    states = np.arange(len(scheme.carries) * alike, dtype=np.int8)
-    rates = rates * np.where(scheme.partners == SPONTANEOUS, 1, network.ceilings[0])
-    # Each state's reactions lie end to end, and a level begins wherever one of them ends.
-    ends = np.zeros_like(rates)
-    for source in states:
-        ends[:, scheme.sources == source] = rates[:, scheme.sources == source].cumsum(axis=1)
-    floors = np.sort(np.pad(ends, [(0, 0), (1, 0)]))
-    outcomes = np.tile(states[:, None], (*floors.shape, 1, len(states)))
-    for r in reversed(range(rates.shape[1] * alike)):
-        source, partner = scheme.sources[r], scheme.partners[r]
-        met = (states == partner) | (partner == SPONTANEOUS)
-        outcomes[floors < ends[:, [r]], source] = np.where(met, scheme.targets[r], source)
-    highest = floors[:, -1].copy()
-    return Table(
-        highest,
-        floors[:, 1:-1] / np.where(highest, highest, 1)[:, None],
-        outcomes.reshape(len(rates), -1),
-        aligned_zeros(_BATCH, np.float64),
-        aligned_zeros(_BATCH, np.uint32),
-        aligned_zeros(_BATCH, np.uint32),
-        aligned_zeros(_BATCH, np.uint32),
-    )
+    if alike and len(scheme.carries) <= _KINDS:
+        rates = rates * np.where(scheme.partners == SPONTANEOUS, 1, network.ceilings[0])
+        pace, cuts, outcomes = _folded(scheme, rates)
+    else:
+        pace, cuts = np.zeros(len(rates)), np.zeros((len(rates), 0))
+        outcomes = cuts.astype(np.int8)
+    batch = (aligned_zeros(_BATCH, kind) for kind in (np.float64, np.uint32, np.uint32, np.uint32))
+    return Table(pace, cuts, outcomes, *batch)
+
+
+def _folded(scheme: Scheme, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    states = np.arange(_KINDS, dtype=np.int8)
+    order = np.argsort(scheme.partners != SPONTANEOUS, kind="stable")
+    met = (scheme.partners[:, None] == states) | (scheme.partners[:, None] == SPONTANEOUS)
+    ends, lengths = np.zeros_like(rates), np.zeros((len(rates), _KINDS))
+    reach = np.zeros((len(rates), _KINDS, _KINDS))  # of a state's reactions, beside another state
+    for r, source in zip(order, scheme.sources[order], strict=True):
+        ends[:, r] = lengths[:, source] = lengths[:, source] + rates[:, r]
+        reach[:, source, met[r]] = ends[:, [r]]
+    whole = (reach + reach.swapaxes(1, 2)).max(axis=(1, 2))[:, None]
+    mirrored = whole - ends
+    floors = np.sort(np.pad(np.minimum(ends, mirrored), [(0, 0), (1, 0)]))
+
+    before = np.tile(states[:, None], (*floors.shape, 1, _KINDS))
+    near, far = before.copy(), before.copy()  # each by its own state, then the other end's
+    for r, source in zip(order[::-1], scheme.sources[order[::-1]], strict=True):
+        after = np.where(met[r], scheme.targets[r], source)
+        near[floors < ends[:, [r]], source] = far[floors >= mirrored[:, [r]], source] = after
+    # Rounding can let the two ends overlap by a hair.
+    far = np.where(near == before, far.swapaxes(2, 3), states)
+    # No draw reaches the cuts that fill up the last group.
+    filling = [(0, 0), (0, -len(order) % _CUTS_AT_ONCE)]
+    cuts = np.pad(2 * floors[:, 1:] / np.where(whole, whole, 1), filling, constant_values=1)
+    return whole[:, 0] / 2, cuts, np.stack([near, far], axis=2).reshape(len(rates), -1)
 
 
 @routine
 def sweep(
-    network: Network,
-    table: Table,
-    setting: int,
-    states: np.ndarray,
-    kinds: int,
-    steps: int,
-    words: np.ndarray,
+    network: Network, table: Table, setting: int, states: np.ndarray, steps: int, words: np.ndarray
 ) -> None:
     """Make `steps` attempts on `states`. Only the look-ups are not vector instructions."""
-    draws, nodes, others, rows = table.draws, table.nodes, table.others, table.rows
-    outcomes = table.outcomes[setting]
+    nodes, others, rows, outcomes = table.nodes, table.others, table.rows, table.outcomes[setting]
     for taken in range(0, steps, _BATCH):
         count = min(_BATCH, steps - taken)
-        fill_uniform(words, draws, count)
+        fill_uniform(words, table.draws, count)
+        _split_draws(table, table.cuts[setting], network.size * network.ways, count)
         if network.layout == LATTICE:
-            _pick_on_lattice(table, network.side, count)
+            _ends_on_lattice(table, network.side, count)
         else:
             for k in range(count):
-                draws[k] *= len(network.heads)
-                edge = np.floor(draws[k])
-                nodes[k], others[k] = np.floor((edge + 0.5) / network.ways), edge
-                draws[k] -= edge
+                nodes[k] = np.floor((others[k] + 0.5) / network.ways)
             for k in range(count):
                 others[k] = network.heads[others[k]]
         for k in range(count):
-            rows[k] = 0
-        for level in range(table.cuts.shape[1]):
-            cut, stride = table.cuts[setting, level], np.uint32(kinds * kinds)
-            for k in range(count):
-                rows[k] += stride if draws[k] >= cut else np.uint32(0)
-        for k in range(count):
-            node = nodes[k]
-            entry = index(rows[k]) + index(states[node] * kinds + states[others[k]])
-            states[node] = outcomes[entry]
+            node, other = nodes[k], others[k]
+            entry = index(rows[k]) + index(states[node] * _KINDS + states[other])
+            states[node], states[other] = outcomes[entry], outcomes[entry + index(_PAIRS)]
 
 
 @inner
-def _pick_on_lattice(table: Table, side: int, count: int) -> None:
-    draws, nodes, others = table.draws, table.nodes, table.others
+def _split_draws(table: Table, cuts: np.ndarray, edges: int, count: int) -> None:
+    """Each draw picks an edge, whose number goes to `others`, and what is left of it a level."""
     for k in range(count):
-        u = draws[k] * (4 * side * side)
-        edge = np.floor(u)
-        draws[k], others[k] = u - edge, np.uint32(edge)
+        table.rows[k] = 0
+    for first in range(0, len(cuts), _CUTS_AT_ONCE):
+        group = cuts[first], cuts[first + 1], cuts[first + 2], cuts[first + 3]
+        for k in range(count):
+            edge, row = np.floor(table.draws[k] * edges), table.rows[k]
+            rest = table.draws[k] * edges - edge
+            for j in range(_CUTS_AT_ONCE):
+                row = np.uint32((first + j + 1) * 2 * _PAIRS) if rest >= group[j] else row
+            table.others[k], table.rows[k] = np.uint32(edge), row
+
+
+@inner
+def _ends_on_lattice(table: Table, side: int, count: int) -> None:
+    """Turn the number of each edge into those of its two nodes."""
+    nodes, others = table.nodes, table.others
     # In 32 bits, of which a vector holds twice as many.
     word, width, size = np.uint32, np.uint32(side), np.uint32(side * side)
     inverse = word(2**32 // side)

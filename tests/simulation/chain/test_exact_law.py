@@ -171,7 +171,7 @@ def test_long_blocks_keep_exact_time(graph):
     assert last.pvalue > FALSE_ALARM
 
 
-@pytest.mark.parametrize("side", [3, 4, 7])
+@pytest.mark.parametrize("side", [3, 4, 7, 8])
 def test_the_lattice_has_the_neighbours_of_a_torus(side):
     model, torus = ep.Model({"S + I -> R + I": 1}), nx.grid_2d_graph(side, side, periodic=True)
     for node, row in enumerate(neighbours(torus)):
