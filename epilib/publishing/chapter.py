@@ -47,8 +47,9 @@ class Chapter:
         self._counterparts = getattr(study, "COUNTERPARTS", {})
         self._declared: dict[str, Claim] = {}
         for claim in study.CLAIMS:
-            if self._declared.setdefault(claim.id, claim) is not claim:
+            if claim.id in self._declared:
                 raise ValueError(f"two claims have the id {claim.id!r}")
+            self._declared[claim.id] = claim.for_profile(profile)
             for name in claim.depends or ():
                 require_known(f"parameter of claim {claim.id}", name, study.PARAMETERS)
         self._records: dict[str, Record] = {}

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -32,6 +32,7 @@ class Claim:
     kind : the verdict if the check succeeds: "reproduced", "corrected" or "new".
     tolerance : the absolute difference allowed where numbers are exact or rounded.
     depends : the physical parameters whose change voids the claim; by default, all.
+    full_cap : a stricter cap for the `full` profile.
     """
 
     id: str
@@ -42,6 +43,7 @@ class Claim:
     kind: Literal["reproduced", "corrected", "new"] = "reproduced"
     tolerance: float = 0.0
     depends: tuple[str, ...] | None = None
+    full_cap: float | None = None
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
@@ -50,8 +52,15 @@ class Claim:
             raise ValueError(f"claim {self.id}: give what the paper prints as published=")
         if self.cap is not None and not 0 < self.cap < math.inf:
             raise ValueError(f"claim {self.id}: cap must be positive and finite, not {self.cap}")
+        if self.full_cap is not None and not 0 < self.full_cap <= (self.cap or 0):
+            raise ValueError(
+                f"claim {self.id}: full_cap must be positive, and needs a cap no smaller"
+            )
         if not 0 <= self.tolerance < math.inf:
             raise ValueError(f"claim {self.id}: tolerance must be finite and not negative")
+
+    def for_profile(self, profile: str) -> "Claim":
+        return replace(self, cap=self.full_cap) if profile == "full" and self.full_cap else self
 
     def record(self, verdict: str, measured: Any = None, reason: str = "") -> Record:
         """This claim's entry in claims.json."""

@@ -77,6 +77,7 @@ CLAIMS = [
         "Without vaccination the disease persists above $p_c$.",
         published=0.62246,
         cap=0.0005,
+        full_cap=0.0001,
         depends=(),
     ),
     Claim(
@@ -85,6 +86,7 @@ CLAIMS = [
         "At $\\varepsilon = 0.01$ the E-P line ends on $p = 1$ at $k_0$.",
         published=Estimate(0.760, 0.002),
         cap=0.002,
+        full_cap=0.0005,
     ),
     Claim(
         "dilution.beta",
@@ -93,6 +95,7 @@ CLAIMS = [
         "process.",
         published=0.583,
         cap=0.04,
+        full_cap=0.015,
     ),
     Claim(
         "dilution.beta_along_line",

@@ -62,12 +62,16 @@ DIRECTED_PERCOLATION = {
 }
 
 _TABLE = "Pires et al., Table I"
-_EXPONENTS = {
-    "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.03),
-    "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.04),
-    "nu_parallel": (r"The correlation time is $|\lambda - \lambda_c|^{-\nu_\parallel}$.", 0.08),
-    "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.05),
-    "z": (r"At the threshold the lifetime of a lattice grows as $L^z$.", 0.10),
+_EXPONENTS = {  # the statement, and the caps of the standard and full profiles
+    "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.03, 0.01),
+    "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.04, 0.015),
+    "nu_parallel": (
+        r"The correlation time is $|\lambda - \lambda_c|^{-\nu_\parallel}$.",
+        0.08,
+        0.01,
+    ),
+    "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.05, 0.02),
+    "z": (r"At the threshold the lifetime of a lattice grows as $L^z$.", 0.10, 0.03),
 }
 CLAIMS = [
     Claim(
@@ -76,10 +80,11 @@ CLAIMS = [
         r"The threshold $\lambda_c$ on the square lattice.",
         published=Estimate(0.5898, 0.0005),
         cap=0.0005,
+        full_cap=0.0001,
     ),
     *(
-        Claim(f"mve.lattice.{name}", _TABLE, statement, published=PAPER[name], cap=cap)
-        for name, (statement, cap) in _EXPONENTS.items()
+        Claim(f"mve.lattice.{name}", _TABLE, statement, PAPER[name], cap, full_cap=full_cap)
+        for name, (statement, cap, full_cap) in _EXPONENTS.items()
     ),
     Claim(
         "mve.lattice.size_collapse",

@@ -58,24 +58,33 @@ CLAIMS = [
             ),
             published=published,
             cap=0.025 if regime == "slow_infected" else 0.015,
+            full_cap=0.004,
         )
         for regime, published in TABLE_I.items()
     ),
     *(
-        Claim(f"gdep.{name}", _PAPER + source, statement, published=PERCOLATION[name], cap=cap)
-        for name, source, statement, cap in [
-            ("beta_over_nu", "Fig. 2", r"$P \sim L^{-\beta/\nu}$ with $\beta/\nu = 5/48$.", 0.025),
+        Claim(f"gdep.{name}", _PAPER + source, statement, PERCOLATION[name], cap, full_cap=full)
+        for name, source, statement, cap, full in [
+            (
+                "beta_over_nu",
+                "Fig. 2",
+                r"$P \sim L^{-\beta/\nu}$ with $\beta/\nu = 5/48$.",
+                0.025,
+                0.008,
+            ),
             (
                 "gamma_over_nu",
                 "Fig. 3",
                 r"$r \sim L^{\gamma/\nu - 2}$ with $\gamma/\nu = 43/24$.",
                 0.03,
+                0.01,
             ),
             (
                 "one_over_nu",
                 "Figs. 2 and 3",
                 r"The transition narrows as $L^{-1/\nu}$ with $1/\nu = 3/4$.",
                 0.08,
+                0.03,
             ),
         ]
     ),

@@ -192,3 +192,20 @@ def test_a_published_number_keeps_the_papers_digits():
 def test_a_bar_in_a_statement_does_not_split_the_table():
     record = Claim("id", "Paper", r"$|x|$ or $\|x\|$ | so", abs(x)).record("reproduced", abs(x))
     assert {line.count("|") for line in claims_table([record]).splitlines()} == {5}
+
+
+@pytest.mark.parametrize(
+    ("profile", "cap", "expected"),
+    [("standard", 0.1, "reproduced"), ("full", 0.01, "inconclusive")],
+)
+def test_the_full_profile_holds_a_claim_to_its_stricter_cap(profile, cap, expected):
+    chapter = chapter_of(Claim("id", "Paper", "So.", 1, cap=0.1, full_cap=0.01), profile=profile)
+    chapter.measure("id", Estimate(1, 0.05))
+    (record,) = chapter.records()
+    assert (record["cap"], record["verdict"]) == (cap, expected)
+
+
+@pytest.mark.parametrize("caps", [{}, {"cap": 0.01}])
+def test_a_full_cap_cannot_be_the_only_or_the_looser_one(caps):
+    with pytest.raises(ValueError, match="full_cap"):
+        Claim("id", "Paper", "So.", 1, full_cap=0.1, **caps)
