@@ -59,7 +59,9 @@ def langevin(
     if clash := {"run", "time"} & {name, *swept}:
         raise ValueError(f"{clash.pop()!r} names a dimension of the result: rename it")
     shape = (*map(len, swept.values()), runs, len(times))
-    require_memory(16 * math.prod(shape), f"{math.prod(shape):,} values", "ask for fewer times")
+    require_memory(
+        16 * math.prod(shape), f"{math.prod(shape):,} values", "ask for fewer runs or times"
+    )
     starts = _checked_starts(initial, runs, domain)
 
     source = _source(equation.ito_drift, equation.variance, equation.variable, equation.parameters)
