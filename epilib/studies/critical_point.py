@@ -31,11 +31,11 @@ SIZES = {
         "sides": (6, 12, 24, 48),
     },
     "full": {
-        "side": 400,
+        "side": 300,
         "until": 4000,
-        "runs": 20,
-        "repeats": 400,
-        "duration": 150_000,
+        "runs": 16,
+        "repeats": 200,
+        "duration": 60_000,
         "sides": (6, 12, 24, 48),
     },
 }

@@ -25,7 +25,7 @@ SIZES: dict[str, dict[str, Any]] = {
         "simulated": [25, 50, 100, 200], "exact": [25, 35, 50, 70, 100, 140, 200, 280, 400],
     },
     "full": {
-        "runs": 400_000, "nodes": 200, "frames": 29, "lifetime_runs": 30_000,
+        "runs": 200_000, "nodes": 200, "frames": 29, "lifetime_runs": 12_000,
         "simulated": [25, 50, 100, 200, 400],
         "exact": [25, 35, 50, 70, 100, 140, 200, 280, 400, 560, 800],
     },

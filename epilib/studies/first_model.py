@@ -18,7 +18,7 @@ PARAMETERS = {"lam": 2.0, "gamma": 1.0}
 SIZES = {
     "smoke": {"small runs": 2_000, "large runs": 16, "side": 40, "sweep runs": 4},
     "standard": {"small runs": 40_000, "large runs": 64, "side": 70, "sweep runs": 8},
-    "full": {"small runs": 400_000, "large runs": 512, "side": 140, "sweep runs": 16},
+    "full": {"small runs": 200_000, "large runs": 256, "side": 140, "sweep runs": 16},
 }
 CLAIMS = [
     Claim(

@@ -36,10 +36,10 @@ SIZES: dict[str, dict[str, Any]] = {
         "decisive": True,
     },
     "full": {
-        "nodes": 100_000,
-        "effort": {3: 1.5e8, 4: 1.5e8} | dict.fromkeys((5, 6, 8, 10, 14, 20), 5e7),
-        "large": 300_000,
-        "runs": 4,
+        "nodes": 60_000,
+        "effort": {3: 6e7, 4: 6e7} | dict.fromkeys((5, 6, 8, 10, 14, 20), 2e7),
+        "large": 200_000,
+        "runs": 3,
         "decisive": True,
     },
 }

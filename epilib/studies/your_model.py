@@ -14,7 +14,7 @@ PARAMETERS = {"alpha": 2.0, "gamma": 1.0, "omega": 1.0}
 SIZES = {
     "smoke": {"households": 1_500, "runs": 16, "until": 40, "seeds": 2_000},
     "standard": {"households": 10_000, "runs": 16, "until": 240, "seeds": 20_000},
-    "full": {"households": 40_000, "runs": 32, "until": 480, "seeds": 100_000},
+    "full": {"households": 25_000, "runs": 16, "until": 480, "seeds": 60_000},
 }
 CLAIMS = [
     Claim(
