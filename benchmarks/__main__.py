@@ -17,6 +17,7 @@ from benchmarks.workloads import MVE, WORKLOADS, Epidemic
 
 ONE_THREAD = ThreadPoolExecutor(1)
 DISAGREEMENT = 4  # standard errors
+REPEATS = 3
 
 
 def cpu_time() -> float:
@@ -72,6 +73,15 @@ def against_peers() -> bool:
     return agree
 
 
+def speed_up(work: Any, pool: ThreadPoolExecutor) -> float:
+    """The ratio of wall times: the median of several, as a shared machine's pace keeps changing."""
+
+    def wall_time(pool: ThreadPoolExecutor) -> float:
+        return timed(work.run, work.runs, pool, clock=time.perf_counter)[0]
+
+    return float(np.median([wall_time(ONE_THREAD) / wall_time(pool) for _ in range(REPEATS)]))
+
+
 def against_size() -> None:
     header("workload", "time per run with ten times the nodes", "two threads against one")
     with ThreadPoolExecutor(2) as two_threads:
@@ -80,11 +90,7 @@ def against_size() -> None:
             # Vector lanes need all their runs; elsewhere a few tell the time as well.
             runs = work.runs if "complete" in str(work) else max(2, work.runs // 4)
             growth = time_per_run(larger, runs) / time_per_run(work, runs)
-            one, two = (
-                timed(work.run, work.runs, pool, clock=time.perf_counter)[0]
-                for pool in (ONE_THREAD, two_threads)
-            )
-            row(work, f"{growth:.1f} ×", f"{one / two:.2f} ×")
+            row(work, f"{growth:.1f} ×", f"{speed_up(work, two_threads):.2f} ×")
 
 
 def in_new_processes() -> None:

@@ -89,6 +89,13 @@ CLAIMS = [
         ]
     ),
     Claim(
+        "gdep.one_threshold",
+        _PAPER + "Sec. III",
+        "The removed walkers give the same threshold as the clusters, in all three regimes.",
+        published="the same threshold",
+        cap=0.06,
+    ),
+    Claim(
         "gdep.psi_and_chi",
         _PAPER + "Eqs. 10 and 13",
         r"$\psi$ and $\chi$ give $\beta/\nu$ and $\gamma/\nu$ again.",
@@ -182,6 +189,7 @@ def results_table(scalings: Mapping[str, Scaling]) -> Markdown:
         ["", *(name.replace("_", " ") for name in scalings), "percolation"],
         [
             [r"$\rho_c$", *(scaling.threshold for scaling in scalings.values()), ""],
+            [r"$\rho_c$ from $U'$", *(each.threshold_from_u for each in scalings.values()), ""],
             [r"$\rho_c$ in Table I", *(TABLE_I[name] for name in scalings), ""],
             *(
                 [label, *(getattr(scaling, name) for scaling in scalings.values()), exact]

@@ -56,7 +56,8 @@ def observable(name: str, runs: xr.Dataset, x: Any = None) -> Curve:
 
 @dataclass(frozen=True)
 class Scaling:
-    threshold: Estimate
+    threshold_from_w: Estimate
+    threshold_from_u: Estimate  # from U', which needs no clusters
     beta_over_nu: Estimate  # from P
     gamma_over_nu: Estimate  # from r
     one_over_nu: Estimate
@@ -65,6 +66,12 @@ class Scaling:
     z: Estimate
     # Against L at the middle level of W: the observables that scale, and the `steepness` of W.
     curves: dict[str, Curve]
+
+    @property
+    def threshold(self) -> Estimate:
+        """That of W, whose fits agree better. The other shows a bias that they may all share."""
+        gap = self.threshold_from_w.value - self.threshold_from_u.value
+        return self.threshold_from_w.widened(gap / 2)
 
 
 def finite_size_scaling(scan: Scan) -> Scaling:
@@ -92,7 +99,30 @@ def finite_size_scaling(scan: Scan) -> Scaling:
     for name in drawn:
         points = [next(found) for _ in sides]
         curves[name] = Curve(sides, [p.value for p in points], [p.error for p in points])
-    return Scaling(**results, curves=curves)
+    from_u = _threshold_from_u(sides, weights, log_densities, blocks)
+    return Scaling(**results, threshold_from_u=from_u, curves=curves)
+
+
+def _threshold_from_u(
+    sides: np.ndarray,
+    weights: np.ndarray,
+    log_densities: list[np.ndarray],
+    blocks: list[np.ndarray],
+) -> Estimate:
+    """The same extrapolations, at the three levels that quarter the range of U' on all lattices."""
+    averages, combine = OBSERVABLES["U'"]
+    rows = [list(_SAMPLES).index(key) for key in averages]
+
+    def thresholds(*ensembles: np.ndarray) -> np.ndarray:
+        odds = np.array([log_odds(combine(*each.mean(0)[rows]), 1) for each in ensembles])
+        levels = np.linspace(odds[:, 0].max(), odds[:, -1].min(), 5)[1:-1]
+        parabolas = [np.polyfit(x, y, 2) for x, y in zip(odds, log_densities, strict=True)]
+        density = np.array([np.polyval(parabola, levels) for parabola in parabolas])
+        flatness = np.array([np.polyval(np.polyder(parabola), levels) for parabola in parabolas])
+        return np.exp(_limits(sides, density, -np.log(abs(flatness)), weights))
+
+    mean = analysis.bootstrap(lambda *drawn: thresholds(*drawn).mean(), *blocks, replicas=200)
+    return mean.widened(np.std(thresholds(*blocks)))
 
 
 def block_means(runs: np.ndarray) -> np.ndarray:
@@ -124,40 +154,50 @@ def _first_coefficient(columns: list[np.ndarray], y: np.ndarray, weights: np.nda
     return np.linalg.pinv(np.column_stack(columns) * weights[:, None])[0] * weights @ y
 
 
+def _plain_power(sides: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return _first_coefficient([np.log(sides), sides**0], y, weights * (sides > sides[0]))
+
+
+def _limits(
+    sides: np.ndarray, density: np.ndarray, steepness: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """Four extrapolations of ln(density) at each level of a ratio, over fit and level.
+
+    The density closes in on the threshold as fast as the ratio's curves steepen.
+    """
+    # The floor only keeps the fits finite when there are very few runs.
+    width = sides ** -max(_plain_power(sides, steepness, weights).mean(), 0.25)
+    return np.array(
+        [
+            _first_coefficient([sides**0, width, *more], density, weights / width * kept)
+            for more, kept in [
+                ([], sides > sides[0]),
+                ([], sides > sides[1]),
+                ([width / sides], True),
+                ([width / np.sqrt(sides)], True),
+            ]
+        ]
+    )
+
+
 def _analyses(
     sides: np.ndarray, logs: Mapping[str, np.ndarray], weights: np.ndarray
 ) -> dict[str, np.ndarray]:
     """What each analysis finds for each result. `logs` are over side and level."""
-    one = np.ones_like(sides)
-
-    def plain(y: np.ndarray) -> np.ndarray:
-        return _first_coefficient([np.log(sides), one], y, weights * (sides > sides[0]))
 
     def powers(name: str) -> np.ndarray:
         corrected = [
-            _first_coefficient([np.log(sides), one, sides**-omega], logs[name], weights)
+            _first_coefficient([np.log(sides), sides**0, sides**-omega], logs[name], weights)
             for omega in _CORRECTIONS
         ]
-        return np.append(plain(logs[name]), corrected)
+        return np.append(_plain_power(sides, logs[name], weights), corrected)
 
-    # The density at each level closes in on the threshold as fast as the curves steepen.
-    # The floor only keeps the fits finite when there are very few runs.
-    width = sides ** -max(plain(logs["steepness"]).mean(), 0.25)
-    limits = np.array(
-        [
-            _first_coefficient([one, width, *more], logs["density"], weights / width * kept)
-            for more, kept in [
-                ([], sides > sides[0]),
-                ([], sides > sides[1]),
-                ([width / sides], one),
-                ([width / np.sqrt(sides)], one),
-            ]
-        ]
-    )
+    limits = _limits(sides, logs["density"], logs["steepness"], weights)
     # How fast it closes in on each of those limits gives 1/nu a second time.
-    approach = -plain(np.log(abs(limits.mean(axis=1) - logs["density"][:, :1])))
+    distances = np.log(abs(limits.mean(axis=1) - logs["density"][:, :1]))
+    approach = -_plain_power(sides, distances, weights)
     return {
-        "threshold": np.exp(limits),
+        "threshold_from_w": np.exp(limits),
         "beta_over_nu": -powers("P"),
         "gamma_over_nu": powers("r") + 2,
         "one_over_nu": np.append(powers("steepness"), approach),

@@ -13,7 +13,14 @@ from epilib.studies import outbreak_growth, outbreak_rules, outbreak_scans
 from epilib.studies.outbreak_scaling import finite_size_scaling, observable
 
 RULES = {"d_s": 0.5, "d_i": 0.5, "mu_c": 0.5, "mu_r": 0.5}
-TRUTH = {"threshold": 2.0, "beta_over_nu": 0.2, "gamma_over_nu": 1.6, "one_over_nu": 1.0, "z": 1.4}
+TRUTH = {
+    "threshold_from_w": 2.0,
+    "threshold_from_u": 2.0,
+    "beta_over_nu": 0.2,
+    "gamma_over_nu": 1.6,
+    "one_over_nu": 1.0,
+    "z": 1.4,
+}
 
 
 def made_up_runs(rng, side, runs=4000):
@@ -22,7 +29,7 @@ def made_up_runs(rng, side, runs=4000):
     density = 2.0 * np.exp((x[:, 0] - 1.8) / side)
     large = rng.random((5, runs)) < side**-0.2
     wraps = large & (rng.random((5, runs)) < special.expit(x))
-    size = large * side**1.8 * rng.uniform(0.5, 1.5, (5, runs))
+    size = large * side**1.8 * (1 + special.expit(-x) * rng.uniform(-1, 1, (5, runs)))
     time = side**1.4 * rng.uniform(0.5, 1.5, (5, runs))
     variables = {
         "removed": size * density[:, None],
@@ -48,6 +55,7 @@ def test_scaling_recovers_other_exponents_within_honest_errors():
         )
         pulls.append([getattr(found, name).distance(value) for name, value in TRUTH.items()])
         assert max(found.beta_over_nu.error, found.gamma_over_nu.error) < 0.03
+        assert found.threshold_from_w.error <= found.threshold.error < 0.03
         assert found.gamma_over_nu_from_chi.distance(1.6) < 4
         assert found.beta_over_nu_from_psi.distance(0.2) < 4
     assert np.max(pulls) < 3.5
