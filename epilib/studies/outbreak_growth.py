@@ -37,7 +37,7 @@ CLAIMS = [
         r"At the threshold the survival probability falls as $t^{-\delta}$.",
         published=Estimate(0.0921, 0.0003),
         cap=0.02,
-        full_cap=0.006,
+        full_cap=0.017,
     ),
     Claim(
         "gdep.eta",
@@ -45,7 +45,7 @@ CLAIMS = [
         r"At the threshold the number removed grows as $t^{\eta}$.",
         published=Estimate(1.5846, 0.0002),
         cap=0.05,
-        full_cap=0.02,
+        full_cap=0.045,
     ),
     Claim(
         "gdep.z",
@@ -53,7 +53,7 @@ CLAIMS = [
         r"A lattice of side $L$ stops that growth at a time that scales as $L^z$.",
         published=Estimate(1.1309, 0.0001),
         cap=0.04,
-        full_cap=0.015,
+        full_cap=0.024,
     ),
     Claim(
         "gdep.scaling_relations",

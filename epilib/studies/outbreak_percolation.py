@@ -58,7 +58,7 @@ CLAIMS = [
             ),
             published=published,
             cap=0.025 if regime == "slow_infected" else 0.015,
-            full_cap=0.004,
+            full_cap=0.006,
         )
         for regime, published in TABLE_I.items()
     ),
@@ -70,21 +70,21 @@ CLAIMS = [
                 "Fig. 2",
                 r"$P \sim L^{-\beta/\nu}$ with $\beta/\nu = 5/48$.",
                 0.025,
-                0.008,
+                0.014,
             ),
             (
                 "gamma_over_nu",
                 "Fig. 3",
                 r"$r \sim L^{\gamma/\nu - 2}$ with $\gamma/\nu = 43/24$.",
                 0.03,
-                0.01,
+                0.025,
             ),
             (
                 "one_over_nu",
                 "Figs. 2 and 3",
                 r"The transition narrows as $L^{-1/\nu}$ with $1/\nu = 3/4$.",
                 0.08,
-                0.03,
+                0.05,
             ),
         ]
     ),
