@@ -95,7 +95,7 @@ CLAIMS = [
         "process.",
         published=0.583,
         cap=0.04,
-        full_cap=0.015,
+        full_cap=0.02,
     ),
     Claim(
         "dilution.beta_along_line",

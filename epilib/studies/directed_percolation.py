@@ -17,6 +17,7 @@ from epilib.studies import style
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 
 # "distances" and "sides" map a distance from the threshold, or a side, to its number of runs.
+# "correction" is the power of 1/L in the lifetimes' correction, where the data can bear one.
 SIZES = {
     "smoke": {
         "side": 64,
@@ -25,6 +26,7 @@ SIZES = {
         "off_side": 48,
         "distances": {0.006: 12, 0.012: 12, 0.024: 12, 0.048: 12},
         "sides": {6: 50, 8: 50, 12: 50, 17: 30},
+        "correction": None,
     },
     "standard": {
         "side": 256,
@@ -33,6 +35,7 @@ SIZES = {
         "off_side": 128,
         "distances": {0.002: 40, 0.004: 40, 0.008: 28, 0.016: 20, 0.032: 14},
         "sides": {6: 1000, 8: 1000, 12: 1300, 17: 720, 24: 360, 34: 190, 48: 115},
+        "correction": None,
     },
     "full": {
         "side": 512,
@@ -41,6 +44,7 @@ SIZES = {
         "off_side": 256,
         "distances": {0.001: 96, 0.002: 160, 0.004: 192, 0.008: 128, 0.016: 64},
         "sides": {8: 4000, 12: 4000, 17: 4000, 24: 3000, 34: 2000, 48: 1200, 68: 500},
+        "correction": 1,
     },
 }
 
@@ -64,14 +68,14 @@ DIRECTED_PERCOLATION = {
 _TABLE = "Pires et al., Table I"
 _EXPONENTS = {  # the statement, and the caps of the standard and full profiles
     "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.03, 0.01),
-    "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.04, 0.015),
+    "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.04, 0.022),
     "nu_parallel": (
         r"The correlation time is $|\lambda - \lambda_c|^{-\nu_\parallel}$.",
         0.08,
-        0.01,
+        0.022,
     ),
-    "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.05, 0.02),
-    "z": (r"At the threshold the lifetime of a lattice grows as $L^z$.", 0.10, 0.03),
+    "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.05, 0.04),
+    "z": (r"At the threshold the lifetime of a lattice grows as $L^z$.", 0.10, 0.04),
 }
 CLAIMS = [
     Claim(

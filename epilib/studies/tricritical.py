@@ -34,7 +34,7 @@ SIZES: dict[str, dict[str, Any]] = {
         "crossover": {"nodes": 500_000, "runs": 5, "distances": 0.32 / 2 ** np.arange(7)},
     },
     "full": {
-        "decay": {"nodes": 50_000_000, "runs": 64, "times": np.geomspace(1, 2e4, 173)},
+        "decay": {"nodes": 75_000_000, "runs": 64, "times": np.geomspace(1, 2e4, 173)},
         "d_lam": {"nodes": 10_000_000, "runs": 32, "distances": 0.16 / 2 ** np.r_[0:3:0.5, 3:8]},
         "d_sigma": {"nodes": 6_000_000, "runs": 32, "distances": 0.28 / 2 ** np.r_[0:3.5:0.5]},
         "lifetimes": dict.fromkeys((125, 250, 500, 2_000), 65_536)
