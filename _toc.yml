@@ -39,6 +39,7 @@ parts:
       - file: appendix/scorecard
       - file: appendix/errata
       - file: appendix/counterparts
+      - file: appendix/full_profile
       - file: appendix/bibliography
   - caption: Manual
     chapters:

@@ -184,7 +184,9 @@ class Line:
                 step /= 4
                 continue
             new_tangent = self._tangent(new, normal)
-            if tangent[-1] * new_tangent[-1] < -1e-20 * size[-1] ** 2:
+            # A branch that is upright, as at a tricritical point, leans by rounding errors alone.
+            leans = min(abs(tangent[-1]), abs(new_tangent[-1])) > 1e-11 * size[-1]
+            if leans and tangent[-1] * new_tangent[-1] < 0:
                 knots.append(self._fold_between(knot, new, normal))
                 folds.append(float(knots[-1][-1]))
             knots.append(new)

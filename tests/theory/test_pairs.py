@@ -194,3 +194,12 @@ def test_stability_against_an_absent_strain_that_the_closure_divides_by(a, b, se
     (only_a,) = (state for state in theory.steady_states() if state.densities["A"] > 0.1)
     rare = theory.integrate({}, initial={"A": 0.5, "B": seed}, times=[time, time + 1])["B"]
     assert only_a.growth == pytest.approx(np.log(rare.values[1] / rare.values[0]), rel=1e-4)
+
+
+@pytest.mark.parametrize("degree", [3, 5, 8, 20])
+def test_the_branch_at_a_tricritical_point_has_no_fold(degree):
+    at = PAPER | {"z": degree}
+    branch = mve.branch(
+        "lam", at=at | {"sigma": mve.tricritical_point("lam", "sigma", at)["sigma"]}
+    )
+    assert (np.diff(branch["lam"]) > 0).all() and branch["density"][1] > 1e-4
