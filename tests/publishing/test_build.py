@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import nbformat
 import papermill
@@ -33,6 +34,14 @@ def test_claims_json(built):
     density = summary["claims"][1]
     assert density["published"] == {"value": 0.5, "error": 0.002}
     assert density["measured"]["error"] == 0.005
+
+
+def test_claims_json_keeps_every_field_of_format_1_and_its_meaning(built):
+    stored = json.loads((Path(__file__).parents[1] / "released/stored/claims-1.json").read_text())
+    summary = built.summary()
+    for then, now in zip(stored.pop("claims"), summary["claims"], strict=True):
+        assert {name: now[name] for name in then} == then
+    assert {name: summary[name] for name in stored} == stored
 
 
 def test_the_pages_show_what_was_computed(built):

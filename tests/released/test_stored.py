@@ -1,6 +1,7 @@
 """Files of each released format must open and repeat. Never write those in `stored` anew.
 
 Their calls leave nothing to chance, so a later engine must still give the same values.
+The stored claims.json is held against a new build's in tests/publishing/test_build.py.
 """
 
 from pathlib import Path
@@ -13,9 +14,9 @@ import epilib as ep
 STORED = Path(__file__).with_name("stored")
 
 
-@pytest.mark.parametrize("function", ["simulate", "outbreaks", "langevin"])
-def test_a_file_of_format_1_opens_and_repeats(function):
-    saved = xr.load_dataset(STORED / f"{function}-1.nc")
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.nc")), ids=lambda path: path.stem)
+def test_a_stored_result_opens_and_repeats(path):
+    saved = xr.load_dataset(path)
     again = ep.repeat(saved)
     xr.testing.assert_allclose(again[list(saved.data_vars)], saved)
     call = saved.attrs.keys() - {"format", "epilib_version"}

@@ -1,0 +1,267 @@
+"""Every name and argument that a released manual offers. Add to these tables; never take away."""
+
+import ast
+import inspect
+from functools import cache
+
+import numpy as np
+import pytest
+
+import epilib as ep
+import epilib.publishing
+from epilib import analysis as ea
+from epilib.publishing import Chapter, Claim, cli
+from epilib.studies import outbreak_scaling, style
+
+P = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "lam": 0.65}
+NOISE = {"alpha": 0.4, "lam": 0.5, "s": 3}
+
+CALLS = """
+ep.Model(reactions, infected=None, contact="fraction")
+ep.complete_graph(n)
+ep.square_lattice(side)
+ep.random_regular(n, degree, seed=None)
+ep.simulate(model, graph, params, *, initial, times, runs=1, seed=None, reactivate=False)
+ep.simulate(model, graph, params, *, initial, times, executor=None, carry=None, snapshots=False)
+ep.simulate(model, graph, params, *, initial, times, weight=None)
+ep.outbreaks(side, density, d_s, d_i, mu_c, mu_r, *, runs=1, seed=None, times=None, until=None)
+ep.outbreaks(side, density, d_s, d_i, mu_c, mu_r, *, snapshots=False, executor=None)
+ep.clusters(occupied)
+ep.langevin(equation, params=None, *, initial, times, step, runs=1, seed=None, executor=None)
+ep.repeat(result, **changes)
+ep.mean_field(model, degree=None, *, population=None)
+ep.pair_approximation(model, degree, *, uncorrelated=(), population=None)
+ep.master_equation(model, n, params)
+ep.fokker_planck(model)
+ep.diffusion(model=None, *, size=None, noise=None, state=None, variable="x", convention=None)
+ep.diffusion(model=None, *, drift=None, variance=None, domain=None)
+ep.ising_mapping(source, variable=None, *, domain=None, scale=None)
+ea.Curve(x, y, error)
+ea.Estimate(value, error=0.0)
+ea.average(*runs, x=None, combine=None)
+ea.bootstrap(statistic, *ensembles, replicas=400, seed=0)
+ea.collapse(curves, *, critical=None, y_exponent=None, correction=None, x_correction=None)
+ea.collapse_decay(curves, *, critical="free", correction=None)
+ea.critical_point(curves, *, correction=1.0)
+ea.crossing(curves, *, drift=None)
+ea.find_critical_point(experiment, bracket, *, until, correction=1.0)
+ea.interpolate(curves, at)
+ea.local_slopes(curve, span=3.0)
+ea.power_law(curve, *, correction=None, critical=None)
+ea.time_average(series)
+style.panels(columns=1, rows=1, *, height=None, letters=True, **options)
+style.shades(count)
+style.points(ax, x, y, error=None, **options)
+style.band(ax, x, y, error, **options)
+style.snapshot(ax, configuration, states)
+style.state_colours(states)
+style.letter(axes)
+style.slider(figure, draw, values, label="{:g}", *, start=0, frames_per_second=4)
+outbreak_scaling.observable(name, runs, x=None)
+publishing.Chapter(study, profile, seed, **parameters)
+publishing.Claim(id, source, statement, published=None, cap=None, kind="reproduced", \
+tolerance=0.0, depends=None, full_cap=None)
+chapter.seed(label)
+chapter.derive(id, expression, check=None)
+chapter.measure(id, estimate, check=None, *, enough_data=True)
+chapter.compare(id, ours, expected, errors=0.0, *, runs=None, enough_data=True)
+chapter.test(id, holds, statistic, *, printed=None, enough_data=True)
+chapter.glue(name, value, spec=".4g")
+chapter.figure(name, figure)
+chapter.claims()
+model.rates(params)
+model.values(params, free=())
+model.subs(**replacements)
+model.diagram(ax=None, colours=None)
+theory.polynomial(at=None)
+theory.disease_free_state(at=None)
+theory.threshold(parameter, at=None, *, between=None)
+theory.is_continuous(parameter, at=None, *, between=None)
+theory.fold(parameter, at=None, *, between=None)
+theory.tricritical_point(first, second, at=None, *, between=None)
+theory.steady_states(at=None)
+theory.branch(parameter, at=None)
+theory.integrate(params, *, initial, times)
+chain.extinction_time(initial)
+chain.quasi_stationary(initial=None)
+chain.stationary(initial=None)
+chain.evolve(initial, times)
+law.mean(state)
+law.variance(state)
+law.marginal(state)
+law.survival()
+fp.linear_noise(n, params, *, near=1.0, initial=None, times=None)
+fp.reduce(state=None)
+fp.normal_form(control, at=None, order=3)
+slow.quasi_stationary(n, params)
+slow.extinction_time(n, params, initial=None)
+noisy.closed_form()
+noisy.stationary(params=None)
+noisy.extrema(params=None)
+noisy.cusp(first, second, at=None, within=None)
+noisy.cusp_line(first, second, third)
+density.pdf(x)
+density.logpdf(x)
+density.cdf(x)
+density.ppf(q)
+density.mean()
+density.std()
+density.expect(function)
+mapping.at(params=None, near=None)
+mapping.cusp(first, second, at=None, within=None)
+point.m(x)
+estimate.distance(other)
+estimate.widened(*errors)
+curve.between(low=-1e999, high=1e999)
+curve.scaled(x=1.0, y=1.0)
+"""
+
+ATTRIBUTES = {
+    "ep": "__version__ analysis models",
+    "models": "sis sir mve dilution",
+    "model": "states parameters symbols reactions infected carriers contact",
+    "reaction": "source target partner rate",
+    "theory": "equations density parameters",
+    "pairs": "equations unclosed closure threshold fold branch integrate",
+    "steady": "density densities stable growth",
+    "chain": "counts generator",
+    "law": "probability counts",
+    "fp": "variables drift diffusion equation size",
+    "slow": "variable drift variance manifold",
+    "noisy": "drift variance ito_drift extremum_condition",
+    "extremum": "position kind",
+    "mapping": "m theta h exact",
+    "point": "theta h centre scale",
+    "estimate": "value error",
+    "curve": "x y error",
+    "power_law": "exponent amplitude window p_value",
+    "critical_point": "critical delta curve curves window p_value",
+    "collapse": "x_exponent y_exponent ratio critical curves determined window p_value",
+    "collapse_decay": "delta nu_parallel beta critical curves determined window p_value",
+    "crossing": "critical pairs window p_value",
+    "chapter": "size",
+    "style": "STATES PHASES PALETTE MARKERS THEORY UNSTABLE GUIDE",
+}
+
+VARIABLES = {
+    "simulated": "S V I configuration extinction_time run time node",
+    "outbreaks": "removed duration extinct activated largest wraps wraps_both wrap_time mean_size "
+    "mean_square_size mean_finite_size cluster_counts cluster_size survival infected walkers "
+    "removed_so_far activation_time infected_map susceptible_map",
+    "clusters": "size wraps wraps_x wraps_y label",
+    "branch": "lam density stable S V I",
+    "linear_noise": "density covariance state",
+}
+
+
+def fits():
+    rng, t = np.random.default_rng(1), np.geomspace(1, 1000, 30)
+
+    def noisy(x, y):
+        return ea.Curve(x, y * rng.normal(1, 0.003, len(x)), 0.003 * y)
+
+    decays = {d: noisy(t, t**-0.5 * np.exp(d * t**0.8)) for d in np.linspace(-2e-3, 2e-3, 5)}
+    x = np.linspace(-0.2, 0.2, 9)
+    ratios = {size: noisy(x, 2 + np.tanh(x * size**0.75)) for size in (8, 16, 32)}
+    return {
+        "power_law": ea.power_law(decays[0]),
+        "critical_point": ea.critical_point(decays),
+        "collapse_decay": ea.collapse_decay(decays),
+        "collapse": ea.collapse(ratios, critical="free", y_exponent=0),
+        "crossing": ea.crossing(ratios),
+    }
+
+
+@cache
+def objects():
+    model = ep.models.mve
+    theory, fp = ep.mean_field(model), ep.fokker_planck(model)
+    chain = ep.master_equation(model, 5, P)
+    imported = ep.Model({"S + I -> 2I": "lam", "S -> I": "alpha", "I -> S": "1 - alpha"})
+    noisy = ep.diffusion(imported, noise={"lam": "s"}, convention="stratonovich")
+    mapping = ep.ising_mapping(noisy)
+    observed = {"times": [0, 1], "snapshots": True, "runs": 4, "seed": 1}
+    return fits() | {
+        "ep": ep,
+        "ea": ea,
+        "style": style,
+        "outbreak_scaling": outbreak_scaling,
+        "publishing": epilib.publishing,
+        "models": ep.models,
+        "chapter": Chapter("first_model", "smoke", 1),
+        "model": model,
+        "reaction": model.reactions[0],
+        "theory": theory,
+        "pairs": ep.pair_approximation(model, 4),
+        "steady": theory.steady_states(P)[0],
+        "branch": theory.branch("lam", at=P),
+        "chain": chain,
+        "law": chain.quasi_stationary(),
+        "fp": fp,
+        "slow": fp.reduce(),
+        "linear_noise": fp.linear_noise(100, P),
+        "noisy": noisy,
+        "density": noisy.stationary(NOISE),
+        "extremum": noisy.extrema(NOISE)[0],
+        "mapping": mapping,
+        "point": mapping.at(NOISE),
+        "estimate": ea.Estimate(1, 0.1),
+        "curve": ea.Curve([1, 2], [1, 2], 0.1),
+        "simulated": ep.simulate(model, ep.square_lattice(3), P, initial={"I": 1}, **observed),
+        "outbreaks": ep.outbreaks(4, [3, 4], 0.5, 0.5, 0.5, 0.5, **observed),
+        "clusters": ep.clusters([[True]]),
+    }
+
+
+def released_signature(arguments):
+    scope = {}
+    exec(compile(ast.parse(f"def call({arguments}: pass"), "<released>", "exec"), scope)
+    return inspect.signature(scope["call"])
+
+
+@pytest.mark.parametrize("call", CALLS.strip().splitlines(), ids=lambda call: call.split("(")[0])
+def test_a_released_call_still_fits(call):
+    name, arguments = call.split("(", 1)
+    owner, member = name.split(".")
+    now = inspect.signature(getattr(objects()[owner], member)).parameters
+    then = released_signature(arguments).parameters
+    for place, old in enumerate(then.values()):
+        new = now[old.name]
+        assert old.default is old.empty or new.default == old.default
+        if old.kind is old.KEYWORD_ONLY:
+            assert new.kind in (new.KEYWORD_ONLY, new.POSITIONAL_OR_KEYWORD)
+        else:
+            assert new.kind is old.kind
+            assert old.kind is old.VAR_KEYWORD or list(now).index(old.name) == place
+    assert [n for n, p in now.items() if n not in then and p.default is p.empty] == []
+
+
+@pytest.mark.parametrize("owner", ATTRIBUTES)
+def test_released_attributes_are_there(owner):
+    assert [name for name in ATTRIBUTES[owner].split() if not hasattr(objects()[owner], name)] == []
+
+
+@pytest.mark.parametrize("result", VARIABLES)
+def test_released_variables_are_there(result):
+    assert set(VARIABLES[result].split()) <= set(objects()[result].variables)
+
+
+def test_the_book_models_keep_their_parameters():
+    names = {name: set(getattr(ep.models, name).parameters) for name in ep.models.__all__}
+    assert names["sis"] == names["sir"] == {"lam", "gamma"}
+    assert names["mve"] == set(P) and names["dilution"] == set("abck")
+    assert objects()["branch"].folds and isinstance(Claim("a", "b", "c"), Claim)
+
+
+@pytest.mark.parametrize("name", ["W", "U'"])
+def test_the_observables_of_outbreaks_are_curves(name):
+    assert list(outbreak_scaling.observable(name, objects()["outbreaks"]).x) == [3, 4]
+
+
+def test_the_command_line_takes_its_released_options():
+    build = (
+        "build --profile smoke --seed 2 --chapter a --chapter b --out o -p a=1 --parameter b=2 "
+        "--scheduler s --jobs 1 --draft --source s"
+    )
+    assert cli._parser().parse_args(build.split()).chapter == ["a", "b"]
+    assert cli._parser().parse_args(["lab", "--out", "o", "--source", "s"]).command == "lab"
