@@ -2,13 +2,14 @@
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from epilib._checks import probability, suggestion
 from epilib.model import Model
+from epilib.wiring import meeting_groups
 
 
 class Start(NamedTuple):
@@ -66,20 +67,38 @@ def checked_start(
                 f"the initial fraction {fraction:g} of {state!r} rounds to none of the {size} "
                 "nodes: raise it, or name a node in a list"
             )
-    first = model.states[0]
-    if first in initial and first in model.carriers and len(placed) + scattered.sum() < size:
-        raise ValueError(
-            f"initial sets {first!r}, but the rest of the nodes would start in {first!r} too, as "
-            "it is the model's first state: give the rest a state, or reorder the reactions"
-        )
+    if len(placed) + scattered.sum() < size:
+        require_room_for_the_rest(model, initial)
+        require_every_group(model, initial, "with 0 if it is meant to be empty")
     scattered[0] = 0
     nodes = np.array(sorted(placed), dtype=np.int64)
     return Start(nodes, np.array([placed[node] for node in nodes], dtype=np.int64), scattered)
 
 
+def require_room_for_the_rest(model: Model, named: Collection[str]) -> None:
+    if (first := model.states[0]) in named and first in model.carriers:
+        raise ValueError(
+            f"initial sets {first!r}, but the rest of the nodes would start in {first!r} too, as "
+            "it is the model's first state: give the rest a state, or reorder the reactions"
+        )
+
+
+def require_every_group(model: Model, named: Collection[str], advice: str) -> None:
+    """Refuse a start that forgets a group through which the disease passes, such as vectors."""
+    for group in meeting_groups(model.states, model._live):
+        passes = len(group) > 1 and not group.isdisjoint(model.carriers)
+        if passes and group.isdisjoint([model.states[0], *named]):
+            raise ValueError(
+                f"no node would ever be in {sorted(group)}, as no reaction leads there from the "
+                f"other states: name one of them in initial, {advice}"
+            )
+
+
 def _looked_up(
     state: str, nodes: Iterable[Any], size: int, index_of: Callable[[Any], int | None] | None
 ) -> Iterable[tuple[Any, int]]:
+    if getattr(nodes, "ndim", 1) > 1 and not isinstance(nodes, np.ndarray):
+        raise TypeError(f"initial gives a table for {state!r}: give one flat list of nodes")
     nodes = list(nodes)
     # True equals 1, so a mask would pass for the nodes 0 and 1.
     if any(isinstance(node, bool | np.bool_) for node in nodes) or (

@@ -1,7 +1,9 @@
 """A model: the one list of reactions from which its theory and its simulation are derived."""
 
+import copy
 import math
 from collections.abc import Collection, Iterable, Mapping
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import sympy as sp
 from epilib._checks import real_number, suggestion
 from epilib.rates import as_arithmetic, evaluate, parse_rate
 from epilib.reactions import Reaction, parse_reaction
+from epilib.wiring import carriers_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,6 +41,7 @@ class Model:
         Names, in order of first appearance.
     carriers
         The infected states and the latent ones, such as E, that lead to them with no new contact.
+        A reaction whose rate is zero has no say in either, also where a parameter makes it zero.
     symbols
         Each parameter's SymPy symbol, by name.
     """
@@ -79,35 +83,35 @@ class Model:
                     "parameters only: the states that take part go on the left of the arrow"
                 )
         self.symbols = {name: sp.Symbol(name) for name in self.parameters}
-        self.infected = self._checked_infected(infected)
-        self.carriers = self._carriers()
+        self._named_infected = None if infected is None else self._checked_infected(infected)
+        self._switch([reaction.rate != 0 for reaction in self.reactions])
 
-    def _checked_infected(self, infected: Iterable[str] | None) -> tuple[str, ...]:
-        if infected is None:
-            named = [reaction.partner for reaction in self.reactions if reaction.partner]
-        elif isinstance(infected, Iterable):
-            named = [infected] if isinstance(infected, str) else list(infected)
-        else:
+    def _checked_infected(self, infected: Iterable[str]) -> tuple[str, ...]:
+        if not isinstance(infected, Iterable):
             raise TypeError(f"infected must be a list of states, not {infected!r}")
+        named = [infected] if isinstance(infected, str) else list(infected)
         for state in named:
             if state not in self.states:
                 raise ValueError(
                     f"infected names the unknown state {state!r}: {suggestion(state, self.states)}"
                 )
-        return tuple(state for state in self.states if state in named)
+        return self._in_order(named)
 
-    def _carriers(self) -> tuple[str, ...]:
-        infected = set(self.infected)
-        infections = [
-            r for r in self.reactions if r.partner in infected and r.source not in infected
-        ]
-        unaided = [(r.source, r.target) for r in self.reactions if r.partner not in infected]
-        sources = [r.source for r in infections]
-        susceptible = set(sources) - {r.target for r in infections} or set(sources[:1])
-        healthy = _reachable(susceptible, unaided)
-        backwards = [(target, source) for source, target in unaided if source not in healthy]
-        carriers = _reachable(infected, backwards) if susceptible else infected
-        return tuple(state for state in self.states if state in carriers)
+    def _in_order(self, states: Collection[str | None]) -> tuple[str, ...]:
+        return tuple(state for state in self.states if state in states)
+
+    def _switch(self, on: Iterable[Any]) -> None:
+        self._live = tuple(compress(self.reactions, on))
+        partners = [r.partner for r in self._live if r.partner]
+        transmitting = self._in_order(partners or [r.partner for r in self.reactions])
+        self.infected = transmitting if self._named_infected is None else self._named_infected
+        self.carriers = self._in_order(carriers_of(self.infected, self._live, self.reactions))
+
+    def _switched(self, on: Iterable[Any]) -> "Model":
+        """The model as it acts when only the reactions whose entry in `on` is not zero occur."""
+        model = copy.copy(self)
+        model._switch(on)
+        return model
 
     def values(
         self, params: Mapping[str, Any], free: Collection[str] = ()
@@ -141,7 +145,8 @@ class Model:
             except (TypeError, ValueError) as error:
                 raise type(error)(f"bad value {new!r} for parameter {name!r}: {error}") from None
         rates = (reaction.rate.xreplace(by_symbol) for reaction in self.reactions)
-        return Model(dict(zip(self._written, rates, strict=True)), self.infected, self.contact)
+        reactions = dict(zip(self._written, rates, strict=True))
+        return Model(reactions, self._named_infected, self.contact)
 
     def _by_name(self, params: Mapping[Any, Any]) -> dict[str, Any]:
         if not isinstance(params, Mapping):
@@ -160,7 +165,8 @@ class Model:
 
     def _arguments(self) -> dict[str, Any]:
         """Plain data that `Model(**arguments)` turns into this model again."""
-        return {"reactions": self._written, "infected": self.infected, "contact": self.contact}
+        infected = self._named_infected
+        return {"reactions": self._written, "infected": infected, "contact": self.contact}
 
     def _identity(self) -> tuple[Any, ...]:
         return self.states, self.reactions, self.infected, self.contact
@@ -172,7 +178,8 @@ class Model:
         return hash(self._identity())
 
     def __repr__(self) -> str:
-        return f"Model({self._written}, infected={list(self.infected)}, contact={self.contact!r})"
+        infected = None if self._named_infected is None else list(self.infected)
+        return f"Model({self._written}, infected={infected}, contact={self.contact!r})"
 
     def _repr_latex_(self) -> str:
         rows = []
@@ -186,13 +193,6 @@ class Model:
 
 def _latex(state: str) -> str:
     return rf"\mathrm{{{sp.latex(sp.Symbol(state))}}}"
-
-
-def _reachable(start: set[str], arrows: list[tuple[str, str]]) -> set[str]:
-    reached = set(start)
-    while more := {head for tail, head in arrows if tail in reached} - reached:
-        reached |= more
-    return reached
 
 
 def _rate_at(reaction: Reaction, values: Mapping[sp.Symbol, float]) -> float:

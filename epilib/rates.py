@@ -19,9 +19,10 @@ tex_greek_dictionary.setdefault("eps", r"\varepsilon")
 NAME = r"[^\W\d]\w*"
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _TOKEN = re.compile(
-    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME})|(?P<other>\S)"
+    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>{NAME})|"
+    r"(?P<other>\*\*|\S)"
 )
-_SIGNS = {"^": "**", "−": "-", "×": "*", "·": "*"} | {sign: sign for sign in "+-*/()"}
+_SIGNS = {"^": "**", "**": "**", "−": "-", "×": "*", "·": "*"} | {sign: sign for sign in "+-*/()"}
 _OPERATORS: dict[type, Callable[..., sp.Expr]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -90,6 +91,13 @@ def evaluate(rate: sp.Expr, values: Mapping[sp.Symbol, float]) -> float:
         return math.nan
 
 
+def vanishes(rate: sp.Expr, values: Mapping[sp.Symbol, float]) -> bool:
+    """Whether these values make the rate zero, whatever its other parameters are."""
+    if rate.free_symbols <= values.keys():
+        return evaluate(rate, values) == 0
+    return rate.xreplace({x: sp.Rational(repr(v)) for x, v in values.items()}) == 0
+
+
 def _parse(text: str) -> tuple[sp.Expr, tuple[str, ...]]:
     # Python's parser sees only signs and placeholders, so `lambda` is a name like any other.
     atoms: dict[str, sp.Expr] = {}
@@ -101,7 +109,7 @@ def _parse(text: str) -> tuple[sp.Expr, tuple[str, ...]]:
             atoms[f"x{count}"] = _atom(token)
             skeleton += f" x{count} "
         elif token["other"] in _SIGNS:
-            skeleton += _SIGNS[token["other"]]
+            skeleton += f" {_SIGNS[token['other']]} "
         else:
             raise ValueError(f"it contains {token['other']!r}; {_ARITHMETIC}")
     try:

@@ -74,7 +74,7 @@ def test_a_rate_that_cancels_is_zero_and_not_slightly_negative():
 
 @pytest.mark.parametrize(
     "extra, carriers",
-    [({}, "IE"), ({"S -> E": 1}, "I"), ({"E + I -> 2I": 1}, "IE"), ({"S -> V": 1}, "IE")],
+    [({}, "IE"), ({"S -> E": 1}, "IE"), ({"E + I -> 2I": 1}, "IE"), ({"S -> V": 1}, "IE")],
 )
 def test_latent_states_count_as_carriers(extra, carriers):
     seirs = ep.Model({"S + I -> E + I": 1, "E -> I": 1, "I -> R": 1, "R -> S": 1} | extra)

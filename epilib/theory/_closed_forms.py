@@ -115,25 +115,46 @@ class ClosedForms:
                 conditions = [matrix.domain.to_sympy(determinant)]
             return algebra.roots(conditions, parameter)
 
-    def _steepness(self, parameter: sp.Symbol, threshold: Formula) -> sp.Expr | None:
-        """d(parameter)/d(rho) where the endemic branch starts, if one starts there."""
+    def _slopes(self, parameter: sp.Symbol, threshold: Formula) -> list[sp.Expr]:
+        """d(parameter)/d(rho) for each endemic branch that starts at the threshold."""
+
+        def vanishes(polynomial: sp.Expr) -> bool:
+            size = sp.Add(*map(abs, sp.Add.make_args(polynomial))) or 1
+            return bool(np.all(abs(self._evaluated(polynomial / size, threshold.witnesses)) < 1e-9))
+
+        slopes = []
         for factor in self.factors:
             constant, linear = (factor.coeff(self._flow.density, power) for power in (0, 1))
-            size = sp.Add(*map(abs, sp.Add.make_args(constant)))
-            if np.all(abs(self._evaluated(constant / size, threshold.witnesses)) < 1e-9):
-                return (-linear / constant.diff(parameter)).xreplace(threshold.values)
-        return None
+            if vanishes(constant):
+                if vanishes(constant.diff(parameter)):
+                    raise NoClosedForm("several branches of one equation start at the threshold")
+                slopes.append((-linear / constant.diff(parameter)).xreplace(threshold.values))
+        return slopes
 
     def continuity(self, parameter: sp.Symbol) -> sp.Basic | bool | None:
         """The condition for a continuous transition; None if no endemic branch starts there."""
         threshold = self.thresholds(parameter)[0]
-        if (steepness := self._steepness(parameter, threshold)) is None:
+        if not (slopes := self._slopes(parameter, threshold)):
             return None
+        allowed = [p for trial in self._trials([threshold.values]) for p in trial.values()]
+        forward = sp.And(*(self._forward(x, parameter, threshold, allowed) for x in slopes))
+        # Of several branches, one may have negative densities, and so no say.
+        for p in allowed[:_TRIALS] if len(slopes) > 1 else ():
+            holds = forward.xreplace(dict(zip(self._numerics.parameters, p, strict=True)))
+            if bool(holds) == (self._slope(p, parameter) < 0):
+                raise NoClosedForm("different branches decide it at different parameters")
+        return forward if forward.free_symbols else bool(forward)
+
+    def _forward(
+        self, slope: sp.Expr, parameter: sp.Symbol, threshold: Formula, allowed: list[np.ndarray]
+    ) -> sp.Basic:
+        """The condition on which a branch heads for the side where the disease can invade."""
+        if sp.cancel(slope) == 0:
+            return sp.true
         rates = [reaction.rate.xreplace(threshold.values) for reaction in self._flow.reactions]
         with bounded():
             in_rates = {base for rate in rates for base in algebra.powers_of(rate)[1]}
-            odd = [base for base, power in algebra.powers_of(steepness)[1].items() if power % 2]
-        allowed = [p for trial in self._trials([threshold.values]) for p in trial.values()]
+            odd = [base for base, power in algebra.powers_of(slope)[1].items() if power % 2]
         positive = {x: sp.Dummy(positive=True) for x in self._numerics.parameters}
 
         def has_one_sign(base: sp.Expr) -> bool:
@@ -143,9 +164,13 @@ class ClosedForms:
 
         condition = sp.Mul(*(base for base in odd if not has_one_sign(base)))
         witness = threshold.witnesses[:, :1]
-        if self._evaluated(condition, witness).real[0] * self._lean(witness[:, 0], parameter) < 0:
+        below, above = (
+            self._numerics.growth(p)[0] for p in self._either_side(witness[:, 0], parameter)
+        )
+        favour = (above - below) * self._evaluated(parameter, witness).real[0]
+        if self._evaluated(condition * slope, witness).real[0] * favour < 0:
             condition = -condition
-        return bool(condition > 0) if condition.is_number else sp.Gt(condition, 0)
+        return sp.Gt(condition, 0)
 
     def folds(self, parameter: sp.Symbol) -> list[Formula]:
         rho = self._flow.density
@@ -168,22 +193,20 @@ class ClosedForms:
     def tricritical_points(self, first: sp.Symbol, second: sp.Symbol) -> list[Formula]:
         candidates, complete = [], True
         for threshold in self.thresholds(first):
-            if (steepness := self._steepness(first, threshold)) is None:
-                continue
+            slopes = self._slopes(first, threshold)
             with bounded():
-                roots, all_found = algebra.roots([steepness], second)
+                roots, all_found = algebra.roots(slopes, second)
                 for root in roots:
                     value = threshold.values[first].xreplace({second: root})
                     if not value.has(sp.zoo, sp.nan):
                         candidates.append({first: tidy(value), second: root})
             complete &= all_found
-        return self._confirmed(candidates, complete, lambda p: abs(self._lean(p, first)) < 1e-7)
+        return self._confirmed(candidates, complete, lambda p: abs(self._slope(p, first)) < 1e-7)
 
-    def _lean(self, p: np.ndarray, parameter: sp.Symbol) -> float:
+    def _slope(self, p: np.ndarray, parameter: sp.Symbol) -> float:
         index = self._numerics.parameters.index(parameter)
-        line = Line(self._numerics, p, index)
-        onset = line.onset(p[index])
-        return np.nan if onset is None else line.lean(onset)
+        onsets = Line(self._numerics, p, index).onsets(p[index])
+        return onsets[0].slope if onsets else np.nan
 
     def _either_side(self, p: np.ndarray, parameter: sp.Symbol) -> list[np.ndarray]:
         nudge = 1e-6 * np.array([x == parameter for x in self._numerics.parameters])

@@ -5,7 +5,9 @@ rates are positive, so the answer depends on the other parameters alone.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from itertools import islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -13,6 +15,18 @@ from scipy import optimize
 from epilib.theory._numerics import Numerics, linearised, newton
 
 Span = tuple[float, float]
+
+
+class Onset(NamedTuple):
+    """Where an endemic branch leaves the disease-free state.
+
+    `slope` is how fast it moves, as rho grows, to the side where the disease can invade: positive
+    at a continuous transition, and zero at a tricritical point. It is traced from `start`.
+    """
+
+    knot: np.ndarray
+    slope: float
+    start: np.ndarray
 
 
 class Line:
@@ -83,19 +97,30 @@ class Line:
 
     def thresholds(self, span: Span | None = None) -> list[float]:
         """The values at which the disease-free state changes its stability."""
-        return _first_zeros(self.growth, self.scans(span))
+        growth = cache(self.growth)
+        found = _first_zeros(growth, self.scans(span))
+        for scan in () if found else self.scans(span):
+            for low, high in pairwise(x for x in scan if not np.isnan(growth(x))):
+                if growth(low) * growth(high) < 0 and self.allowed(np.linspace(low, high)).all():
+                    raise ValueError(
+                        f"a threshold lies between {low:g} and {high:g}, but a rare disease has no "
+                        "definite growth rate there: follow the equations with integrate()"
+                    )
+        return found
 
     def _conditions(self, knot: np.ndarray) -> np.ndarray:
         p = [*self._p[: self._index], knot[-1], *self._p[self._index + 1 :]]
         return self.numerics.stationary(knot[:-1], p)
 
-    def _on_branch(self, guess: np.ndarray, normal: np.ndarray) -> np.ndarray | None:
+    def _on_branch(
+        self, guess: np.ndarray, normal: np.ndarray, steps: int = 10
+    ) -> np.ndarray | None:
         """Where the endemic branch meets the plane through `guess` with this normal."""
 
         def conditions(knot: np.ndarray) -> np.ndarray:
             return np.vstack([self._conditions(knot), normal @ (knot - guess[:, None])])
 
-        return newton(conditions, guess, steps=10)
+        return newton(conditions, guess, steps)
 
     def _tangent(self, knot: np.ndarray, normal: np.ndarray) -> np.ndarray:
         """The branch's direction, with a unit component along `normal`."""
@@ -105,35 +130,76 @@ class Line:
         except np.linalg.LinAlgError:
             return np.full(len(knot), np.nan)
 
-    def onset(self, threshold: float) -> np.ndarray | None:
-        """The knot at which an endemic branch leaves the disease-free state, if one does."""
+    def onsets(self, threshold: float) -> list[Onset]:
+        """The endemic branches that start at a threshold, by rising slope: the first decides."""
+        if (modes := self.numerics.leading_modes(self.at(threshold))) > 1:
+            return self._joint_onsets(threshold, modes)
         guess = np.append(self.numerics.onset(self.at(threshold)), threshold)
         knot = self._on_branch(guess, _along_rho(guess))
         kept = np.append(~self.numerics.small, [False, True])
         if knot is None or not np.allclose(knot[kept], guess[kept], rtol=1e-5, atol=1e-7):
-            return None
+            return []
         knot[-2] = 0
-        regular = knot[:-1].max() < 1e10 and np.isfinite(self._tangent(knot, _along_rho(knot))[-1])
-        return knot if regular else None
+        onset = self._single_onset(knot)
+        return [onset] if knot[:-1].max() < 1e10 and np.isfinite(onset.slope) else []
 
-    def lean(self, onset: np.ndarray) -> float:
-        """How fast the new branch moves with rho to the side where the disease can invade.
+    def _single_onset(self, knot: np.ndarray) -> Onset:
+        return Onset(knot, self._scale(knot[-1]) * self._tangent(knot, _along_rho(knot))[-1], knot)
 
-        It is positive at a continuous transition and zero at a tricritical point.
+    def _joint_onsets(self, threshold: float, modes: int) -> list[Onset]:
+        """Where diseases reach their threshold together, any blend of them is steady at rho = 0.
+
+        Only a finite rho tells the branches apart, so each is extrapolated from three small ones.
         """
-        nudge = 1e-7 * abs(onset[-1])
-        side = np.sign(self.growth(onset[-1] + nudge) - self.growth(onset[-1] - nudge))
-        return side * self._tangent(onset, _along_rho(onset))[-1] / abs(onset[-1])
+        rates = self.numerics.rates(self.at(threshold))[: len(self.numerics.flow.reactions)]
+        rhos = 1e-3 * rates.min() / rates.max() * np.array([3, 2, 1])
+        found: list[Onset] = []
+        guesses = list(self.numerics.blends(self.at(threshold)))
+        if self.numerics.flow.divisors:  # among pairs, a joint branch need be no blend of modes
+            for side in 0.999, 1.001:
+                guesses += self.numerics.endemic(self.at(side * threshold))[:1]
+        for guess in guesses:
+            knots = [self._settled(np.append(guess[:-1], [rhos[0], threshold]), modes - 1)]
+            for rho in rhos:
+                moved = np.concatenate([knots[-1][:-2], [rho], knots[-1][-1:]])
+                knot = self._on_branch(moved, _along_rho(moved), steps=40)
+                if knot is None or not self._physical(knot):
+                    break
+                knots.append(knot)
+            else:
+                limit = knots[1] - 3 * knots[2] + 3 * knots[3]
+                slope = (np.array(knots)[1:, -1] - threshold) / rhos @ [1, -3, 3]
+                new = not any(np.allclose(knots[1], old.start, atol=1e-4) for old in found)
+                if new and abs(limit[-1] / threshold - 1) < 1e-6:
+                    limit[-2:] = 0, threshold
+                    found.append(Onset(limit, self._scale(threshold) * slope, knots[1]))
+        return sorted(found, key=lambda onset: onset.slope)
 
-    def follow_onset(self, guess: np.ndarray | None) -> np.ndarray | None:
-        """The onset near `guess`, or else at the lowest threshold."""
+    def _settled(self, knot: np.ndarray, slack: int) -> np.ndarray:
+        """Newton's method at a fixed rho, but not along the `slack` softest directions."""
+        moving = np.arange(len(knot)) != len(knot) - 2
+        for _ in range(3):
+            value, jacobian = linearised(self._conditions, knot)
+            left, sizes, right = np.linalg.svd(np.nan_to_num(jacobian[:, moving]))
+            knot[moving] -= (value @ left / sizes)[:-slack] @ right[:-slack]
+        return knot
+
+    def _scale(self, threshold: float) -> float:
+        """Makes a change of the parameter relative, and positive where it favours the disease."""
+        nudge = 1e-7 * abs(threshold)
+        rise = self.growth(threshold + nudge) - self.growth(threshold - nudge)
+        return np.sign(rise) / abs(threshold)
+
+    def follow_onset(self, guess: np.ndarray | None) -> Onset | None:
+        """The onset near `guess`, or else the first at the lowest threshold."""
         knot = None if guess is None else self._on_branch(guess, _along_rho(guess))
         if knot is not None and knot[:-1].min() > -1e-9 and self.allowed(knot[-1:])[0]:
             nudge = 1e-5 * knot[-1]
-            if self.growth(knot[-1] + nudge) * self.growth(knot[-1] - nudge) < 0:
-                return knot
+            crosses = self.growth(knot[-1] + nudge) * self.growth(knot[-1] - nudge) < 0
+            if crosses and self.numerics.leading_modes(self.at(knot[-1])) == 1:
+                return self._single_onset(knot)
         thresholds = _first_zeros(self.growth, islice(self.scans(None, stride=2.5), 1))
-        return self.onset(thresholds[0]) if thresholds else None
+        return next(iter(self.onsets(thresholds[0])), None) if thresholds else None
 
     def branches(self, stride: float) -> list[tuple[np.ndarray, list[float]]]:
         """The knots along each endemic branch, and the values at which it folds."""
@@ -142,10 +208,11 @@ class Line:
             return []
         thresholds = self.thresholds() if self.numerics.flow.has_disease_free_state else []
         found: list[tuple[np.ndarray, list[float]]] = []
-        for knot in map(self.onset, thresholds):
+        for knot, _, start in (onset for value in thresholds for onset in self.onsets(value)):
             ends = [knots[-1] for knots, _ in found]
-            if knot is not None and not any(np.allclose(knot, end, 1e-6, 1e-9) for end in ends):
-                found.append(self._trace(knot, _along_rho(knot), scan, stride))
+            if not any(np.allclose(knot, end, 1e-6, 1e-9) for end in ends):
+                knots, folds = self._trace(start, _along_rho(start), scan, stride)
+                found.append((knots if start is knot else np.vstack([knot, knots]), folds))
         if found:
             return found
         for value in sorted(
@@ -184,9 +251,9 @@ class Line:
                 step /= 4
                 continue
             new_tangent = self._tangent(new, normal)
-            # A branch that is upright, as at a tricritical point, leans by rounding errors alone.
-            leans = min(abs(tangent[-1]), abs(new_tangent[-1])) > 1e-11 * size[-1]
-            if leans and tangent[-1] * new_tangent[-1] < 0:
+            # A branch that is vertical, as at a tricritical point, turns by rounding errors alone.
+            slanted = min(abs(tangent[-1]), abs(new_tangent[-1])) > 1e-11 * size[-1]
+            if slanted and tangent[-1] * new_tangent[-1] < 0:
                 knots.append(self._fold_between(knot, new, normal))
                 folds.append(float(knots[-1][-1]))
             knots.append(new)
@@ -211,23 +278,23 @@ class Line:
 def tricritical_points(
     numerics: Numerics, p: np.ndarray, first: int, second: int, span: Span | None
 ) -> list[tuple[float, float]]:
-    """Walk along the line of thresholds in `first`, moving `second`, to where `lean` is zero."""
+    """Walk along the line of thresholds in `first`, moving `second`, to a slope of zero."""
     onsets: dict[float, np.ndarray] = {}
 
-    def lean(value: float) -> float:
+    def slope(value: float) -> float:
         line = Line(numerics, across.at(value), first)
         nearest = min(onsets, key=lambda known: abs(known - value), default=None)
         onset = line.follow_onset(None if nearest is None else onsets[nearest])
         if onset is None:
             return np.nan
-        onsets[value] = onset
-        return line.lean(onset)
+        onsets[value] = onset.knot
+        return onset.slope
 
     # Any allowed value of `first` will do to lay out the scan of `second`.
     for trial in 0.5, 1e-3, 2.0, 1e3, -0.5:
         across = Line(numerics, Line(numerics, p, first).at(trial), second)
         if scans := list(across.scans(span, reach=1e4)):
-            zeros = _first_zeros(lean, scans)
+            zeros = _first_zeros(slope, scans)
             return [(float(onsets[zero][-1]), zero) for zero in zeros]
     return []
 
@@ -271,12 +338,11 @@ def _zeros(function: Callable[[float], float], scan: np.ndarray) -> list[float]:
     zeros = []
     for x, y in pairwise(x for x in sorted(known) if known[x] != 0):
         if known[x] * known[y] < 0:
-            try:
-                zero = optimize.brentq(
-                    function, x, y, xtol=1e-15 * abs(y - x), rtol=1e-15, maxiter=70
-                )
-            except (ValueError, RuntimeError):  # a gap, or noise about zero
-                continue
-            if abs(function(zero)) < 1e-5 * max(abs(known[x]), abs(known[y])):
+            # A gap in the function stops the search, which then counts only if it is next to zero.
+            tolerances = {"xtol": 1e-15 * abs(y - x), "rtol": 1e-15, "maxiter": 70, "disp": False}
+            zero = optimize.brentq(lambda v: np.nan_to_num(function(v)), x, y, **tolerances)
+            if np.isnan(rest := abs(function(zero))):
+                rest = np.max([abs(function(zero + side * (y - x))) for side in (-1e-4, 1e-4)]) / 100
+            if rest < 1e-5 * max(abs(known[x]), abs(known[y])):
                 zeros.append(float(zero))
     return zeros

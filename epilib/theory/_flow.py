@@ -18,6 +18,7 @@ import sympy as sp
 from epilib.model import Model
 from epilib.reactions import Reaction
 from epilib.theory._moments import Moments
+from epilib.wiring import groups_of, meeting_groups
 
 
 class Flow:
@@ -191,13 +192,8 @@ def state_graph(states: Sequence[str], reactions: Sequence[Reaction]) -> nx.DiGr
     return graph
 
 
-def groups_of(states: Sequence[str], reactions: Sequence[Reaction]) -> list[frozenset[str]]:
-    """Sets of states that no node ever leaves or joins, such as hosts and vectors."""
-    return list(map(frozenset, nx.weakly_connected_components(state_graph(states, reactions))))
-
-
 def require_one_group(model: Model, advice: str) -> None:
-    if len(groups := groups_of(model.states, model.reactions)) > 1:
+    if len(groups := meeting_groups(model.states, model._live)) > 1:
         listed = " and ".join(str(sorted(group)) for group in groups)
         raise ValueError(
             f"no reaction moves nodes between {listed}, so their sizes matter: {advice}"

@@ -51,11 +51,14 @@ class Moments:
 
     `change` is the time derivative of each variable. It may use the shorthands in `derived`,
     which are expressions in the variables. `states` says which nodes each symbol counts.
+    `like_pairs` has the time derivatives of those shorthands, with which every probability stays
+    positive; it is None for a closure that gives no such guarantee.
     """
 
     change: Mapping[sp.Symbol, sp.Expr]
     states: Mapping[sp.Symbol, tuple[str, ...]]
     derived: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    like_pairs: Mapping[sp.Symbol, sp.Expr] | None = field(default_factory=dict)
 
 
 def node_balance(

@@ -4,8 +4,8 @@ Throughout, `p` holds the parameters' values in order, and a `point` holds the s
 of `Flow` followed by rho.
 """
 
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -13,13 +13,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from scipy import linalg
-from scipy.integrate import ODEintWarning, odeint
 
+from epilib.theory._courses import Function, Monomials, in_units_of, solved
 from epilib.theory._flow import Flow
 
-Function = Callable[[np.ndarray], np.ndarray]
-
-_NOTHING = 1e-60  # densities are followed down to here, so that an epidemic can rebound
+_NOTHING = 1e-60  # a density that stands in for zero
 _STEP = 1e-100  # of the complex-step derivative, which has no rounding error to fear
 
 
@@ -54,23 +52,11 @@ def _is_rounding(
     return bool(np.all(abs(value) <= noise * (abs(jacobian) @ (abs(x) + 1e-3))))
 
 
-def _solved(
-    change: Function, start: np.ndarray, times: Any, **tolerances: Any
-) -> np.ndarray | None:
-    """The solution at `times`, of which the first is that of `start`; None if it is lost."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", ODEintWarning)
-        try:
-            course = odeint(
-                lambda x, _: change(x),
-                start,
-                times,
-                Dfun=lambda x, _: linearised(change, x)[1],
-                **tolerances,
-            )
-        except ODEintWarning:
-            return None
-    return course if np.isfinite(course[-1]).all() else None
+def _roughly(change: Function, start: np.ndarray, times: Any, atol: float) -> np.ndarray | None:
+    """A quick time course, good enough for a first guess."""
+    return solved(
+        change, start, times, Dfun=lambda x, _: linearised(change, x)[1], rtol=1e-4, atol=atol
+    )
 
 
 class Numerics:
@@ -127,22 +113,28 @@ class Numerics:
         rates = self.rates(p)[: len(self.flow.reactions)]
         return min(rates[rates > 0], default=1.0)
 
-    def course(self, start: np.ndarray, times: np.ndarray, p: np.ndarray) -> np.ndarray:
-        """The variables at each time, from `start` at time 0."""
+    @cached_property
+    def _monomials(self) -> tuple[list[sp.Symbol], Monomials, Any]:
+        equations = {**self.flow.moments.change, **(self.flow.moments.like_pairs or {})}
+        monomials = Monomials(equations)
+        return list(equations), monomials, self._compiled([], monomials.coefficients)
 
-        def change(x: np.ndarray) -> np.ndarray:
-            return self.change(x, p)
-
-        nodes = np.array([len(self.flow.moments.states[x]) == 1 for x in self.flow.variables])
-        for floor, steps in (np.where(nodes, _NOTHING, 1e-15), 20_000), (1e-14, 500_000):
-            options = {"rtol": 1e-10, "atol": floor, "mxstep": steps}
-            course = _solved(change, start, np.append(0, times), **options)
-            if course is not None:
-                return course[1:].clip(0, 1, out=course[1:])
-        raise ValueError(
-            "the equations cannot be followed from one time to the next: give more times, an "
-            "earlier last one, or rates that differ less"
-        )
+    def course(self, shares: Mapping[str, Any], times: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """The variables at each time, from nodes placed at random at time 0."""
+        flow, ends = self.flow, self.flow.moments.states
+        symbols, monomials, coefficients = self._monomials
+        start = np.array([math.prod(float(shares.get(y, 0)) for y in ends[x]) for x in symbols])
+        if flow.moments.like_pairs is not None:
+            course = monomials.course(coefficients(p).astype(float), start, times)
+        else:
+            ill = np.array([not set(ends[x]).isdisjoint(flow.model.carriers) for x in symbols])
+            course = in_units_of(ill, lambda x: self.change(x, p), start, times)
+        if course is None:
+            raise ValueError(
+                "the equations cannot be followed from one time to the next: give more times, an "
+                "earlier last one, or rates that differ less"
+            )
+        return course[:, : len(self.flow.variables)]
 
     def disease_free(self, p: np.ndarray) -> np.ndarray:
         """The variables after the population has settled with no disease."""
@@ -157,8 +149,7 @@ class Numerics:
     def _herded(self, p: np.ndarray) -> np.ndarray:
         """Healthy nodes that change by contact: integrate until they settle."""
         flow = self.flow
-        start = np.array(flow.uncorrelated(flow.population), dtype=float)
-        early, late = self.course(start, np.array([1e6, 1e7]) / self._slowest(p), p)
+        early, late = self.course(flow.population, np.array([1e6, 1e7]) / self._slowest(p), p)
         emptied = [x for x, value in zip(flow.variables, late, strict=True) if value < 1e-9]
         if abs(late - early).max() > 1e-6 or flow.divisors.intersection(emptied) - flow.small:
             raise ValueError(
@@ -205,12 +196,36 @@ class Numerics:
             self._last_invader = shares + 1e-9 * seed
         return rate, shares
 
-    def onset(self, p: np.ndarray) -> np.ndarray:
-        """A guess at the point where the endemic branch leaves the disease-free state."""
-        shares = dict(zip(self.flow.invasion, self.growth(p)[1], strict=True))
+    def onset(self, p: np.ndarray, mode: np.ndarray | None = None) -> np.ndarray:
+        """A guess at the point where the branch of a `mode` leaves the disease-free state."""
+        mode = self.growth(p)[1] if mode is None else mode
+        shares = dict(zip(self.flow.invasion, mode, strict=True))
         infected = sum(shares[x] for x in self.flow.infected) + _NOTHING
         ratios = [shares.get(x, infected) / infected for x in self.flow.variables]
         return np.append(np.where(self.small, ratios, self.disease_free(p)), 0)
+
+    def leading_modes(self, p: np.ndarray) -> int:
+        """How many modes of a rare disease share the highest growth rate, as two diseases may."""
+        if len(self.flow.infected) < 2:
+            return 1
+        background, shares = self.disease_free(p)[~self.small], self.growth(p)[1]
+        jacobian = linearised(lambda u: self._invasion(u, background, p), shares.clip(1e-30))[1]
+        rates = np.linalg.eigvals(np.nan_to_num(jacobian)).real
+        return int((rates > rates.max() - 1e-6 * self._slowest(p)).sum())
+
+    def blends(self, p: np.ndarray) -> np.ndarray:
+        """Guesses at onsets: the mode that each infected state grows into, and blends of those."""
+        flow, healthy = self.flow, self.disease_free(p)
+        shares = {x.name: value for x, value in zip(flow.variables, healthy, strict=True)}
+        invading, guesses = np.array([x in flow.invasion for x in flow.variables]), []
+        for state in flow.model.infected:
+            seed = np.array(flow.uncorrelated(shares | {state: 1}), dtype=float)[invading]
+            times = [0, 30 / self._slowest(p)]
+            mode = _roughly(lambda u: self._invasion(u, healthy[~self.small], p), seed, times, 1e-9)
+            if mode is not None and mode[-1].sum() > 1e-6:
+                guesses.append(self.onset(p, mode[-1]))
+        weights = np.random.default_rng(0).dirichlet([2] * len(guesses), 3 * len(guesses))
+        return np.vstack([guesses, weights @ guesses])
 
     def densities(self, point: np.ndarray) -> np.ndarray:
         return np.where(self.small, point[-1], 1) * point[:-1]
@@ -226,7 +241,7 @@ class Numerics:
         trace = 1e-12 * sum(density[y] for y in flow.infected)
         empty = {state for state in flow.model.states if density[sp.Symbol(state)] < trace}
         # A state that is being fed is merely rare, as V is at an enormous rate of infection.
-        reactions = flow.model.reactions
+        reactions = flow.model._live
         while fed := empty & {
             r.target for r in reactions if empty.isdisjoint((r.source, r.partner))
         }:
@@ -271,7 +286,12 @@ class Numerics:
 
         def search(guess: np.ndarray) -> None:
             point = newton(conditions, guess)
-            if point is None or point[-1] < 1e-12 or not self.physical(point, p):
+            least = 1e-12 if self.flow.has_disease_free_state else 0
+            for _ in range(4):  # a trickle of imported cases is smaller than Newton's tolerance
+                if point is not None and not least and abs(point[-1]) < 1e-9:
+                    value, jacobian = linearised(conditions, point)
+                    point = point - np.linalg.lstsq(jacobian, value)[0]
+            if point is None or point[-1] <= least or not self.physical(point, p):
                 return
             if not any(same(point, old) for old in found):
                 found.append(point)
@@ -301,7 +321,7 @@ class Numerics:
         times = np.array([0, 0.03, 0.3, 1, 3, 10, 300]) / self._slowest(p)
         for states, rho in seeds if flow.can_persist else ():
             start = flow.seeded(states, rho)
-            course = _solved(lambda x: self.change(x, p), start, times, rtol=1e-4, atol=1e-14)
+            course = _roughly(lambda x: self.change(x, p), start, times, atol=1e-14)
             for x in [start] if course is None else course:
                 if (rho := x[is_infected].sum()) > 1e-12:
                     yield np.append(x / np.where(self.small, rho, 1), rho)
@@ -327,8 +347,8 @@ def _rare_mode(
         if hint is not None:
             yield hint
         fastest = abs(linearised(change, seed)[1]).max()
-        for duration in 10 / fastest, 1e3 / fastest, 30 / slowest:
-            course = _solved(change_of_shares, seed, [0, duration], rtol=1e-4, atol=1e-10)
+        for duration in 10 / fastest, 1e3 / fastest, 30 / slowest, 3e3 / slowest:
+            course = _roughly(change_of_shares, seed, [0, duration], atol=1e-10)
             if course is not None:
                 yield course[-1].clip(1e-30)
 

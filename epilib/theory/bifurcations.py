@@ -4,23 +4,30 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import compress, pairwise
 from typing import Any, TypeVar
 
-import networkx as nx
 import numpy as np
 import sympy as sp
 import xarray as xr
 
-from epilib._checks import checked_times, probability, real_number, require_memory, suggestion
+from epilib._checks import checked_times, real_number, require_memory, suggestion
 from epilib.model import Model
-from epilib.rates import evaluate
+from epilib.rates import vanishes
 from epilib.reactions import Reaction
 from epilib.theory._algebra import NoClosedForm
 from epilib.theory._closed_forms import ClosedForms
 from epilib.theory._continuation import Line, Span, has_room, tricritical_points
-from epilib.theory._flow import Flow, require_one_group, state_graph
+from epilib.theory._flow import Flow, require_one_group
 from epilib.theory._moments import Equations, Formulas, Moments, on_regular_graph, unused_symbol
 from epilib.theory._numerics import Numerics
+from epilib.theory._population import (
+    checked_shares,
+    healthy_population,
+    initial_shares,
+    require_healthy,
+)
+from epilib.wiring import reachable
 
 Params = Mapping[str, Any]
 T = TypeVar("T")
@@ -78,9 +85,10 @@ class Theory:
         named = [degree.name] if degree.is_Symbol else []
         self.parameters = tuple(dict.fromkeys([*model.parameters, *named]))
         self.density = unused_symbol("rho", [*model.states, *self.parameters])
-        self._population = self._checked_population(population)
+        self._population = checked_shares(model, "population", {} if population is None else population)
+        require_healthy(self._population, model.infected)
         self._population_given = population is not None
-        self._variants: dict[tuple[Reaction, ...], Numerics] = {}
+        self._variants: dict[tuple[Any, ...], Numerics] = {}
         self._forms = ClosedForms(self._variant({}))
         self._flow = self._variant({}).flow
         self.equations = Equations({x.name: f for x, f in self._flow.moments.change.items()})
@@ -99,7 +107,7 @@ class Theory:
         given = list(map(str, at)) if isinstance(at, Mapping) else []
         free = [name for name in self.parameters if name not in given]
         values = self._values({} if at is None else at, free)
-        self._require_population()
+        self._require_population(self._variant(values).flow)
         forms = ClosedForms(self._variant(values)) if values else self._forms
         with _closed_form("the polynomial", "give at= some parameters, or use steady_states()"):
             return forms.polynomial({x: sp.Rational(repr(value)) for x, value in values.items()})
@@ -107,7 +115,7 @@ class Theory:
     def disease_free_state(self, at: Params | None = None) -> Formulas:
         """The densities at which the population settles if no disease arrives."""
         if at is None:
-            self._require_population()
+            self._require_population(self._flow)
             with _closed_form("the disease-free state"):
                 return Formulas({x.name: value for x, value in self._forms.disease_free.items()})
         numerics, p = self._setting(at)
@@ -155,8 +163,8 @@ class Theory:
         else:
             line = Line(*self._setting({} if at is None else at, symbol), self._index(symbol))
             with np.errstate(all="ignore"):
-                if (onset := line.onset(float(threshold))) is not None:
-                    answer = bool(line.lean(onset) > -1e-12)
+                if onsets := line.onsets(float(threshold)):
+                    answer = bool(onsets[0].slope > -1e-8)
         if answer is None:
             raise ValueError(
                 "no endemic state branches off at the threshold, because an outbreak changes the "
@@ -171,7 +179,9 @@ class Theory:
         def numerical(numerics: Numerics, p: np.ndarray, span: Span | None) -> list[float]:
             low, high = span or (-np.inf, np.inf)
             branches = Line(numerics, p, self._index(symbol)).branches(stride=0.2)
-            return sorted(x for _, folds in branches for x in folds if low <= x <= high)
+            found = sorted(x for _, folds in branches for x in folds if low <= x <= high)
+            # Two diseases that mirror each other fold at the same value.
+            return [x for x, y in pairwise([*found, np.inf]) if not np.isclose(x, y, 1e-12, 0)]
 
         def exact() -> list[sp.Expr]:
             return [each.values[symbol] for each in self._forms.folds(symbol)]
@@ -248,16 +258,18 @@ class Theory:
     def integrate(self, params: Params, *, initial: Mapping[str, float], times: Any) -> xr.Dataset:
         """The densities over ``time``, from nodes placed at random at time 0.
 
-        `initial` maps states to fractions of the nodes. The rest start in the first state.
+        `initial` maps states to fractions of the nodes. The rest are as in the theory's
+        `population` if one was given, and otherwise in the first state.
         """
         values = self._values(params)
-        shares = self._checked_shares("initial", initial, self.model.states[0])
-        times = checked_times(times)
-        require_memory(8 * len(times) * (len(self.equations) + 3), f"{len(times):,} times")
         numerics = self._variant(values)
-        start = np.array(numerics.flow.uncorrelated(shares), dtype=float)
+        population = dict(numerics.flow.population) if self._population_given else None
+        shares = initial_shares(numerics.flow.model, initial, population)
+        require_healthy(self._population, numerics.flow.model.carriers)
+        times = checked_times(times)
+        require_memory(40 * len(times) * len(self.equations), f"{len(times):,} times")
         with np.errstate(all="ignore"):
-            course = numerics.course(start, times, self._in_order(values))
+            course = numerics.course(shares, times, self._in_order(values))
         return self._table("time", course).assign_coords(time=times)
 
     def _table(self, dimension: str, rows: np.ndarray) -> xr.Dataset:
@@ -277,7 +289,7 @@ class Theory:
         """The first answer: a formula if no values are given, or else a number."""
         found = None
         if at is None and between is None:
-            self._require_population()
+            self._require_population(self._flow)
             try:
                 with _closed_form(what):
                     found = exact()
@@ -323,8 +335,8 @@ class Theory:
 
     def _setting(self, at: Params, *free: sp.Symbol) -> tuple[Numerics, np.ndarray]:
         values = self._values(at, [symbol.name for symbol in free])
-        self._require_population()
         numerics, p = self._variant(values, from_population=True), self._in_order(values)
+        self._require_population(numerics.flow)
         if free and not has_room(numerics, p):
             self._values({**dict.fromkeys(map(str, free), 0.5), **at})  # names the rate at fault
         return numerics, p
@@ -336,68 +348,26 @@ class Theory:
 
         A rate of zero changes more than a number: with no vaccination, nobody ends up vaccinated.
         """
-
-        def off(rate: sp.Expr) -> bool:
-            if rate.free_symbols <= values.keys():
-                return evaluate(rate, values) == 0
-            return rate.xreplace({x: sp.Rational(repr(v)) for x, v in values.items()}) == 0
-
-        live = tuple(reaction for reaction in self._reactions if not off(reaction.rate))
+        on = tuple(not vanishes(reaction.rate, values) for reaction in self._reactions)
+        model, live = self.model._switched(on), tuple(compress(self._reactions, on))
+        population = healthy_population(model, self._population)
         if from_population:
             # Contacts of a state that nobody ever enters would put 0/0 into the closure.
-            starts = {*self._population, *self.model.carriers}
-            entered = nx.multi_source_dijkstra_path(state_graph(self.model.states, live), starts)
+            arrows = [(each.source, each.target) for each in live]
+            entered = reachable([*population, *model.carriers], arrows)
             if any(each.partner and each.source not in entered for each in live):
                 live = tuple(each for each in live if each.source in entered)
-        if live not in self._variants:
-            flow = Flow(self.model, live, self._moments(live), self._population, self.density)
+        if (on, live) not in self._variants:
+            flow = Flow(model, live, self._moments(live), population, self.density)
             bounds = [self._degree - self._least_degree] if self._degree.is_Symbol else []
-            self._variants[live] = Numerics(flow, list(map(sp.Symbol, self.parameters)), bounds)
-        return self._variants[live]
+            self._variants[on, live] = Numerics(flow, list(map(sp.Symbol, self.parameters)), bounds)
+        return self._variants[on, live]
 
-    def _checked_population(self, population: Mapping[str, float] | None) -> dict[str, sp.Expr]:
-        model = self.model
-        graph = state_graph(model.states, model.reactions)
-        healthy = [state for state in model.states if state not in model.carriers]
-        exposed = [x for x in healthy if nx.descendants(graph, x).intersection(model.carriers)]
-        first = [*exposed, *healthy, *model.states][0]
-        shares = self._checked_shares("population", {} if population is None else population, first)
-        if population is not None and (ill := set(shares).intersection(model.carriers)):
-            raise ValueError(f"population is that before the disease: leave {min(ill)!r} out of it")
-        return shares
-
-    def _require_population(self) -> None:
+    def _require_population(self, flow: Flow) -> None:
+        require_healthy(self._population, flow.model.carriers)
         if not self._population_given:
             advice = "give population=, the fraction of nodes in each healthy state"
-            require_one_group(self.model, advice)
-
-    def _checked_shares(self, what: str, given: Any, rest: str) -> dict[str, sp.Expr]:
-        """The fraction in each occupied state, with the remainder in `rest`."""
-        states = self.model.states
-        if not isinstance(given, Mapping):
-            raise TypeError(f"{what} must be a dict of fractions by state, not {given!r}")
-        shares = {}
-        for state, share in given.items():
-            if state not in states:
-                raise ValueError(
-                    f"{what} names the unknown state {state!r}: {suggestion(state, states)}"
-                )
-            shares[state] = sp.Rational(
-                repr(probability(f"the {what} fraction of {state!r}", share))
-            )
-        remainder = 1 - sum(shares.values(), sp.S.Zero)
-        if remainder < -1e-9:
-            raise ValueError(
-                f"the {what} fractions add up to {float(1 - remainder):g}: at most 1 fits"
-            )
-        if remainder > 1e-9 and rest in shares and rest in self.model.carriers:
-            raise ValueError(
-                f"{what} sets {rest!r}, but the rest of the nodes would start in {rest!r} too, as "
-                "it is the model's first state: give the rest a state, or reorder the reactions"
-            )
-        if remainder > 1e-14:
-            shares[rest] = shares.get(rest, 0) + remainder
-        return {state: share for state, share in shares.items() if share}
+            require_one_group(flow.model, advice)
 
 
 @contextmanager

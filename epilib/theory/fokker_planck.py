@@ -1,18 +1,18 @@
 """The diffusion approximation to the master equation, and its reduction to one slow variable."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import sympy as sp
 import xarray as xr
-from scipy.integrate import ODEintWarning, odeint
 from scipy.linalg import solve_continuous_lyapunov
 
 from epilib._checks import checked_times, probability, require_memory, suggestion, whole_number
 from epilib.initial import checked_start
 from epilib.model import Model
+from epilib.rates import vanishes
+from epilib.theory._courses import solved
 from epilib.theory._flow import require_one_group
 from epilib.theory._slow_variable import SIZE, SlowVariable
 from epilib.theory.mean_field import mean_field
@@ -92,9 +92,12 @@ class FokkerPlanck:
             density = self._stable_state(n, params, near)
             covariance = _steady_covariance(*local(density)[1:])
         else:
-            start = checked_start(self.model, initial, n).counts(n) / n
-            coords["time"] = checked_times(times)
-            density, covariance = _path_and_covariance(local, start, coords["time"])
+            start = checked_start(self._at(params), initial, n).counts(n) / n
+            coords["time"] = times = checked_times(times)
+            shares = dict(zip(states, start, strict=True))
+            path = mean_field(self.model, degree=n).integrate(params, initial=shares, times=times)
+            density = path.to_dataarray().values.T
+            covariance = _covariance_along(density, local, start, times)
         dims = ("state",) if initial is None else ("time", "state")
         variables = {"density": (dims, density), "covariance": ((*dims, "other"), covariance / n)}
         return xr.Dataset(variables, coords)
@@ -153,13 +156,14 @@ class FokkerPlanck:
                 "contact='fraction', whose contact rates are N times as large"
             )
         threshold, values, origin = self._critical_point(control, at)
+        model = self._at(at, control)
         parameter, rho = self.model.symbols[control], self._density()
         jacobian = self.drift.jacobian(self.variables)
 
         def critical(term: sp.Matrix, point: sp.Matrix = origin) -> sp.Matrix:
             return term.xreplace(values | dict(zip(self.variables, point, strict=True)))
 
-        mode, weights, inverse = self._null_space(critical(jacobian))
+        mode, weights, inverse = self._null_space(critical(jacobian), model)
         path, speed = origin + mode * rho, sp.S.Zero
         for power in range(2, order + 1):
             mismatch = (critical(self.drift, path) - path.diff(rho) * speed).applyfunc(
@@ -188,7 +192,7 @@ class FokkerPlanck:
         self, control: str, at: Mapping[str, Any] | None
     ) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr], sp.Matrix]:
         """The threshold, the parameters there and the disease-free state, as exact expressions."""
-        require_one_group(self.model, "normal_form needs a single group")
+        require_one_group(self._at(at, control), "normal_form needs a single group")
         theory = mean_field(self.model)
         threshold = theory.threshold(control, at=at)
         given = {} if at is None else self.model.values(at, free=[control])
@@ -198,11 +202,16 @@ class FokkerPlanck:
         values = {symbol: _exact(value) for symbol, value in values.items()}
         return _exact(threshold), values, origin.xreplace(values)
 
-    def _null_space(self, jacobian: sp.Matrix) -> tuple[sp.Matrix, sp.Matrix, sp.Matrix]:
+    def _at(self, params: Mapping[str, Any] | None, *free: str) -> Model:
+        """The model without the reactions that these values switch off."""
+        values = {} if params is None else self.model.values(params, free)
+        return self.model._switched(not vanishes(r.rate, values) for r in self.model.reactions)
+
+    def _null_space(self, jacobian: sp.Matrix, model: Model) -> tuple[sp.Matrix, ...]:
         """The slow mode of unit infected density, its dual, and the inverse on the fast modes."""
         states, count = self.model.states, len(self.model.states)
-        infected = self._indicator(*self.model.infected)
-        healthy = next(state for state in states if state not in self.model.carriers)
+        infected = self._indicator(*model.infected)
+        healthy = next(state for state in states if state not in model.carriers)
         # The first equation follows from the others. One more unknown makes the system regular.
         infection = infected - sum(infected) * self._indicator(healthy)
         bordered = sp.Matrix.vstack(jacobian[1:, :], sp.ones(1, count), infected.T)
@@ -219,7 +228,7 @@ class FokkerPlanck:
         return mode, weights.applyfunc(sp.factor), on_rates[:-1, :]
 
     def _stable_state(self, n: int, params: Mapping[str, Any], near: float) -> np.ndarray:
-        require_one_group(self.model, "give initial and times")
+        require_one_group(self._at(params), "give initial and times")
         theory = mean_field(self.model, degree=n)
         stable = [state for state in theory.steady_states(params) if state.stable]
         if not stable:
@@ -289,25 +298,22 @@ def _steady_covariance(jacobian: np.ndarray, diffusion: np.ndarray) -> np.ndarra
     return lift @ solve_continuous_lyapunov(jacobian[1:] @ lift, -diffusion[1:, 1:]) @ lift.T
 
 
-def _path_and_covariance(
-    local: Any, start: np.ndarray, times: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _covariance_along(
+    path: np.ndarray, local: Any, start: np.ndarray, times: np.ndarray
+) -> np.ndarray:
     count = len(start)
 
-    def change(moments: np.ndarray, _: float) -> np.ndarray:
+    def change(moments: np.ndarray) -> np.ndarray:
         drift, jacobian, diffusion = local(moments[:count])
         stretch = jacobian @ moments[count:].reshape(count, count)
         return np.r_[drift.ravel(), (stretch + stretch.T + diffusion).ravel()]
 
     require_memory(24 * len(times) * (count + count**2), f"{len(times):,} times")
-    origin, options = np.r_[start, np.zeros(count**2)], {"rtol": 1e-9, "atol": 1e-13}
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", ODEintWarning)
-        try:
-            moments = odeint(change, origin, np.r_[0, times], mxstep=50_000, **options)[1:]
-        except ODEintWarning:
-            raise ValueError(
-                "the linear-noise equations cannot be followed from one time to the next: give "
-                "more times, or an earlier last one"
-            ) from None
-    return moments[:, :count], moments[:, count:].reshape(-1, count, count)
+    origin = np.r_[start, np.zeros(count**2)]
+    moments = solved(change, origin, np.r_[0, times], rtol=1e-9, atol=1e-13, mxstep=50_000)
+    if moments is None or abs(moments[1:, :count] - path).max() > 1e-5:
+        raise ValueError(
+            "the linear-noise equations cannot be followed to the last time, as when the disease "
+            "comes back from far less than one case: give an earlier last time, or more times"
+        )
+    return moments[1:, count:].reshape(-1, count, count)

@@ -84,8 +84,8 @@ class MasterEquation:
     def __init__(self, model: Model, n: int, params: Mapping[str, Any]) -> None:
         if not isinstance(model, Model):
             raise TypeError(f"model must be a Model, such as ep.models.sis, not {model!r}")
-        self.model, self.n = model, whole_number("n, the number of nodes,", n)
-        rates = model.rates(params)
+        self.n, rates = whole_number("n, the number of nodes,", n), model.rates(params)
+        self.model = model._switched(rates)
         _require_room(self.n, len(model.states), len(rates))
         self._ranks = _Ranks(self.n, len(model.states))
         self.counts = self._ranks.all_counts()
@@ -134,7 +134,7 @@ class MasterEquation:
         """The law at infinite time. It needs `initial` only if it depends on it, as for SIR."""
         labels, outward = _markov.classes(self._rates)
         final = np.bincount(labels, outward)[labels] == 0
-        start = final / final.sum() if initial is None else self._start(initial)
+        start = final & self._possible() if initial is None else self._start(initial)
         reached = _markov.reachable(self._rates, start > 0)
         final &= reached
         ends = len(np.unique(labels[final]))
@@ -166,6 +166,7 @@ class MasterEquation:
             kept[kept] = _markov.reachable(self._rates[kept][:, kept], starts)
         else:
             require_one_group(self.model, "give initial")
+            kept &= self._possible()
         kept[kept] = _markov.slowest_part(*_markov.restricted(self._rates, kept))
         return self._law(kept, _markov.surviving_law(*_markov.restricted(self._rates, kept)))
 
@@ -183,6 +184,14 @@ class MasterEquation:
         if not exits.any() or not _markov.reachable(rates.T, exits > 0).all():
             return math.inf
         return float(start[kept] @ _markov.AbsorbingChain(rates, exits).solve(np.ones(len(exits))))
+
+    def _possible(self) -> np.ndarray:
+        """With no start given, a state that takes part in no reaction is taken to be empty."""
+        live = self.model._live
+        involved = {state for r in live for state in (r.source, r.target, r.partner)}
+        idle = [state not in involved for state in self.model.states]
+        spreads = any(r.partner for r in live)
+        return ~(self.counts[:, idle].any(axis=1) & spreads)
 
     def _start(self, initial: Mapping[str, Any] | Law) -> np.ndarray:
         if isinstance(initial, Law):

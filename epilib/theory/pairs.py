@@ -93,6 +93,14 @@ class _Hierarchy:
         self, reactions: Sequence[Reaction]
     ) -> tuple[dict[sp.Symbol, sp.Expr], dict[sp.Symbol, sp.Expr]]:
         """The unclosed equations, and the closure of each chain that they contain."""
+        nodes, pairs, chains = self._balance(reactions)
+        unlike = (self._probability(*ends) for ends in self._pairs)
+        change = nodes | {pair: pairs[pair] for pair in unlike}
+        used = set().union(*(rate.free_symbols for rate in change.values()))
+        return change, {chain: value for chain, value in chains.items() if chain in used}
+
+    def _balance(self, reactions: Sequence[Reaction]) -> tuple[dict[sp.Symbol, sp.Expr], ...]:
+        """The change of each node and, through one of its ends, of each pair; and the chains."""
         P = self._probability
         fluxes = ((r, r.rate * P(r.source, *filter(None, [r.partner]))) for r in reactions)
         nodes = node_balance(self._states, fluxes)
@@ -110,9 +118,7 @@ class _Hierarchy:
                     flux = by_witness + reaction.rate * (self.degree - 1) * chain / self.degree
                 pairs[P(witness, source)] -= flux
                 pairs[P(witness, reaction.target)] += flux
-        change = nodes | {P(*ends): pairs[P(*ends)] for ends in self._pairs}
-        used = set().union(*(rate.free_symbols for rate in change.values()))
-        return change, {chain: value for chain, value in chains.items() if chain in used}
+        return nodes, pairs, chains
 
     def closed(self, reactions: Sequence[Reaction]) -> Moments:
         P = self._probability
@@ -123,7 +129,12 @@ class _Hierarchy:
             derived[P(x, x)] = P(x) - unlike.xreplace(derived)
         states: dict[sp.Symbol, tuple[str, ...]] = {P(x): (x,) for x in self._states}
         states |= {P(x, y): (x, y) for x in self._states for y in self._states}
-        return Moments({x: rate.xreplace(chains) for x, rate in change.items()}, states, derived)
+        change = {x: rate.xreplace(chains) for x, rate in change.items()}
+        if self._products:
+            return Moments(change, states, derived, like_pairs=None)
+        _, pairs, chains = self._balance(reactions)
+        like = {P(x, x): 2 * pairs[P(x, x)].xreplace(chains) for x in self._states}
+        return Moments(change, states, derived, like)
 
     def _probability(self, *chain: str) -> sp.Symbol:
         """The symbol of a chain of neighbouring nodes, the same from either end."""

@@ -182,8 +182,8 @@ def test_sir_is_judged_in_the_population_that_the_disease_meets():
         theory.is_continuous("lam", at={"gamma": 1})
     immune = ep.mean_field(ep.models.sir, population={"R": 0.75})
     assert immune.threshold("lam") == 4 * gamma
-    final = immune.integrate({"lam": 2, "gamma": 1}, initial={"I": 1e-12}, times=500)["R"]
-    assert final == approx(brentq(lambda r: 1 - r - np.exp(-2 * r), 0.1, 1))
+    final = immune.integrate({"lam": 8, "gamma": 1}, initial={"I": 1e-12}, times=500)["R"]
+    assert 4 * (final - 0.75) == approx(brentq(lambda r: 1 - r - np.exp(-2 * r), 0.1, 1))
 
 
 def test_competing_permanent_fates_share_the_population():

@@ -1,0 +1,101 @@
+"""Time courses in the logarithms of the densities, so that no trough is too deep to follow."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from scipy.integrate import ODEintWarning, odeint
+
+Function = Callable[[np.ndarray], np.ndarray]
+
+_INSTANT = 1e-16  # of the fastest reaction's time
+
+
+def solved(change: Function, start: np.ndarray, times: Any, **options: Any) -> np.ndarray | None:
+    """The solution at `times`, of which the first is that of `start`; None if it is lost."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("error", ODEintWarning)
+        try:
+            course = odeint(lambda x, _: change(x), start, times, **options)
+        except ODEintWarning:
+            return None
+    return course if np.isfinite(course[-1]).all() else None
+
+
+def in_units_of(
+    rare: np.ndarray, change: Function, start: np.ndarray, times: np.ndarray
+) -> np.ndarray | None:
+    """For variables that may turn negative: the `rare` ones share one unit, kept as a logarithm."""
+
+    def scaled(state: np.ndarray) -> np.ndarray:
+        # Below this unit the equations are homogeneous in the rare variables, to rounding.
+        y, unit = state[:-1], np.exp(rare * np.clip(state[-1], -60, 60))
+        rates = change(y * unit) / unit
+        growth = (rates * y) @ rare / (y**2 @ rare) if start[rare].any() else 0.0
+        return np.append(rates - growth * rare * y, growth)
+
+    first = np.log(start[rare].max(initial=0) or 1)
+    origin, options = np.append(start / np.exp(rare * first), first), {"mxstep": 200_000}
+    found = solved(scaled, origin, np.append(0, times), rtol=1e-11, atol=1e-14, **options)
+    return None if found is None else (found[1:, :-1] * np.exp(rare * found[1:, -1:])).clip(0, 1)
+
+
+class Monomials:
+    """Equations whose every term is a coefficient times powers of the variables."""
+
+    def __init__(self, equations: Mapping[sp.Symbol, sp.Expr]) -> None:
+        self.coefficients: list[sp.Expr] = []
+        rows, powers = [], []
+        for row, change in enumerate(equations.values()):
+            for term in sp.Add.make_args(change):
+                coefficient, product = term.as_independent(*equations, as_Add=False)
+                self.coefficients.append(coefficient)
+                rows.append(row)
+                powers.append([int(product.as_powers_dict().get(x, 0)) for x in equations])
+        self._rows, self._powers = np.array(rows), np.array(powers, dtype=float)
+
+    def course(
+        self, coefficients: np.ndarray, start: np.ndarray, times: np.ndarray
+    ) -> np.ndarray | None:
+        """The variables at each time, or None if one of them does not stay positive."""
+        logs = self._after_an_instant(coefficients, start)
+        occupied = np.isfinite(logs)
+        acting = self._acting(coefficients, occupied) & occupied[self._rows]
+        owners = np.eye(len(start))[self._rows][acting][:, occupied]
+        powers, coefficients = self._powers[acting][:, occupied] - owners, coefficients[acting]
+
+        def terms(u: np.ndarray) -> np.ndarray:
+            return coefficients * np.exp(np.minimum(powers @ u, 300))  # a trial step may overshoot
+
+        found = solved(
+            lambda u: terms(u) @ owners,
+            logs[occupied],
+            np.append(0, times),
+            Dfun=lambda u, _: (owners.T * terms(u)) @ powers,
+            rtol=1e-13,
+            atol=1e-12,
+            mxstep=200_000,
+        )
+        if found is None:
+            return None
+        course = np.zeros((len(times), len(start)))
+        course[:, occupied] = np.exp(found[1:])
+        course[times == 0] = start
+        return course.clip(max=1, out=course)
+
+    def _acting(self, coefficients: np.ndarray, occupied: np.ndarray) -> np.ndarray:
+        return (coefficients != 0) & ~self._powers[:, ~occupied].any(axis=1)
+
+    def _after_an_instant(self, coefficients: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """Zero has no logarithm, so each empty variable that will fill gets its first inflow."""
+        logs, instant = np.log(start), _INSTANT / (abs(coefficients).max() or 1)
+        while True:
+            occupied = np.isfinite(logs)
+            feeds = self._acting(coefficients, occupied) & (coefficients > 0)
+            feeds &= ~occupied[self._rows]
+            if not feeds.any():
+                return logs
+            inflow = self._powers[feeds][:, occupied] @ logs[occupied]
+            np.logaddexp.at(logs, self._rows[feeds], inflow + np.log(instant * coefficients[feeds]))
