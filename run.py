@@ -8,6 +8,8 @@ python run.py setup             only make .venv
 
 import hashlib
 import os
+import platform
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -33,9 +35,13 @@ def set_up() -> None:
         return
     print(f"Setting up {VENV}; the first time, this takes a minute or two.", flush=True)
     install = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    packages = ["--requirement", str(ROOT / "requirements.txt")]
+    if (platform.system(), platform.machine()) == ("Darwin", "x86_64"):
+        # Several pins have no wheel for Intel Macs, so pip takes the last versions that have one.
+        packages = ["--only-binary", ":all:", "--editable", f"{ROOT}[dev]"]
     steps = [
         [sys.executable, "-m", "venv", str(VENV)],
-        [*install, "--requirement", str(ROOT / "requirements.txt")],
+        [*install, *packages],
         [*install, "--no-deps", "--no-build-isolation", "--editable", str(ROOT)],
     ]
     has_pip = PYTHON.exists() and any(PYTHON.parent.glob("pip*"))
@@ -61,9 +67,14 @@ def main(arguments: list) -> None:
         os.chdir(ROOT)
     call = [str(PYTHON), *COMMANDS[command], *options]
     if os.name == "nt":  # where exec would return to the shell at once
+        signal.signal(signal.SIGINT, lambda *_: None)  # the command gets Ctrl-C too, and tidies up
         sys.exit(subprocess.call(call))
     os.execv(PYTHON, call)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    try:
+        main(sys.argv[1:])
+    except KeyboardInterrupt:
+        print("\nInterrupted. Run the same command again to go on.", file=sys.stderr)
+        sys.exit(130)

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import psutil
+
+from epilib._machine import free_memory
 
 
 def real_number(name: str, value: Any, minimum: float = -math.inf) -> float:
@@ -40,6 +41,12 @@ def whole_number(name: str, value: Any, minimum: int = 1) -> int:
     return int(value)
 
 
+def true_or_false(name: str, value: Any) -> bool:
+    if not isinstance(value, int | np.bool_ | np.integer) or value not in (0, 1):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def probability(name: str, value: Any) -> float:
     number = real_number(name, value)
     if not 0 <= number <= 1:
@@ -54,6 +61,8 @@ def checked_times(times: Any) -> np.ndarray:
         require_memory(8 * count, f"{count:,} times")
         times = np.arange(times.start, times.stop, times.step)
     try:
+        if np.asarray(times).dtype.kind in "Mmc":  # dates would turn into nanoseconds
+            raise TypeError
         checked = np.array(times, dtype=float, ndmin=1)
     except (TypeError, ValueError):
         raise TypeError(f"times must be a list or array of numbers, not {times!r}") from None
@@ -70,7 +79,7 @@ def checked_times(times: Any) -> np.ndarray:
 
 def require_memory(size: float, what: str, advice: str = "ask for less") -> None:
     """Refuse a request of `size` bytes that this machine cannot hold."""
-    if size > 1e8 and size > (available := psutil.virtual_memory().available):
+    if size > 1e8 and size > (available := free_memory()):
         raise ValueError(
             f"{what} would take {size / 1e9:,.1f} GB of memory, "
             f"and {available / 1e9:,.1f} GB is available: {advice}"

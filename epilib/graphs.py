@@ -24,6 +24,8 @@ class Graph:
     #: Entry (i, j) is the weight with which node i acts on node j.
     _edges: Any = None
     _labels: list[Any] | None = None
+    #: What was asked for as `weight`, or False; None if the graph is not the user's own.
+    _weight: str | bool | None = None
 
     def __len__(self) -> int:
         return self.size
@@ -112,7 +114,7 @@ def as_graph(graph: Any, weight: str | bool | None = None) -> Graph:
         if weight:
             raise ValueError(f"weight was given, but {graph} has no weights: leave it out")
         return graph
-    if sparse.issparse(graph):
+    if sparse.issparse(graph) or isinstance(graph, np.ndarray):
         return _from_matrix(graph, bool(weight))
     import networkx as nx
 
@@ -120,7 +122,7 @@ def as_graph(graph: Any, weight: str | bool | None = None) -> Graph:
         return _from_networkx(graph, "weight" if weight is True else weight or None)
     raise TypeError(
         "graph must come from complete_graph, square_lattice or random_regular, or be a networkx "
-        f"graph or a SciPy sparse matrix, not {type(graph).__name__}"
+        f"graph or an adjacency matrix from NumPy or SciPy, not {type(graph).__name__}"
     )
 
 
@@ -128,17 +130,23 @@ def _from_matrix(matrix: Any, weighted: bool) -> Graph:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"the graph's matrix must be square, not of shape {matrix.shape}")
     size = matrix.shape[0]
-    require_memory(40 * (size + matrix.nnz), f"a graph of {size:,} nodes")
-    if matrix.dtype.kind == "c":
-        raise ValueError("the graph's matrix must be real, not complex")
-    edges = sparse.csr_array(matrix, dtype=float, copy=True)
-    edges.check_format()
-    edges.sum_duplicates()
+    if matrix.dtype.kind not in "biuf":
+        raise ValueError(f"the graph's matrix must be real numbers, not {matrix.dtype}")
+    if isinstance(matrix, np.ndarray):
+        dense = np.asarray(np.ma.filled(matrix, 0))
+        matrix = sparse.coo_array((dense[dense != 0].astype(float), dense.nonzero()), dense.shape)
+    require_memory(60 * (size + matrix.nnz), f"a graph of {size:,} nodes")
+    if matrix.format in ("csr", "csc"):
+        matrix.check_format()
+    # Repeated entries are added as floats, since small integers would overflow.
+    entries = matrix.tocoo()
+    edges = sparse.csr_array((entries.data.astype(float), (entries.row, entries.col)), (size, size))
     if not (np.isfinite(edges.data) & (edges.data >= 0)).all():
         raise ValueError("the graph's matrix has a negative, infinite or NaN entry: mend it")
     if not weighted:
         edges.data = np.sign(edges.data)
-    return Graph(size, "edges", f"sparse matrix of {size} nodes", _without_loops(edges))
+    description = f"sparse matrix of {size} nodes"
+    return Graph(size, "edges", description, _without_loops(edges), _weight=weighted)
 
 
 def _from_networkx(graph: Any, weight: str | None) -> Graph:
@@ -148,6 +156,8 @@ def _from_networkx(graph: Any, weight: str | None) -> Graph:
     labels.sort(key=None if kinds in ({int}, {str}) else _sort_key)
     size = len(labels)
     rows = list(map(dict(graph.adjacency()).__getitem__, labels))
+    if rows and type(rows[0]) is not dict:  # a view's lengths count what it hides
+        rows = [{head: dict(bundle.items()) for head, bundle in row.items()} for row in rows]
     tails = np.repeat(np.arange(size), np.fromiter(map(len, rows), int, size))
     neighbours: Iterable[Any] = chain.from_iterable(rows)
     # Looking the numbers up is half of the cost, and most graphs are numbered already.
@@ -164,7 +174,8 @@ def _from_networkx(graph: Any, weight: str | None) -> Graph:
     else:
         weights = list(map(len, bundles)) if multiple else np.ones(len(tails))
     edges = sparse.csr_array((weights, (tails, heads)), shape=(size, size), dtype=float)
-    return Graph(size, "edges", f"networkx graph of {size} nodes", _without_loops(edges), labels)
+    description = f"networkx graph of {size} nodes"
+    return Graph(size, "edges", description, _without_loops(edges), labels, weight or False)
 
 
 def _total_weight(edges: Iterable[dict[str, Any]], weight: str, *ends: Any) -> float:

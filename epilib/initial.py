@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,12 +29,16 @@ class Start(NamedTuple):
 
 
 def checked_start(
-    model: Model,
+    forms: Sequence[Model],
     initial: Mapping[str, Any],
     size: int,
     index_of: Callable[[Any], int | None] | None = None,
 ) -> Start:
-    """Check `initial` for `size` nodes, which are 0, 1, ... unless `index_of` looks them up."""
+    """Check `initial` for `size` nodes, which are 0, 1, ... unless `index_of` looks them up.
+
+    `forms` holds the model as it acts at each of the rates that the start is meant for.
+    """
+    model = forms[0]
     if not isinstance(initial, Mapping):
         raise TypeError(f"initial must be a dict such as {{'I': 0.1}}, not {initial!r}")
     fractions = np.zeros(len(model.states))
@@ -68,8 +72,9 @@ def checked_start(
                 "nodes: raise it, or name a node in a list"
             )
     if len(placed) + scattered.sum() < size:
-        require_room_for_the_rest(model, initial)
-        require_every_group(model, initial, "with 0 if it is meant to be empty")
+        for form in forms:
+            require_room_for_the_rest(form, initial)
+            require_every_group(form, initial, "with 0 if it is meant to be empty")
     scattered[0] = 0
     nodes = np.array(sorted(placed), dtype=np.int64)
     return Start(nodes, np.array([placed[node] for node in nodes], dtype=np.int64), scattered)

@@ -191,6 +191,12 @@ class Model:
         return r"$\displaystyle \begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
 
 
+def checked_model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise TypeError(f"model must be an epilib.Model, not {model!r:.60}: wrap it in Model(...)")
+    return model
+
+
 def _latex(state: str) -> str:
     return rf"\mathrm{{{sp.latex(sp.Symbol(state))}}}"
 

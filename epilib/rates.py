@@ -5,12 +5,14 @@ import math
 import numbers
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import tex_greek_dictionary
+
+from epilib._checks import real_number, suggestion
 
 # `lambda` cannot be a Python name, so everybody writes `lam`; typeset what they mean.
 tex_greek_dictionary.setdefault("lam", r"\lambda")
@@ -91,6 +93,23 @@ def evaluate(rate: sp.Expr, values: Mapping[sp.Symbol, float]) -> float:
         return math.nan
 
 
+def read_values(
+    names: Sequence[str], params: Any, free: Collection[str] = ()
+) -> dict[sp.Symbol, float]:
+    """The checked value of each of `names`, leaving out those in `free`."""
+    params = {} if params is None else params
+    if not isinstance(params, Mapping):
+        raise TypeError(f"give the parameters as a dict of values by name, not {params!r}")
+    given = {str(name): value for name, value in params.items()}
+    for name in (*given, *free):
+        if name not in names:
+            raise ValueError(f"unknown parameter {name!r}: {suggestion(name, names)}")
+    needed = [name for name in names if name not in free]
+    if missing := [name for name in needed if name not in given]:
+        raise ValueError(f"missing parameter {', '.join(map(repr, missing))}: give it a value")
+    return {sp.Symbol(name): real_number(f"parameter {name!r}", given[name]) for name in needed}
+
+
 def vanishes(rate: sp.Expr, values: Mapping[sp.Symbol, float]) -> bool:
     """Whether these values make the rate zero, whatever its other parameters are."""
     if rate.free_symbols <= values.keys():
@@ -138,7 +157,7 @@ def _build(node: ast.expr, atoms: dict[str, sp.Expr]) -> sp.Expr:
         case ast.Name(id=placeholder):
             return atoms[placeholder]
         case ast.BinOp(left, ast.Pow(), right):
-            return _power(_build(left, atoms), _build(right, atoms))
+            return bounded_power(_build(left, atoms), _build(right, atoms))
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](_build(left, atoms), _build(right, atoms))
         case ast.UnaryOp(op, operand):
@@ -148,7 +167,7 @@ def _build(node: ast.expr, atoms: dict[str, sp.Expr]) -> sp.Expr:
     raise ValueError(_ARITHMETIC)
 
 
-def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+def bounded_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if exponent.is_number and exponent.is_finite:
         size = abs(exponent)
         bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sp.Rational)), default=0)

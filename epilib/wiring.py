@@ -17,7 +17,9 @@ def carriers_of(
     off, the `written` ones still say who is susceptible.
     """
     contacts = [r for r in live if r.partner in infected and r.source not in infected]
-    contacts = contacts or [r for r in written if r.partner in infected and r.source not in infected]
+    contacts = contacts or [
+        r for r in written if r.partner in infected and r.source not in infected
+    ]
     contacts = contacts or [r for r in written if r.partner and r.source not in infected]
     if not contacts:
         return set(infected)

@@ -33,7 +33,7 @@ def test_random_regular_graphs_have_the_triangles_of_the_uniform_law():
         (lambda: ep.complete_graph(0), "n must be at least 1"),
         (lambda: ep.square_lattice(2.5), "side must be a whole number"),
         (lambda: as_graph(nx.Graph()), "no nodes"),
-        (lambda: as_graph(np.eye(3)), "not ndarray"),
+        (lambda: as_graph([(0, 1), (1, 2)]), "not list"),
         (lambda: as_graph(sparse.eye_array(2, 3)), "square"),
         (lambda: as_graph(-sparse.eye_array(2)), "negative"),
         (lambda: as_graph(nx.path_graph(2), "hours"), r"\(0, 1\) has no attribute 'hours'"),
@@ -51,3 +51,28 @@ def test_a_matrix_is_not_changed_and_its_weights_count_on_request():
     assert as_graph(matrix)._edges.toarray().tolist() == [[0, 1], [0, 0]]
     assert as_graph(matrix, True)._edges.toarray().tolist() == [[0, 2], [0, 0]]
     assert matrix.toarray().tolist() == [[5, 2], [0, 0]]
+
+
+@pytest.mark.parametrize("kind", [nx.MultiGraph, nx.MultiDiGraph, nx.Graph])
+@pytest.mark.parametrize("weight", [None, "w"])
+def test_a_view_is_the_graph_that_it_shows(kind, weight):
+    graph = kind()
+    graph.add_edges_from([(0, 1), (0, 1), (1, 2), (2, 3), (3, 0), (0, 2)], w=2)
+    view = nx.restricted_view(graph, [3], list(graph.edges)[:3:2])
+    assert (as_graph(view, weight)._edges != as_graph(view.copy(), weight)._edges).nnz == 0
+
+
+@pytest.mark.parametrize("form", ["coo", "csr"])
+def test_repeated_entries_do_not_overflow(form):
+    entries = np.array([200, 100, 128, 128], np.uint8)
+    matrix = sparse.csr_array((entries, [1, 1, 0, 0], [0, 2, 4])).asformat(form)
+    assert as_graph(matrix, True)._edges.toarray().tolist() == [[0, 300], [256, 0]]
+    assert as_graph(matrix)._edges.nnz == 2
+
+
+@pytest.mark.parametrize("dtype", [bool, np.uint8, np.float16, float])
+def test_a_dense_adjacency_array_is_a_graph(dtype):
+    matrix = nx.to_numpy_array(nx.path_graph(3, nx.DiGraph)).astype(dtype)
+    assert (as_graph(matrix)._edges.toarray() == matrix).all()
+    with pytest.raises(ValueError, match="must be square"):
+        as_graph(matrix[:2])

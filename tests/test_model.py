@@ -219,3 +219,10 @@ def test_a_diagram_takes_names_with_several_subscripts():
     plt.close("all")
     with pytest.raises(TypeError, match="colours must be a dict"):
         model.diagram(colours=["red", "blue"])
+
+
+@pytest.mark.parametrize("rate", ["a * * b", "a × × b", "a *· b", "a / / b", "a ^ * b"])
+def test_two_signs_do_not_fuse(rate):
+    with pytest.raises(ValueError, match="cannot be read"):
+        ep.Model({"X -> Y": rate})
+    assert ep.Model({"X -> Y": "a**b * -(-a)"}).rates({"a": 2, "b": 3}) == [16]

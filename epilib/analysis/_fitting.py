@@ -20,7 +20,10 @@ _MARGIN = 1.9  # how much later than the first acceptable window the reported on
 
 @dataclass(frozen=True)
 class Fit:
-    """`window` is the range that was fitted. `p_value` is how often noise alone fits worse."""
+    """`window` is the range that was fitted. `p_value` is how often noise alone fits worse.
+
+    It is NaN if the fit has as many unknowns as points, so that nothing tests it.
+    """
 
     window: tuple[float, float] = field(kw_only=True)
     p_value: float = field(kw_only=True)
@@ -57,11 +60,12 @@ class Solution:
         self.residuals = y / error - design @ self.coefficients
         self.noise_residuals = noise / error - self.noise @ design.T
         self.noise += unit_noise(1, y) * (inverse @ (correction**2 / 2 / error))
-        self.p_value, self.misfit = 1.0, 0.0
+        self.p_value, self.misfit = math.nan, 0.0
         if len(y) > design.shape[1]:
             self.judge(np.asarray)
         # What the fit reports, by name: the value, and its deviation in each replica.
         self.results: dict[str, tuple[float, np.ndarray]] = {}
+        self.determined = True  # false if the search ended on the edge of its range
         self.parameters = np.empty(0)  # what a nonlinear fit wants to keep
 
     def judge(self, view: Callable[[np.ndarray], np.ndarray]) -> None:
@@ -108,7 +112,7 @@ def settle(
     inflation = math.sqrt(max(chosen.misfit, 1)) if chosen.p_value < _LIKELY else 1.0
     estimates = {
         name: Estimate(value, inflation * float(spread(noise))).widened(
-            value - earlier.results[name][0]
+            value - earlier.results[name][0], 0 if chosen.determined else math.inf
         )
         for name, (value, noise) in chosen.results.items()
     }

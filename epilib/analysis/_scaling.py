@@ -91,7 +91,7 @@ class Scaling:
                 # This fit can be far noisier, so only a change beyond two sigma is systematic.
                 shift, by_chance = value - found[name].value, spread(noise - best.results[name][1])
                 found[name] = found[name].widened(math.sqrt(max(shift**2 - 4 * by_chance**2, 0)))
-        determined = not self._has_rival(used, best)
+        determined = best.determined and not self._has_rival(used, best)
         if not determined:
             found = {name: Estimate(found[name].value, math.inf) for name in found}
             if self.along_x:
@@ -206,6 +206,8 @@ class Scaling:
             residuals(least_squares(residuals, ones, bounds=bounds, ftol=1e-5, max_nfev=40).x)
         solution = self._linearised(points, trial[0], trial[1], varied)
         solution.parameters = trial
+        margin = np.minimum(trial[varied] - low, high - trial[varied]) / units
+        solution.determined = bool((margin > 1e-3).all())
         if fixed is None:
             self._guess = trial if solution.misfit < 30 else None
         return solution

@@ -12,6 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from epilib._checks import real_number, require_memory
+from epilib.analysis._tables import finite, named_axes, one_per_run, runs_by_x
 from epilib.analysis.estimate import Estimate
 
 REPLICAS = 400  # an error bar is then itself known to 3.5%
@@ -93,9 +94,9 @@ def average(
     """
     if not runs or (len(runs) > 1 and combine is None):
         raise TypeError("give one array of runs, or several and combine=, a function of the means")
-    tables = [_table(observable, x) for observable in runs]
+    tables = [runs_by_x(observable, x) for observable in runs]
     grid, first = tables[0]
-    if any(table.shape != first.shape for _, table in tables):
+    if any(table.shape != first.shape or (other != grid).any() for other, table in tables):
         raise ValueError("the observables to combine must come from the same runs and the same x")
     present = ~np.any([np.isnan(table) for _, table in tables], axis=0)
     count = present.sum(axis=0)
@@ -176,7 +177,7 @@ def as_curve(data: Any) -> Curve:
     """A Curve from itself, a DataArray of runs, ``{x: Estimate}`` or ``{x: runs}``."""
     if isinstance(data, Curve):
         return data
-    if isinstance(data, xr.DataArray):
+    if isinstance(data := named_axes(data), xr.DataArray):
         return average(data)
     if not isinstance(data, Mapping) or not data:
         raise TypeError(
@@ -185,9 +186,13 @@ def as_curve(data: Any) -> Curve:
             "Curve(x, y, error)"
         )
     points = [
-        y if isinstance(y, Estimate) else average(np.reshape(np.asarray(y), (-1, 1)), x=[x])[0]
+        y if isinstance(y, Estimate) else average(one_per_run(y, f"at {x}")[:, None], x=[x])[0]
         for x, y in data.items()
     ]
+    if unknown := [x for x, point in zip(data, points, strict=True) if np.isinf(point.error)]:
+        raise ValueError(
+            f"the point at {unknown[0]} is undetermined: measure more, or leave it out"
+        )
     return Curve(list(data), [p.value for p in points], [p.error for p in points])
 
 
@@ -253,39 +258,6 @@ def uncertain(name: str, given: Estimate | float) -> tuple[float, np.ndarray]:
     if np.isinf(given.error):
         raise ValueError(f"{name} is undetermined, so nothing can be fitted with it")
     return given.value, given.error * unit_noise(1, [given.value, given.error])
-
-
-def finite(name: str, values: Any, missing: bool = False) -> np.ndarray:
-    """`values` as an array of floats, with NaN allowed only where values may be `missing`."""
-    try:
-        if np.ma.isMaskedArray(values):
-            values = np.ma.filled(values.astype(float), np.nan)
-        array = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        raise TypeError(f"{name} must be an array of numbers, not {values!r:.60}") from None
-    if np.isinf(array).any() or (not missing and np.isnan(array).any()):
-        raise ValueError(f"{name} must be finite, but holds {array[~np.isfinite(array)][0]}")
-    return array
-
-
-def _table(runs: Any, x: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
-    if isinstance(runs, xr.Dataset):
-        raise TypeError(f"choose one variable of the Dataset: {', '.join(map(str, runs))}")
-    if isinstance(runs, xr.DataArray):
-        if runs.ndim != 2 or "run" not in runs.dims:
-            raise ValueError(f"runs needs the dimension 'run' and one other, not {runs.dims}")
-        runs = runs.transpose("run", ...)
-        if x is None and runs.dims[1] in runs.coords:
-            x = runs[runs.dims[1]]
-    if x is None:
-        raise TypeError("give x=, the time or parameter value of each column of runs")
-    grid, table = finite("x", x), finite("runs", runs, missing=True)
-    if table.ndim != 2 or grid.shape != table.shape[1:] or not grid.size:
-        raise ValueError(
-            f"runs needs a row for each run and a column for each of the {grid.size} values "
-            f"of x, not the shape {table.shape}"
-        )
-    return grid, table
 
 
 def _require_room(points: int) -> None:

@@ -194,6 +194,7 @@ def straightest(
             "critical": (centre + unit * best[0], solution.noise[:, 0]),
             "delta": (coefficients[0], solution.noise[:, 1]),
         }
+        solution.determined = abs(best[0]) < 0.999 * _BOUNDS[0][1]
         return solution
 
     def enough(keep: np.ndarray) -> bool:

@@ -39,8 +39,13 @@ class Estimate:
             raise ValueError(f"the error of an Estimate must be zero or more, not {self.error}")
 
     def distance(self, other: Estimate | float) -> float:
-        """How many combined standard errors lie between this estimate and an independent one."""
+        """How many combined standard errors lie between this estimate and an independent one.
+
+        It is NaN if either is undetermined, so that it passes neither for near nor for far.
+        """
         gap = self - other
+        if math.isinf(gap.error):
+            return math.nan
         if gap.error == 0:
             return 0.0 if gap.value == 0 else math.inf
         return abs(gap.value) / gap.error
@@ -91,6 +96,10 @@ class Estimate:
 
     def __mul__(self, other: Estimate | float) -> Estimate:
         other = _operand(other)
+        if _ZERO in (self, other):
+            return _ZERO
+        if self.value == other.value == 0:  # the first order vanishes
+            return Estimate(0, self.error * other.error)
         return _combined(self.value * other.value, (other.value, self), (self.value, other))
 
     def __truediv__(self, other: Estimate | float) -> Estimate:
@@ -104,6 +113,8 @@ class Estimate:
     def __pow__(self, other: Estimate | float) -> Estimate:
         other = _operand(other)
         power = math.pow(self.value, other.value)
+        if self.value == 0 and self.error and other.value > 0:  # the first order says nothing
+            return Estimate(0, self.error**other.value)
         by_base = other.value * math.pow(self.value, other.value - 1) if self.error else 0.0
         by_exponent = power * math.log(self.value) if other.error else 0.0
         return _combined(power, (by_base, self), (by_exponent, other))
@@ -113,6 +124,9 @@ class Estimate:
 
     __radd__ = __add__
     __rmul__ = __mul__
+
+
+_ZERO = Estimate(0)
 
 
 def _operand(other: Estimate | float) -> Estimate:
@@ -125,4 +139,6 @@ def _operand(other: Estimate | float) -> Estimate:
 
 def _combined(value: float, *terms: tuple[float, Estimate]) -> Estimate:
     """A result whose derivative with respect to each operand is given beside that operand."""
+    if any(math.isinf(of.error) for _, of in terms):
+        return Estimate(value, math.inf)
     return Estimate(value, math.hypot(*(slope * of.error for slope, of in terms if slope)))

@@ -1,7 +1,7 @@
 """Error bars of means and of other statistics."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from epilib._checks import whole_number
-from epilib.analysis.curves import REPLICAS, finite
+from epilib.analysis._tables import finite, named_axes, time_series, with_nan
+from epilib.analysis.curves import REPLICAS
 from epilib.analysis.estimate import Estimate
 
 _MANY_RUNS = 10
@@ -25,11 +26,7 @@ def time_average(series: ArrayLike) -> Estimate:
     With fewer, the autocovariance is summed until it first turns negative, and the error is
     infinite if the series is too short for that to be trusted.
     """
-    if isinstance(series, xr.DataArray):
-        if series.ndim > 1 and set(series.dims) != {"run", "time"}:
-            raise ValueError(f"series must be over time and perhaps 'run', not {series.dims}")
-        series = series.transpose("run", ..., missing_dims="ignore")
-    table = np.atleast_2d(finite("series", series))
+    table = time_series(series)
     if table.ndim != 2 or table.size < 2:
         raise ValueError(
             f"series needs a row for each run and two values or more, not the shape {table.shape}"
@@ -68,7 +65,7 @@ def bootstrap(
         raise TypeError("call bootstrap(statistic, runs): a function, then one ensemble or more")
     replicas = whole_number("replicas", replicas, 2)
     rng = np.random.default_rng(whole_number("seed", seed, 0))
-    data = [e if isinstance(e, xr.DataArray | xr.Dataset) else np.asarray(e) for e in ensembles]
+    data = [_ensemble(each) for each in ensembles]
     sizes = [
         len(np.atleast_1d(e)) if isinstance(e, np.ndarray) else e.sizes.get("run", 0) for e in data
     ]
@@ -84,7 +81,26 @@ def bootstrap(
     value = finite("the statistic", statistic(*data))
     if value.ndim > 1:
         raise ValueError(f"statistic must return a number or a flat list, not shape {value.shape}")
-    draws = [statistic(*map(resampled, data, sizes)) for _ in range(replicas)]
-    error = finite("the statistic of resampled runs", draws).std(axis=0, ddof=1)
-    error = error * math.sqrt(min(sizes) / (min(sizes) - 1))
+
+    def variance(varied: Collection[int]) -> np.ndarray:
+        draws = [
+            statistic(*(resampled(e, sizes[k]) if k in varied else e for k, e in enumerate(data)))
+            for _ in range(replicas)
+        ]
+        return finite("the statistic of resampled runs", draws).var(axis=0, ddof=1)
+
+    # Resampling n runs misses the share 1/n of their variance, so a small ensemble adds its own.
+    factors = np.divide(sizes, np.subtract(sizes, 1))
+    total = factors.min() * variance(range(len(data)))
+    for k in np.flatnonzero(factors > factors.min() + 0.01):
+        total = total + (factors[k] - factors.min()) * variance([int(k)])
+    error = np.sqrt(total)
     return list(map(Estimate, value, error)) if value.ndim else Estimate(float(value), error)
+
+
+def _ensemble(runs: Any) -> Any:
+    if isinstance(runs, xr.DataArray | xr.Dataset):
+        return runs
+    if isinstance(named := named_axes(runs), xr.DataArray):
+        return named.transpose("run", ...).values
+    return with_nan(runs)

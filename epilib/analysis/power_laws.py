@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epilib.analysis._fitting import Correction, Fit, Solution, ladder, settle
-from epilib.analysis.curves import as_curve, finite, fittable, logarithm, uncertain
+from epilib.analysis._tables import finite
+from epilib.analysis.curves import as_curve, fittable, logarithm, uncertain
 from epilib.analysis.estimate import Estimate
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 from scipy import special
+from sympy.core.logic import fuzzy_and, fuzzy_or
 
 from epilib.analysis import Estimate
 from epilib.publishing.scorecard import KINDS, Record
@@ -50,6 +51,8 @@ class Claim:
             raise ValueError(f"claim {self.id}: kind must be one of {KINDS}, not {self.kind!r}")
         if self.kind == "corrected" and self.published is None:
             raise ValueError(f"claim {self.id}: give what the paper prints as published=")
+        if isinstance(self.published, Estimate) and math.isinf(self.published.error):
+            raise ValueError(f"claim {self.id}: an undetermined published value agrees with all")
         if self.cap is not None and not 0 < self.cap < math.inf:
             raise ValueError(f"claim {self.id}: cap must be positive and finite, not {self.cap}")
         if self.full_cap is not None and not 0 < self.full_cap <= (self.cap or 0):
@@ -81,11 +84,15 @@ class Claim:
 def judge_derivation(claim: Claim, ours: Any, check: Any = None) -> Record:
     """The verdict on a symbolic result."""
     _require_sides(claim, check)
-    if check is not None and not equal(ours, check):
+    confirmed = check is None or equal(ours, check)
+    as_printed = claim.kind != "new" and equal(ours, claim.published)
+    if confirmed is False:
         return claim.record("differs", ours, f"our two derivations differ: {ours} and {check}")
-    if claim.kind == "reproduced" and not equal(ours, claim.published):
+    if confirmed is None or as_printed is None:
+        return claim.record("inconclusive", ours, "SymPy cannot decide whether the forms are equal")
+    if claim.kind == "reproduced" and not as_printed:
         return claim.record("differs", ours, f"we derive {ours}, not {claim.published}")
-    if claim.kind == "corrected" and equal(ours, claim.published):
+    if claim.kind == "corrected" and as_printed:
         return claim.record("differs", ours, "the printed form holds: nothing to correct")
     return claim.record(claim.kind, ours)
 
@@ -169,29 +176,34 @@ def judge_statement(claim: Claim, holds: Any, statistic: Any, printed: Any = Non
     return claim.record(claim.kind, statistic)
 
 
-def equal(first: Any, second: Any) -> bool:
-    """Whether two expressions, or like containers of them, are equal for positive symbols."""
+def equal(first: Any, second: Any) -> bool | None:
+    """Whether two expressions, or like containers of them, are equal for positive symbols.
+
+    None means that SymPy could not decide.
+    """
     if isinstance(first, Mapping) and isinstance(second, Mapping):
         first, second = ({str(key): side[key] for key in side} for side in (first, second))
-        return first.keys() == second.keys() and all(equal(first[k], second[k]) for k in first)
+        return first.keys() == second.keys() and fuzzy_and(
+            equal(first[k], second[k]) for k in first
+        )
     if isinstance(first, sympy.Rel) and isinstance(second, sympy.Rel):
         if first.rel_op != second.rel_op:
             second = second.reversed
         gaps = first.lhs - first.rhs, second.lhs - second.rhs
         flipped = first.rel_op == "==" and equal(gaps[0], -gaps[1])
-        return first.rel_op == second.rel_op and (flipped or equal(*gaps))
+        return first.rel_op == second.rel_op and fuzzy_or([flipped, equal(*gaps)])
     if first is None or second is None:
         return first is second
     if isinstance(first, sympy.MatrixBase) and isinstance(second, sympy.MatrixBase):
         return first.shape == second.shape and equal(list(first), list(second))
     containers = (list, tuple, sympy.Tuple, sympy.MatrixBase)
     if isinstance(first, containers) and isinstance(second, containers):
-        return len(first) == len(second) and all(map(equal, first, second))
+        return len(first) == len(second) and fuzzy_and(map(equal, first, second))
     gap = sympy.sympify(first, strict=True) - sympy.sympify(second, strict=True)
     gap = gap.xreplace({s: sympy.Symbol(s.name, positive=True) for s in gap.free_symbols})
     if gap.is_rational_function():
-        return bool(sympy.cancel(sympy.together(gap)).equals(0))
-    return bool(gap.equals(0))
+        gap = sympy.cancel(sympy.together(gap))
+    return gap.equals(0)
 
 
 def as_text(value: Any, spec: str = ".6g") -> str:

@@ -12,7 +12,7 @@ from epilib import __version__
 from epilib._checks import whole_number
 from epilib.publishing import PROFILES, require_known
 
-_TOOLCHAIN = ("ipykernel", "jupyter_book", "jupytext", "papermill", "sphinx-mathjax-offline")
+_TOOLCHAIN = ("ipykernel", "jupyter_book", "jupytext", "nbclient", "sphinx-mathjax-offline")
 _NEEDS = {"build": ("book", _TOOLCHAIN), "lab": ("lab", (*_TOOLCHAIN, "jupyterlab"))}
 
 

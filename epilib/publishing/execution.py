@@ -1,4 +1,4 @@
-"""Executes a chapter with papermill, or recalls its outputs if nothing it ran has changed."""
+"""Executes a chapter, or recalls its outputs if nothing it ran has changed."""
 
 import hashlib
 import json
@@ -8,6 +8,7 @@ import secrets
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
@@ -15,19 +16,25 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
-import papermill
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 
 from epilib.publishing.sources import PACKAGE, BuildError
 
-# A last cell, never shown, that asks the kernel which of our modules it used, and for how long.
+# A last cell, never shown, that asks the kernel which modules it used, and for how long.
 _EPILOGUE = """
 import json, os, sys
 ours = [module for name, module in sys.modules.items() if name.split(".")[0] == "epilib"]
 files = [module.__file__ for module in ours if getattr(module, "__file__", None)]
-print(json.dumps({"files": files, "cpu": sum(os.times()[:4])}))
+installed = tuple({sys.prefix, sys.base_prefix, sys.exec_prefix})
+paths = [getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())]
+local = [path for path in paths if isinstance(path, str) and not path.startswith(installed)]
+local = sorted({*local} - {*files})
+print(json.dumps({"files": files, "local": local, "cpu": sum(os.times()[:4])}))
 """
-_LIBRARIES = ("matplotlib", "networkx", "numba", "numpy", "scipy", "sympy", "xarray")
+_EXECUTION_TAGS = ("raises-exception", "skip-execution")
+_LIBRARIES = "llvmlite matplotlib mpmath networkx numba numpy pandas pillow scipy sympy xarray"
 
 
 class CellError(BuildError):
@@ -79,6 +86,8 @@ def recall(notebook: NotebookNode, cache_folder: Path) -> Execution | None:
     entry = json.loads(content)
     if not entry["modules"].items() <= _module_digests().items():
         return None
+    if entry["local"] != _file_digests(entry["local"]):
+        return None
     return _filled(notebook, entry, cached=True)
 
 
@@ -87,11 +96,8 @@ def execute(name: str, notebook: NotebookNode, cache_folder: Path) -> Execution:
     if recalled := recall(notebook, cache_folder):
         return recalled
     digests, started = _module_digests(), time.monotonic()
-    sources = [cell.source for cell in _code(notebook)] + [_EPILOGUE]
-    *cells, epilogue = _run(name, sources, notebook.metadata)
+    *cells, epilogue = _run(name, [*_inputs(notebook), (_EPILOGUE, [])], notebook.metadata)
     printed = "".join(each.text for each in epilogue.outputs if each.get("name") == "stdout")
-    if not printed:  # papermill takes sys.exit(0) for success
-        raise BuildError(f"{name}: a cell ended the notebook early")
     usage = json.loads(printed)
     used = [Path(file).resolve() for file in usage["files"]]
     if not all(path.is_relative_to(PACKAGE) for path in used):
@@ -102,6 +108,7 @@ def execute(name: str, notebook: NotebookNode, cache_folder: Path) -> Execution:
     modules = [path.relative_to(PACKAGE).as_posix() for path in used]
     entry: dict[str, Any] = {
         "modules": {module: digests.get(module) for module in modules},
+        "local": _file_digests(usage["local"]),
         "outputs": [cell.outputs for cell in cells],
         "wall": time.monotonic() - started,
         "cpu": usage["cpu"],
@@ -125,25 +132,27 @@ def write_atomically(path: Path, content: bytes) -> None:
         unfinished.unlink(missing_ok=True)
 
 
-def _run(name: str, sources: list[str], settings: dict[str, Any]) -> list[NotebookNode]:
-    cells = [nbformat.v4.new_code_cell(source) for source in sources]
+def _run(name: str, inputs: list[tuple[str, list[str]]], settings: Any) -> list[NotebookNode]:
+    cells = [nbformat.v4.new_code_cell(source, metadata={"tags": tags}) for source, tags in inputs]
+    started = []
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        client = NotebookClient(
+            nbformat.v4.new_notebook(cells=cells, metadata=settings),
+            startup_timeout=300,  # a busy machine is not a failure
+            iopub_timeout=300,
+            resources={"metadata": {"path": folder}},
+            extra_arguments=["--log-level=CRITICAL"],  # it logs its own shutdown as an error
+            on_cell_start=lambda cell, cell_index: started.append(cell),
+        )
         try:
-            return papermill.execute_notebook(
-                nbformat.v4.new_notebook(cells=cells, metadata=settings),
-                None,
-                progress_bar=False,
-                start_timeout=300,  # a busy machine is not a failure
-                iopub_timeout=300,
-                resources={"metadata": {"path": folder}},
-                extra_arguments=["--log-level=CRITICAL"],  # it logs its own shutdown as an error
-            ).cells
-        except papermill.PapermillExecutionError as error:
-            traceback = re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(error.traceback))
+            return client.execute().cells
+        except CellExecutionError as error:
+            frames = [line for each in started[-1].outputs for line in each.get("traceback", ())]
+            traceback = re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(frames))
             line = re.search(r"^-+> *\d+ (.*)$", traceback, re.MULTILINE)
-            where = (line[1] if line else error.source.splitlines()[0]).strip()
+            where = (line[1] if line else started[-1].source.splitlines()[0]).strip()
             cause = "\n    ".join(f"{error.ename}: {error.evalue}".splitlines()[:4])[:600]
-            message = f"{name}: code cell {error.exec_count} failed at `{where}`\n    {cause}"
+            message = f"{name}: code cell {len(started)} failed at `{where}`\n    {cause}"
             raise CellError(message, traceback) from None
         except RuntimeError as error:
             raise BuildError(f"{name}: the kernel stopped: {error}") from None
@@ -160,8 +169,20 @@ def _code(notebook: NotebookNode) -> list[NotebookNode]:
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
+def _inputs(notebook: NotebookNode) -> list[tuple[str, list[str]]]:
+    """Each code cell's source, and those of its tags that bear on its execution."""
+    return [
+        (cell.source, [tag for tag in _EXECUTION_TAGS if tag in cell.metadata.get("tags", ())])
+        for cell in _code(notebook)
+    ]
+
+
+def _file_digests(paths: Iterable[str]) -> dict[str, str]:
+    return {path: _digest(Path(path).read_bytes()) for path in paths if Path(path).is_file()}
+
+
 def _entry(notebook: NotebookNode, cache_folder: Path) -> Path:
-    inputs = [_versions(), [cell.source for cell in _code(notebook)]]
+    inputs = [_versions(), _inputs(notebook)]
     return cache_folder / "chapters" / _digest(json.dumps(inputs).encode())
 
 
@@ -174,7 +195,7 @@ def _module_digests() -> dict[str, str]:
 
 @cache
 def _versions() -> list[str]:
-    return [sys.version, *map(metadata.version, _LIBRARIES)]
+    return [sys.version, *map(metadata.version, _LIBRARIES.split())]
 
 
 def _digest(content: bytes) -> str:

@@ -1,4 +1,8 @@
-"""How every kernel is compiled."""
+"""How every kernel is compiled.
+
+Numba documents none of `_UNDOCUMENTED`, and has no other way to do what they do: without them the
+inner loops count references, and compiling takes far longer. A test fails if Numba drops one.
+"""
 
 import hashlib
 from collections.abc import Callable
@@ -7,45 +11,60 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
+
+_UNDOCUMENTED: dict[str, Any] = {
+    "_nrt": False,  # no reference counting, so the function can neither allocate nor return arrays
+    "no_cpython_wrapper": True,  # unpacking large tuples of arrays is slow to compile
+    "no_cfunc_wrapper": True,
+}
+
+
+def engine_files(folder: Path) -> list[Path]:
+    """All the code that decides an engine's results: its folder, and the modules above it."""
+    homes = dict.fromkeys([Path(__file__).parents[1], Path(__file__).parent, folder])
+    return [path for home in homes for path in sorted(home.glob("*.py"))]
 
 
 @cache
 def source_digest(folder: Path) -> str:
-    """A fingerprint of one engine's code: its own folder and the modules that all engines use."""
-    shared = [Path(__file__), Path(__file__).with_name("streams.py")]
-    digest = hashlib.sha256(numba.__version__.encode())
-    for path in [*shared, *sorted(folder.glob("*.py"))]:
+    digest = hashlib.sha256(f"{numba.__version__} {np.__version__}".encode())
+    for path in engine_files(folder):
         digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
+def kept_on_disk(compiler: Callable[..., Any], function: Any, variant: object = "") -> Any:
+    """``compiler(cache=True)(function)``, or without the cache if no folder can be written to."""
+    # Numba watches the function's own file only, but it names its cache after the function.
+    identity = f"{variant} {source_digest(Path(function.__code__.co_filename).parent)}"
+    suffix = hashlib.sha256(identity.encode()).hexdigest()[:16]
+    function.__qualname__ = f"{function.__name__}_{suffix}"
+    try:
+        return compiler(cache=True)(function)
+    except RuntimeError:
+        return compiler(cache=False)(function)
+
+
+def _njit(**options: Any) -> Any:
+    return numba.njit(nogil=True, error_model="numpy", **options)
+
+
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that releases the GIL, and keep the machine code on disk."""
-    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled = numba.njit(cache=True, nogil=True, **options)(function)
-    # Numba watches the function's own file only, and would miss a change in one that it calls.
-    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if index is not None:
-        index._source_stamp = source_digest(Path(function.__code__.co_filename).parent)
-    return compiled
+    """Compile a function that releases the GIL, and keep the machine code."""
+    return kept_on_disk(lambda cache: _njit(cache=cache, no_cfunc_wrapper=True), function)
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a small function into the body of each kernel that calls it."""
-    # With no reference counting, it can neither allocate an array nor return one.
-    options: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False}
-    return numba.njit(nogil=True, **options)(function)
+    return _njit(forceinline=True, _nrt=False)(function)
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """A `helper` that Python cannot call: unpacking large tuples of arrays is slow to compile."""
-    compiled = helper(function)
-    compiled.targetoptions.update(no_cpython_wrapper=True, no_cfunc_wrapper=True)
-    return compiled
+    """A `helper` that Python cannot call."""
+    return _njit(forceinline=True, **_UNDOCUMENTED)(function)
 
 
 def routine(function: Callable[..., Any]) -> Any:
     """An `inner` function that stays a call: one huge body would take minutes to optimise."""
-    compiled = inner(function)
-    compiled.targetoptions.update(forceinline=False)
-    return compiled
+    return _njit(forceinline=False, **_UNDOCUMENTED)(function)

@@ -1,5 +1,6 @@
 """What a result remembers of the call that made it, in a form that netCDF can store."""
 
+import base64
 import hashlib
 import json
 from typing import Any
@@ -12,14 +13,12 @@ FORMAT = 1
 _MOST_LISTED_TIMES = 10_000
 
 
-def call_record(function: str, seed: int, **arguments: Any) -> dict[str, Any]:
+def call_record(function: str, /, **arguments: Any) -> dict[str, Any]:
     """Attributes for a Dataset. Numbers and text stay as they are; all else becomes JSON."""
     described = {"function": function, "format": FORMAT, "epilib_version": __version__}
-    # netCDF has no integers beyond 64 bits.
-    described["seed"] = seed if seed < 2**63 else str(seed)
     for name, value in arguments.items():
-        if isinstance(value, bool):
-            value = int(value)
+        if isinstance(value, int):
+            value = int(value) if abs(value) < 2**63 else str(value)  # netCDF has no wider ones
         plain = isinstance(value, int | float | str)
         described[name] = value if plain else json.dumps(value, default=_plain, ensure_ascii=False)
     return described
@@ -30,13 +29,64 @@ def times_record(times: np.ndarray) -> Any:
     return times if len(times) <= _MOST_LISTED_TIMES else {"sha256": _checksum(times)}
 
 
-def recorded_times(result: Any) -> np.ndarray:
-    recorded = json.loads(result.attrs["times"])
-    if isinstance(recorded, list):
-        return np.array(recorded)
-    if "time" not in result.coords or _checksum(result["time"].values) != recorded["sha256"]:
-        raise ValueError("the result has lost some of its times: repeat it from the whole result")
-    return result["time"].values
+def encoded(values: np.ndarray, dtype: str) -> str:
+    """Text, because netCDF limits the size of an attribute that is an array."""
+    return base64.b64encode(values.astype(dtype).tobytes()).decode()
+
+
+class Record:
+    """Reads a result's attributes, which may come from anyone's file, as data of a known type."""
+
+    def __init__(self, result: Any) -> None:
+        self._result = result
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._result.attrs
+
+    def damaged(self, name: str, why: object) -> ValueError:
+        return ValueError(f"the result's attribute {name!r} is damaged: {why!s:.200}")
+
+    def _stored(self, name: str) -> Any:
+        if name not in self:
+            raise ValueError(f"the result has lost its attribute {name!r}: it cannot be repeated")
+        return self._result.attrs[name]
+
+    def text(self, name: str) -> str:
+        if not isinstance(value := self._stored(name), str):
+            raise self.damaged(name, f"{value!r} is not text")
+        return value
+
+    def value(self, name: str, *kinds: type) -> Any:
+        """A number, or what was stored as JSON."""
+        value = self._stored(name)
+        try:
+            value = json.loads(value) if isinstance(value, str) else np.asarray(value).item()
+        except (ValueError, RecursionError):
+            raise self.damaged(name, f"{value!r} is neither a number nor JSON") from None
+        if type(value) not in kinds:
+            raise self.damaged(name, f"{value!r} is no {kinds[0].__name__}")
+        return value
+
+    def flag(self, name: str) -> bool:
+        if (value := self.value(name, int, bool)) not in (0, 1):
+            raise self.damaged(name, f"{value} is neither 0 nor 1")
+        return bool(value)
+
+    def array(self, name: str, dtype: str) -> np.ndarray:
+        text = self.text(name)
+        try:
+            return np.frombuffer(base64.b64decode(text, validate=True), dtype).copy()
+        except ValueError as error:
+            raise self.damaged(name, error) from None
+
+    def times(self) -> Any:
+        recorded = self.value("times", list, dict, type(None))
+        if not isinstance(recorded, dict):
+            return recorded
+        coords = self._result.coords
+        if "time" not in coords or _checksum(coords["time"].values) != recorded.get("sha256"):
+            raise ValueError("the result's times have changed: repeat it from the whole result")
+        return coords["time"].values
 
 
 def _checksum(times: np.ndarray) -> str:

@@ -15,33 +15,44 @@ _POLL_SECONDS = 0.2
 _interrupted: set[str] = set()
 
 
-def remote_submitter(executor: Any, stop: int) -> Callable[..., Any]:
-    """A `submit(work, job, piece, signal)` for one call; ``signal[stop]`` ends a kernel."""
+def remote_submitter(executor: Any, work: Any, job: Any, stop: int) -> Callable[..., Any]:
+    """A `submit(piece, signal)` for one call; ``signal[stop]`` ends a kernel."""
+    call, shared = secrets.token_hex(8), _Job(job)
     # Dask would take a repeated call for the same task, and answer from a cancelled one.
     options = {"pure": False} if hasattr(executor, "scheduler_info") else {}
-    call = secrets.token_hex(8)
-    return lambda *task: executor.submit(_Piece(call, stop, *task), **options)
+    client = getattr(executor, "_client", executor)  # behind the result of Client.get_executor()
+    if hasattr(client, "scheduler_info"):
+        # A task of its own is sent once, and unlike scattered data it outlives a worker.
+        shared = client.submit(shared, pure=False)
+    return lambda *task: executor.submit(_Piece(call, stop, work, *task), shared, **options)
+
+
+@dataclass(eq=False, repr=False)
+class _Job:
+    """A box, so that Dask does not take the job's tuples apart."""
+
+    job: Any
+
+    def __call__(self) -> "_Job":
+        return self
 
 
 @dataclass(eq=False, repr=False)
 class _Piece:
-    """One callable, so that Dask does not take the job's tuples apart."""
-
     call: str
     stop: int
     work: Callable[..., Any]
-    job: Any
     piece: Any
     signal: np.ndarray
 
-    def __call__(self) -> Any:
+    def __call__(self, shared: _Job) -> Any:
         if self.call in _interrupted:
             raise KeyboardInterrupt
         # A kernel hears nothing from outside, so this thread listens while another one works.
         signal = np.zeros_like(self.signal)
         with ThreadPoolExecutor(1) as pool:
             try:
-                running = pool.submit(self.work, self.job, self.piece, signal)
+                running = pool.submit(self.work, shared.job, self.piece, signal)
                 while wait([running], _POLL_SECONDS).not_done:
                     if _cancelled_by_dask():
                         raise RuntimeError("the simulation was cancelled")

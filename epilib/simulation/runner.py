@@ -15,29 +15,19 @@ import queue
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 from tqdm import tqdm
 
+from epilib._machine import threads
 from epilib.simulation.remote import dask_client, remote_submitter
 from epilib.simulation.store import Store
 
 STOP, DONE = 0, 1
 _POLL_SECONDS = 0.1
 _QUIET_SECONDS = 1.0
-
-
-def threads() -> int:
-    """The cores that this process may use, or NUMBA_NUM_THREADS if that is set."""
-    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-
-
-def split_runs(runs: int, smallest: int = 1, pieces: int = 64) -> list[range]:
-    """Nearly equal ranges of runs: up to `pieces`, and of at least `smallest` where possible."""
-    count = max(1, min(pieces, runs // smallest))
-    return [range(runs * k // count, runs * (k + 1) // count) for k in range(count)]
 
 
 def run_pieces(
@@ -48,10 +38,6 @@ def run_pieces(
     label: str = "simulating",
 ) -> list[Any]:
     """The result of each piece, in order."""
-    if executor is not None and not callable(getattr(executor, "submit", None)):
-        raise TypeError(
-            f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}"
-        )
     folder = os.environ.get("EPILIB_CACHE")
     store = Store(folder, work, job) if folder else None
     with store.turn() if store else contextlib.nullcontext():
@@ -76,10 +62,10 @@ def _gather(
     signals[:, DONE] = [result is not None for result in results]
     finished: queue.SimpleQueue[int] = queue.SimpleQueue()
     futures = {}
-    with _submitter(executor) as submit, _progress(label) as report:
+    with _submitter(executor, work, job) as submit, _progress(label) as report:
         try:
             for k in waiting:
-                futures[k] = submit(work, job, pieces[k], signals[k])
+                futures[k] = submit(pieces[k], signals[k])
                 futures[k].add_done_callback(lambda _, k=k: finished.put(k))
             while futures:
                 try:
@@ -100,19 +86,19 @@ def _gather(
 
 
 @contextlib.contextmanager
-def _submitter(executor: Any) -> Iterator[Callable[..., Any]]:
+def _submitter(executor: Any, work: Any, job: Any) -> Iterator[Callable[..., Any]]:
     if executor is None and (address := os.environ.get("EPILIB_SCHEDULER")):
         executor = dask_client(address)
     if executor is None:
         pool = concurrent.futures.ThreadPoolExecutor(threads(), thread_name_prefix="epilib")
         try:
-            yield pool.submit
+            yield partial(pool.submit, work, job)
         finally:
             pool.shutdown(wait=False)
     elif isinstance(executor, concurrent.futures.ThreadPoolExecutor):
-        yield executor.submit
+        yield partial(executor.submit, work, job)
     else:
-        yield remote_submitter(executor, STOP)
+        yield remote_submitter(executor, work, job, STOP)
 
 
 @contextlib.contextmanager

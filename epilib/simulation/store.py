@@ -33,7 +33,7 @@ class Store:
             with contextlib.suppress(ImportError, OSError):
                 import fcntl
 
-                fcntl.flock(lock, fcntl.LOCK_EX)
+                fcntl.lockf(lock, fcntl.LOCK_EX)  # unlike flock, no forked worker inherits it
             yield
 
     def _path(self, piece: Any) -> Path:

@@ -186,9 +186,10 @@ def spreading_threshold(cases: Callable[[float, int], np.ndarray], runs: int) ->
         # The reciprocal of the peak is nearly linear in p: it vanishes at a threshold.
         lows = [1 / ensemble.mean(axis=0).max() for ensemble in ensembles]
         slope, intercept = np.polyfit(values, lows, 1)
-        return np.clip((1 / SPREAD - intercept) / slope, 0.5, 0.9)
+        return (1 / SPREAD - intercept) / slope if slope < 0 else 0.0
 
-    return analysis.bootstrap(crossing, *(cases(p, runs) for p in values), replicas=60)
+    found = analysis.bootstrap(crossing, *(cases(p, runs) for p in values), replicas=60)
+    return found if 0.5 < found.value < 0.9 else Estimate(np.clip(found.value, low, high), np.inf)
 
 
 class Onset(NamedTuple):

@@ -35,6 +35,9 @@ GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 1.0, "linestyle": ":"}
 WIDTH = 7.6  # inches; fills the page's column
 PIXELS_PER_INCH = 100  # on the page; images hold twice as many, for dense screens
 
+# Whatever the user's own settings for saving are.
+_AS_DRAWN: Any = {"savefig.bbox": None, "savefig.transparent": False, "savefig.facecolor": "auto"}
+
 
 def use() -> None:
     """Make the book's look Matplotlib's default."""
@@ -141,7 +144,8 @@ def encode(figure: Figure) -> tuple[str, int]:
     box = Bbox.intersection(figure.get_tightbbox(), figure.bbox_inches.padded(0.5))
     box = (box or figure.bbox_inches).padded(0.08)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=2 * PIXELS_PER_INCH, bbox_inches=box)
+    with matplotlib.rc_context(_AS_DRAWN):
+        figure.savefig(buffer, format="png", dpi=2 * PIXELS_PER_INCH, bbox_inches=box)
     return base64.b64encode(buffer.getvalue()).decode(), Image.open(buffer).width // 2
 
 
@@ -189,7 +193,8 @@ def slider(
     for index, value in enumerate(values):
         draw(value)
         pixels = io.BytesIO()
-        figure.savefig(pixels, format="rgba", dpi=figure.dpi)
+        with matplotlib.rc_context(_AS_DRAWN):
+            figure.savefig(pixels, format="rgba", dpi=figure.dpi)
         figure.set_layout_engine("none")  # keep the first frame's layout: axes must not jump
         size = int(figure.bbox.width), int(figure.bbox.height)
         frame = Image.frombytes("RGBA", size, pixels.getvalue()).convert("RGB")

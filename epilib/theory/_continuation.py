@@ -154,11 +154,7 @@ class Line:
         rates = self.numerics.rates(self.at(threshold))[: len(self.numerics.flow.reactions)]
         rhos = 1e-3 * rates.min() / rates.max() * np.array([3, 2, 1])
         found: list[Onset] = []
-        guesses = list(self.numerics.blends(self.at(threshold)))
-        if self.numerics.flow.divisors:  # among pairs, a joint branch need be no blend of modes
-            for side in 0.999, 1.001:
-                guesses += self.numerics.endemic(self.at(side * threshold))[:1]
-        for guess in guesses:
+        for guess in self.numerics.blends(self.at(threshold)):
             knots = [self._settled(np.append(guess[:-1], [rhos[0], threshold]), modes - 1)]
             for rho in rhos:
                 moved = np.concatenate([knots[-1][:-2], [rho], knots[-1][-1:]])
@@ -170,7 +166,10 @@ class Line:
                 limit = knots[1] - 3 * knots[2] + 3 * knots[3]
                 slope = (np.array(knots)[1:, -1] - threshold) / rhos @ [1, -3, 3]
                 new = not any(np.allclose(knots[1], old.start, atol=1e-4) for old in found)
-                if new and abs(limit[-1] / threshold - 1) < 1e-6:
+                if (
+                    new
+                    and abs(limit[-1] - threshold) < rhos[-1] * (abs(threshold) + abs(slope)) / 10
+                ):
                     limit[-2:] = 0, threshold
                     found.append(Onset(limit, self._scale(threshold) * slope, knots[1]))
         return sorted(found, key=lambda onset: onset.slope)
@@ -342,7 +341,9 @@ def _zeros(function: Callable[[float], float], scan: np.ndarray) -> list[float]:
             tolerances = {"xtol": 1e-15 * abs(y - x), "rtol": 1e-15, "maxiter": 70, "disp": False}
             zero = optimize.brentq(lambda v: np.nan_to_num(function(v)), x, y, **tolerances)
             if np.isnan(rest := abs(function(zero))):
-                rest = np.max([abs(function(zero + side * (y - x))) for side in (-1e-4, 1e-4)]) / 100
+                rest = (
+                    np.max([abs(function(zero + side * (y - x))) for side in (-1e-4, 1e-4)]) / 100
+                )
             if rest < 1e-5 * max(abs(known[x]), abs(known[y])):
                 zeros.append(float(zero))
     return zeros

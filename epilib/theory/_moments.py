@@ -85,12 +85,6 @@ def on_regular_graph(model: Model, degree: sp.Expr) -> list[Reaction]:
     ]
 
 
-def checked_model(model: Any) -> Model:
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be an epilib.Model, not {model!r}: wrap it in Model(...)")
-    return model
-
-
 def checked_degree(model: Model, degree: Any, minimum: float) -> sp.Expr:
     """The number of neighbours as an exact number, or as a symbol if it is given by name."""
     if not isinstance(degree, str | sp.Symbol):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -67,21 +67,6 @@ def read_domain(given: Any) -> Domain:
 
 def symbol_names(*expressions: sp.Expr) -> tuple[str, ...]:
     return tuple(sorted({symbol.name for e in expressions for symbol in e.free_symbols}))
-
-
-def read_values(names: Sequence[str], params: Any, free: Collection[str] = ()) -> Values:
-    """The checked value of each of `names`, leaving out those in `free`."""
-    params = {} if params is None else params
-    if not isinstance(params, Mapping):
-        raise TypeError(f"give the parameters as a dict of values by name, not {params!r}")
-    given = {str(name): value for name, value in params.items()}
-    for name in (*given, *free):
-        if name not in names:
-            raise ValueError(f"unknown parameter {name!r}: {suggestion(name, names)}")
-    needed = [name for name in names if name not in free]
-    if missing := [name for name in needed if name not in given]:
-        raise ValueError(f"missing parameter {', '.join(map(repr, missing))}: give it a value")
-    return {sp.Symbol(name): real_number(f"parameter {name!r}", given[name]) for name in needed}
 
 
 def exact(number: Any) -> sp.Expr:

@@ -85,8 +85,11 @@ class Theory:
         named = [degree.name] if degree.is_Symbol else []
         self.parameters = tuple(dict.fromkeys([*model.parameters, *named]))
         self.density = unused_symbol("rho", [*model.states, *self.parameters])
-        self._population = checked_shares(model, "population", {} if population is None else population)
-        require_healthy(self._population, model.infected)
+        self._population = checked_shares(
+            model, "population", {} if population is None else population
+        )
+        if len(model.infected) == 1:  # of several, one may cease to be so at a rate of zero
+            require_healthy(self._population, model.infected)
         self._population_given = population is not None
         self._variants: dict[tuple[Any, ...], Numerics] = {}
         self._forms = ClosedForms(self._variant({}))

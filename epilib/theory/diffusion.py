@@ -11,6 +11,7 @@ import sympy as sp
 
 from epilib._checks import real_number, suggestion
 from epilib.model import Model
+from epilib.rates import read_values
 from epilib.theory import _cusps
 from epilib.theory._antiderivative import exponential_of_integral
 from epilib.theory._one_variable import (
@@ -21,7 +22,6 @@ from epilib.theory._one_variable import (
     exact,
     read_domain,
     read_expression,
-    read_values,
     read_variable,
     real_roots,
     signs,

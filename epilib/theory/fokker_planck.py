@@ -10,7 +10,7 @@ from scipy.linalg import solve_continuous_lyapunov
 
 from epilib._checks import checked_times, probability, require_memory, suggestion, whole_number
 from epilib.initial import checked_start
-from epilib.model import Model
+from epilib.model import Model, checked_model
 from epilib.rates import vanishes
 from epilib.theory._courses import solved
 from epilib.theory._flow import require_one_group
@@ -34,9 +34,7 @@ class FokkerPlanck:
     size = SIZE
 
     def __init__(self, model: Model) -> None:
-        if not isinstance(model, Model):
-            raise TypeError(f"model must be a Model, such as ep.models.sis, not {model!r}")
-        self.model = model
+        self.model = checked_model(model)
         self.variables = tuple(sp.Symbol(state) for state in model.states)
         self.drift = sp.zeros(len(model.states), 1)
         self.diffusion = sp.zeros(len(model.states))
@@ -92,7 +90,7 @@ class FokkerPlanck:
             density = self._stable_state(n, params, near)
             covariance = _steady_covariance(*local(density)[1:])
         else:
-            start = checked_start(self._at(params), initial, n).counts(n) / n
+            start = checked_start([self._at(params)], initial, n).counts(n) / n
             coords["time"] = times = checked_times(times)
             shares = dict(zip(states, start, strict=True))
             path = mean_field(self.model, degree=n).integrate(params, initial=shares, times=times)

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from epilib._checks import real_number
 from epilib.model import Model
+from epilib.rates import read_values
 from epilib.theory import _cusps
 from epilib.theory._one_variable import (
     Domain,
@@ -23,7 +24,6 @@ from epilib.theory._one_variable import (
     derivative,
     read_domain,
     read_expression,
-    read_values,
     read_variable,
     signs,
     substitute,

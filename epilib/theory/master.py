@@ -11,7 +11,7 @@ from scipy import sparse
 
 from epilib._checks import checked_times, require_memory, suggestion, whole_number
 from epilib.initial import checked_start
-from epilib.model import Model
+from epilib.model import Model, checked_model
 from epilib.theory import _markov
 from epilib.theory._flow import require_one_group
 
@@ -82,9 +82,10 @@ class MasterEquation:
     """
 
     def __init__(self, model: Model, n: int, params: Mapping[str, Any]) -> None:
-        if not isinstance(model, Model):
-            raise TypeError(f"model must be a Model, such as ep.models.sis, not {model!r}")
-        self.n, rates = whole_number("n, the number of nodes,", n), model.rates(params)
+        self.n, rates = (
+            whole_number("n, the number of nodes,", n),
+            checked_model(model).rates(params),
+        )
         self.model = model._switched(rates)
         _require_room(self.n, len(model.states), len(rates))
         self._ranks = _Ranks(self.n, len(model.states))
@@ -191,7 +192,7 @@ class MasterEquation:
         involved = {state for r in live for state in (r.source, r.target, r.partner)}
         idle = [state not in involved for state in self.model.states]
         spreads = any(r.partner for r in live)
-        return ~(self.counts[:, idle].any(axis=1) & spreads)
+        return self.counts[:, idle].sum(axis=1) * spreads == 0
 
     def _start(self, initial: Mapping[str, Any] | Law) -> np.ndarray:
         if isinstance(initial, Law):
@@ -203,7 +204,7 @@ class MasterEquation:
                 )
             return initial.probability
         start = np.zeros(len(self.counts))
-        start[self._ranks.of(checked_start(self.model, initial, self.n).counts(self.n))] = 1
+        start[self._ranks.of(checked_start([self.model], initial, self.n).counts(self.n))] = 1
         return start
 
     def _law(self, kept: np.ndarray, probability: np.ndarray) -> Law:

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
-from epilib.model import Model
+from epilib.model import Model, checked_model
 from epilib.reactions import Reaction
-from epilib.theory._moments import Moments, checked_degree, checked_model, node_balance
+from epilib.theory._moments import Moments, checked_degree, node_balance
 from epilib.theory.bifurcations import Theory
 
 

@@ -7,14 +7,13 @@ from itertools import combinations
 import sympy as sp
 
 from epilib._checks import suggestion
-from epilib.model import Model
+from epilib.model import Model, checked_model
 from epilib.reactions import Reaction
 from epilib.theory._moments import (
     Equations,
     Formulas,
     Moments,
     checked_degree,
-    checked_model,
     node_balance,
     on_regular_graph,
     unused_symbol,

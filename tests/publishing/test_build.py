@@ -257,3 +257,24 @@ def test_lab_notebooks_take_the_last_results_and_keep_the_readers_changes(built,
     path.write_text("mine")
     lab.write_notebooks(book, tmp_path, built.out / "cache")
     assert path.read_text() == "mine"
+
+
+def test_tags_decide_whether_a_cell_runs_and_may_fail(unbuilt, monkeypatch, tmp_path):
+    (tmp_path / "mine.py").write_text("value = 'first'")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    cells = [":tags: [raises-exception]\n1 / 0", ":tags: [skip-execution]\nexit()"]
+    unbuilt.add_chapter(
+        "tags", "\n```\n\n```{code-cell}\n".join([*cells, "import mine; mine.value"])
+    )
+
+    def outputs():
+        notebook = Book(unbuilt.root).pages["tags"].notebook({})
+        return execution.execute("tags", notebook, tmp_path / "cache").outputs()
+
+    error, value = outputs()
+    assert error.ename == "ZeroDivisionError" and value.data["text/plain"] == "'first'"
+    (tmp_path / "mine.py").write_text("value = 'second'")  # the cache follows a reader's own code
+    assert outputs()[-1].data["text/plain"] == "'second'"
+    unbuilt.edit(":tags: [raises-exception]", "", "part/tags")
+    with pytest.raises(execution.CellError):
+        outputs()

@@ -209,3 +209,12 @@ def test_the_full_profile_holds_a_claim_to_its_stricter_cap(profile, cap, expect
 def test_a_full_cap_cannot_be_the_only_or_the_looser_one(caps):
     with pytest.raises(ValueError, match="full_cap"):
         Claim("id", "Paper", "So.", 1, full_cap=0.1, **caps)
+
+
+@pytest.mark.parametrize("kind", ["reproduced", "corrected"])
+def test_what_sympy_cannot_decide_is_inconclusive(kind, monkeypatch):
+    x = sympy.Symbol("x")
+    monkeypatch.setattr(sympy.Expr, "equals", lambda gap, _: True if gap == 0 else None)
+    assert claims.equal([x, sympy.sin(x)], [x, sympy.cos(x)]) is None
+    claim = Claim("id", "source", "statement", sympy.cos(x), kind=kind)
+    assert claims.judge_derivation(claim, sympy.sin(x), sympy.sin(x))["verdict"] == "inconclusive"

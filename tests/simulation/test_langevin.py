@@ -9,7 +9,6 @@ import xarray as xr
 from scipy import stats
 
 import epilib as ep
-from epilib.simulation.langevin import recorded_arguments
 
 UNIT, HALF_LINE = (0, 1), (0, math.inf)
 SIGMAS, FALSE_ALARM = 4, 1e-4
@@ -136,7 +135,7 @@ def test_a_run_depends_only_on_its_seed_number_and_parameters():
 def test_a_saved_result_can_be_repeated(tmp_path, equation, params):
     first = ep.langevin(equation, params, initial=[0.1, 0.9], times=[1], step=0.1, runs=2)
     first.to_netcdf(tmp_path / "paths.nc")
-    again = ep.langevin(**recorded_arguments(xr.load_dataset(tmp_path / "paths.nc")))
+    again = ep.repeat(xr.load_dataset(tmp_path / "paths.nc"))
     xr.testing.assert_identical(first, again)
 
 

@@ -9,8 +9,11 @@ import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
 
 import networkx as nx
+import numba
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
@@ -41,6 +44,16 @@ class Counting(ThreadPoolExecutor):
             return work(*arguments)
 
         return super().submit(counted)
+
+
+class Heavy:
+    """A job that counts how often it is packed for the journey."""
+
+    packed = 0
+
+    def __reduce__(self):
+        Heavy.packed += 1
+        return int, ()
 
 
 def interrupt(graph, executor=None, also=()):
@@ -74,6 +87,10 @@ def test_a_dask_cluster_gives_the_same_bits_even_if_a_worker_is_killed(monkeypat
         assert mve(GRAPHS[0]).identical(mve(GRAPHS[0], client.get_executor()))
         outbreak = dict(side=16, density=3.7, d_s=0.5, d_i=0.5, mu_c=0.5, mu_r=0.5, runs=50, seed=1)
         assert ep.outbreaks(**outbreak).identical(ep.outbreaks(**outbreak, executor=client))
+
+        Heavy.packed = 0
+        assert runner.run_pieces(lambda job, *_: job, Heavy(), list(range(20)), client) == [0] * 20
+        assert Heavy.packed <= 3  # not once for each piece
 
         victim, pid = next(iter(client.run(os.getpid).items()))
         lattice = ep.square_lattice(64)
@@ -134,7 +151,7 @@ def test_an_interrupted_call_resumes_and_damage_is_repaired(tmp_path, monkeypatc
         mve(GRAPHS[1], Counting(limit=4), runs=10)
     assert pieces_computed() == 6
     assert pieces_computed() == 0
-    cut, flipped, *_ = (tmp_path / "pieces").iterdir()
+    cut, flipped, *_ = (path for path in (tmp_path / "pieces").iterdir() if not path.suffix)
     cut.write_bytes(cut.read_bytes()[:50])
     flipped.write_bytes(flipped.read_bytes().replace(b"\x00", b"\x01"))
     assert pieces_computed() == 2
@@ -142,7 +159,6 @@ def test_an_interrupted_call_resumes_and_damage_is_repaired(tmp_path, monkeypatc
 
 
 def test_compiled_code_is_stale_once_any_file_of_its_engine_changes(tmp_path):
-    """This leans on a private attribute of Numba, which an upgrade might rename."""
     (tmp_path / "outer.py").write_text(
         f"from {jit.__name__} import kernel\nfrom inner import inner\n"
         "@kernel\ndef outer():\n    return inner()\n"
@@ -172,3 +188,50 @@ def test_long_work_shows_a_bar_in_a_terminal_only(terminal, monkeypatch):
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     assert runner.run_pieces(slow, None, [7]) == [7]
     assert ("%|" in sys.stderr.getvalue()) == terminal
+
+
+def test_forked_workers_do_not_keep_the_cache_locked(tmp_path):
+    code = """
+import multiprocessing, signal, epilib as ep
+from concurrent.futures import ProcessPoolExecutor
+signal.alarm(300)
+with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+    first, second = (ep.outbreaks(4, 2, 0.5, 0.5, 0.5, 0.5, seed=1, executor=pool) for _ in "12")
+print(first.identical(second))
+"""
+    assert python(code, EPILIB_CACHE=str(tmp_path)) == "True\n"
+
+
+@pytest.mark.parametrize("engine", ["chain", "walkers", "langevin"])
+def test_the_digest_covers_every_module_that_an_engine_imports(engine):
+    code = f"""
+import sys, epilib.simulation.{engine}
+print(*(m.__file__ for name, m in sys.modules.items() if name.startswith("epilib")), sep="\\n")
+"""
+    covered = jit.engine_files(Path(jit.__file__).with_name(engine))
+    assert set(map(Path, python(code).splitlines())) <= set(covered)
+
+
+def test_kernels_compile_where_nothing_can_be_written(tmp_path):
+    (tmp_path / "lone.py").write_text(
+        f"from {jit.__name__} import kernel\n@kernel\ndef answer():\n    return 3\n"
+    )
+    # A file in the way stops even a user who may write anywhere.
+    (blocked := tmp_path / "__pycache__").touch()
+    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
+    assert python("import lone; print(lone.answer())", PYTHONPATH=str(tmp_path), **homes) == "3\n"
+
+
+def test_numba_still_heeds_its_undocumented_options():
+    @jit.inner
+    def allocate():
+        return np.zeros(3)
+
+    @jit.inner
+    def three():
+        return 3
+
+    assert numba.njit(lambda: three())() == 3
+    assert "cpython" not in three.overloads[()].library.get_llvm_str()
+    with pytest.raises(Exception, match="NRT|passed into the function"):
+        numba.njit(lambda: allocate())()

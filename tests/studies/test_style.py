@@ -2,6 +2,7 @@ import base64
 import io
 import re
 
+import matplotlib
 import numpy as np
 import pytest
 from matplotlib import pyplot, rc_context
@@ -54,3 +55,14 @@ def test_a_slider_has_a_frame_for_each_value_and_needs_no_network():
     middles = [frame.getpixel((frame.width // 2, frame.height // 3)) for frame in frames]
     assert np.allclose(middles, [(255, 0, 0), (0, 0, 255)], atol=8)
     assert "<output>&lt;blue&gt;</output>" in html and "http" not in re.sub("base64[^>]*", "", html)
+
+
+def test_the_users_settings_for_saving_change_no_slider():
+    def frames():
+        figure, ax = style.panels(height=1)
+        return style.slider(figure, ax.axhline, [0.2, 0.8]).html
+
+    mine = {"savefig.bbox": "tight", "savefig.transparent": True, "savefig.facecolor": "black"}
+    with matplotlib.rc_context(mine):
+        changed = frames()
+    assert changed == frames()

@@ -1,4 +1,4 @@
-"""Models from outside the book: deep troughs, rates of zero, separate groups and joint thresholds."""
+"""Models from outside the book: deep troughs, rates of zero, groups and joint thresholds."""
 
 import numpy as np
 import pytest
@@ -78,10 +78,14 @@ def test_a_rate_of_zero_leaves_the_lifetime_alone(extra):
 
 def test_relapse_makes_carriers_only_while_it_happens():
     model = ep.Model(SIR | {"R -> I": "d"})
-    assert ep.master_equation(model, 30, {"d": 0}).extinction_time({"I": 0.1}) == approx(4.995, 1e-3)
+    assert ep.master_equation(model, 30, {"d": 0}).extinction_time({"I": 0.1}) == approx(
+        4.995, 1e-3
+    )
     assert ep.master_equation(model, 30, {"d": 1}).extinction_time({"I": 0.1}) == np.inf
     assert model.carriers == ("I", "R") and model.subs(d=0).carriers == ("I",)
-    immune = ep.mean_field(ep.Model(SIR | {"S + I -> 2I": "b", "R -> I": "d"}), population={"R": 0.5})
+    immune = ep.mean_field(
+        ep.Model(SIR | {"S + I -> 2I": "b", "R -> I": "d"}), population={"R": 0.5}
+    )
     assert immune.threshold("b", at={"d": 0}) == approx(2)
     with pytest.raises(ValueError, match="leave 'R' out"):
         immune.threshold("b", at={"d": 1})
@@ -122,7 +126,7 @@ def test_a_rate_of_zero_does_not_join_two_groups():
 
 
 def symbiosis(other="1"):
-    """The symbiotic contact process (arXiv:1205.5974); B lives and spreads `other` times as fast."""
+    """The symbiotic contact process (arXiv:1205.5974); B's life runs `other` times as fast."""
     rates = {"A -> O": 1, "B -> O": other, "AB -> A": f"mu*{other}", "AB -> B": "mu"}
     for species, rival, rate in ("A", "B", "lam"), ("B", "A", f"lam*{other}"):
         for source in species, "AB":

@@ -15,7 +15,7 @@ from epilib.simulation.chain.job import SPONTANEOUS, Scheme
 from epilib.simulation.chain.lane_streams import aligned_zeros, fill_uniform
 from epilib.simulation.chain.masks import mask
 from epilib.simulation.chain.network import IRREGULAR, Network, index
-from epilib.simulation.chain.roster import Roster
+from epilib.simulation.chain.node_lists import NodeLists
 from epilib.simulation.jit import inner, routine
 
 BATCH = 128
@@ -51,11 +51,11 @@ class Block(NamedTuple):
     ways: np.ndarray  # the neighbour, where all nodes have as many
 
 
-def blank_block(scheme: Scheme, network: Network, roster: Roster) -> Block:
+def blank_block(scheme: Scheme, network: Network, lists: NodeLists) -> Block:
     return Block(
         np.zeros(len(scheme.sources) * len(network.ceilings), _CHANNEL),
-        np.zeros_like(roster.ends),
-        np.zeros_like(scheme.carries),
+        np.zeros_like(lists.ends),
+        np.zeros(scheme.states, np.int64),
         aligned_zeros(BATCH, np.float64),
         aligned_zeros(BATCH, np.uint64),
         aligned_zeros(BATCH, np.uint64),
@@ -69,7 +69,7 @@ def open_channels(
     scheme: Scheme,
     network: Network,
     rates: np.ndarray,
-    roster: Roster,
+    lists: NodeLists,
     block: Block,
     tracking: bool,
 ) -> tuple[int, float, int, bool]:
@@ -82,14 +82,14 @@ def open_channels(
     for state in range(len(counts)):
         for group in range(groups):
             k = state * groups + group
-            length = roster.ends[k] - roster.begins[k]
+            length = lists.ends[k] - lists.begins[k]
             room = min(length + int(1.5 * math.sqrt(length)), network.group_sizes[group])
-            block.limits[k] = roster.begins[k] + room
+            block.limits[k] = lists.begins[k] + room
 
     opened, bound, slots, must_track = 0, 0.0, 0, False
     for r in range(len(rates)):
         source, target, partner = scheme.sources[r], scheme.targets[r], scheme.partners[r]
-        spontaneous, listed = partner == SPONTANEOUS, roster.listed[source]
+        spontaneous, listed = partner == SPONTANEOUS, lists.listed[source]
         if not counts[source]:
             continue
         by_sender = not spontaneous and (
@@ -100,7 +100,7 @@ def open_channels(
         must_track |= by_sender and listed
         for group in range(groups):
             driver = (partner if by_sender else source) * groups + group
-            room = block.limits[driver] - roster.begins[driver]
+            room = block.limits[driver] - lists.begins[driver]
             share = rates[r] * room * (1.0 if spontaneous else network.ceilings[group])
             if share:
                 channel = block.channels[opened]
@@ -108,7 +108,7 @@ def open_channels(
                 channel.old, channel.new, channel.target = source * groups, target * groups, target
                 channel.flip, channel.wanted = source ^ target, source if by_sender else partner
                 channel.contact, channel.by_sender = mask(not spontaneous), mask(by_sender)
-                channel.begin = roster.begins[driver]
+                channel.begin = lists.begins[driver]
                 opened, bound, slots = opened + 1, bound + share, slots + room
     return opened, bound, min(8 + 2 * slots, _LONGEST_BLOCK), must_track
 

@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epilib._checks import checked_times, require_memory, whole_number
+from epilib._checks import checked_times, require_memory, true_or_false
+from epilib._machine import threads
 from epilib.graphs import Graph, as_graph
 from epilib.initial import checked_start
-from epilib.model import Model
-from epilib.simulation.chain.job import SPONTANEOUS, Job, Trajectories, scheme_of
+from epilib.model import Model, checked_model
+from epilib.simulation.chain.job import SPONTANEOUS, Job, scheme_of, settings_of
 from epilib.simulation.chain.lane_streams import LANES
 from epilib.simulation.chain.lanes import run_in_lanes
 from epilib.simulation.chain.network import network_of
 from epilib.simulation.chain.nodes import run_on_nodes
-from epilib.simulation.chain.provenance import describe_call
-from epilib.simulation.chain.sweep import Sweep
-from epilib.simulation.runner import run_pieces, split_runs, threads
-from epilib.simulation.streams import checked_seed
+from epilib.simulation.chain.provenance import graph_record, start_record
+from epilib.simulation.ensemble import Ensemble
+from epilib.simulation.record import times_record
 
-_RESERVED = ("run", "time", "node", "configuration", "extinction_time")
+_RESERVED = ("time", "node", "configuration", "extinction_time")
 
 
 def simulate(
@@ -43,8 +43,8 @@ def simulate(
     Parameters
     ----------
     graph
-        From `complete_graph`, `square_lattice` or `random_regular`; a networkx graph; or a SciPy
-        sparse matrix. An edge from i to j lets i act on j. Parallel edges each count, and
+        From `complete_graph`, `square_lattice` or `random_regular`; a networkx graph; or an
+        adjacency matrix. An edge from i to j lets i act on j. Parallel edges each count, and
         self-loops do not.
     params
         A value for each parameter. An array of values becomes a dimension of the result.
@@ -56,7 +56,7 @@ def simulate(
     runs, seed
         A run's random stream depends on the seed, the run's number and the rates only.
     reactivate
-        Whenever the disease dies out, put one random node in the first infected state at once.
+        Whenever the disease dies out, put one random host in the first infected state at once.
     executor
         A `concurrent.futures` executor or a Dask client; by default, a thread on each core.
     carry
@@ -72,39 +72,55 @@ def simulate(
     The density of each state over `run` and `time`. The coordinate `extinction_time` is when each
     run first had no carrier, or infinity. `epilib.repeat` makes the result again from its record.
     """
-    if not isinstance(model, Model):
-        raise TypeError(f"model must be an epilib.Model, not {type(model).__name__}")
-    for name, flag in (("reactivate", reactivate), ("snapshots", snapshots)):
-        if not isinstance(flag, bool | np.bool_):
-            raise TypeError(f"{name} must be True or False, not {flag!r}")
+    model, graph, times = checked_model(model), as_graph(graph, weight), checked_times(times)
+    reactivate = true_or_false("reactivate", reactivate)
+    snapshots = true_or_false("snapshots", snapshots)
     if reactivate and not model.infected:
         raise ValueError("reactivate needs an infected state: name one with Model(..., infected=)")
-    graph, sweep = as_graph(graph, weight), Sweep(model, params, carry)
-    times, runs, seed = checked_times(times), whole_number("runs", runs), checked_seed(seed)
-    for name in (*model.states, *sweep.axes):
-        if name in _RESERVED:
-            raise ValueError(f"the result needs the name {name!r}: rename that state or parameter")
+    ensemble = Ensemble("simulate", model._by_name(params), runs, seed, executor, carry)
+    ensemble.require_free(_RESERVED, *model.states)
     in_lanes = graph._kind == "complete" and not snapshots
-    _require_room(model, graph, sweep.points * sweep.stages, runs, len(times), snapshots, in_lanes)
-    start = checked_start(model, initial, graph.size, graph._number_of if graph._labels else None)
-    scheme, network = scheme_of(model, reactivate), network_of(graph, model.contact)
-    job = Job(scheme, network, start, *sweep.rates_and_keys(seed), times, runs, bool(snapshots))
+    _require_room(model, graph, ensemble, len(times), snapshots, in_lanes)
+    settings, forms = settings_of(model, ensemble)
+    start = checked_start(forms, initial, graph.size, graph._number_of if graph._labels else None)
+    scheme, network = scheme_of(model), network_of(graph, model.contact)
+    job = Job(scheme, network, start, settings, times, ensemble.runs, reactivate, snapshots)
     _require_resolvable_rates(model, job)
 
-    count = sweep.points * runs
-    if in_lanes:
-        pieces = run_pieces(run_in_lanes, job, _lane_pieces(count, executor), executor)
+    if in_lanes:  # whole vectors, but enough pieces to keep every worker busy
+        width = min(LANES, -(-ensemble.trajectories // threads()))
+        pieces = ensemble.pieces(settings.roles.tolist(), width, 64 if executor else 8 * threads())
+        found = ensemble.run(run_in_lanes, job, pieces)
     else:
-        pieces = run_pieces(run_on_nodes, job, split_runs(count), executor)
-    found = Trajectories(*map(np.concatenate, zip(*pieces, strict=True)))
-    result = _labelled(model, graph, sweep, job, found)
-    return result.assign_attrs(describe_call(model, graph, sweep, job, initial, seed))
+        found = ensemble.run(run_on_nodes, job, ensemble.pieces())
+
+    variables = {
+        state: ensemble.labelled(found.densities[:, :, k], "time")
+        for k, state in enumerate(model.states)
+    }
+    coords = {"time": times, "extinction_time": ensemble.labelled(found.extinction)}
+    if snapshots:
+        variables["configuration"] = ensemble.labelled(found.configurations, "time", "node")
+        variables["configuration"].attrs["states"] = " ".join(model.states)
+        coords["node"] = _node_labels(graph)
+    return ensemble.dataset(
+        variables,
+        coords,
+        model=model._arguments(),
+        params=ensemble.fixed | ensemble.axes,
+        initial=start_record(model, initial, start),
+        times=times_record(times),
+        reactivate=reactivate,
+        carry=carry or "",
+        snapshots=snapshots,
+        **graph_record(graph),
+    )
 
 
 def _require_room(
-    model: Model, graph: Graph, points: int, runs: int, times: int, snapshots: bool, in_lanes: bool
+    model: Model, graph: Graph, ensemble: Ensemble, times: int, snapshots: bool, in_lanes: bool
 ) -> None:
-    states = len(model.states)
+    states, points, runs = len(model.states), ensemble.points * ensemble.stages, ensemble.runs
     if not in_lanes and states > 127:
         raise ValueError(f"a node can be in one of 127 states, and the model has {states}")
     results = 2 * points * runs * (8 + times * (8 * states + snapshots * graph.size)) + 500 * points
@@ -122,7 +138,10 @@ def _require_room(
 
 def _require_resolvable_rates(model: Model, job: Job) -> None:
     for reaction, rate, partner in zip(
-        model.reactions, job.rates.max(axis=(0, 1)).tolist(), job.scheme.partners, strict=True
+        model.reactions,
+        job.settings.rates.max(axis=(0, 1)).tolist(),
+        job.scheme.partners,
+        strict=True,
     ):
         rate *= 1 if partner == SPONTANEOUS else float(job.network.ceilings.max())
         if rate * float(job.times[-1]) > 1e15 or rate > 1e250 or 0 < rate < 1e-250:
@@ -130,34 +149,6 @@ def _require_resolvable_rates(model: Model, job: Job) -> None:
                 f"reaction '{reaction}' has a rate of {rate:g} per node, which floating point "
                 f"cannot follow until time {job.times[-1]:g}: change the rate or the times"
             )
-
-
-def _lane_pieces(count: int, executor: Any) -> list[range]:
-    """Pieces that fill whole vectors, but enough of them to keep every worker busy."""
-    workers = threads()
-    width = min(LANES, -(-count // workers))
-    vectors = split_runs(-(-count // width), pieces=64 if executor else 8 * workers)
-    return [range(part.start * width, min(part.stop * width, count)) for part in vectors]
-
-
-def _labelled(
-    model: Model, graph: Graph, sweep: Sweep, job: Job, found: Trajectories
-) -> xr.Dataset:
-    def over_sweep(values: np.ndarray, *inner: str) -> xr.Variable:
-        by_point = values.reshape(sweep.points, job.runs, *values.shape[1:]).swapaxes(1, 2)
-        by_axis = by_point.reshape(*sweep.shape, job.runs, *values.shape[2:])
-        return xr.Variable((*sweep.order, "run", *inner), by_axis).transpose(*sweep.axes, ...)
-
-    variables = {
-        state: over_sweep(found.densities[:, :, k], "time") for k, state in enumerate(model.states)
-    }
-    coords: dict[str, Any] = sweep.axes | {"run": np.arange(job.runs), "time": job.times}
-    coords["extinction_time"] = over_sweep(found.extinction)
-    if job.snapshots:
-        variables["configuration"] = over_sweep(found.configurations, "time", "node")
-        variables["configuration"].attrs["states"] = " ".join(model.states)
-        coords["node"] = _node_labels(graph)
-    return xr.Dataset(variables, coords)
 
 
 def _node_labels(graph: Graph) -> np.ndarray:

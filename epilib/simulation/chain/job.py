@@ -1,13 +1,23 @@
 """What the engines are given, and what they give back."""
 
+from collections import Counter
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from epilib.initial import Start
 from epilib.model import Model
+from epilib.simulation.ensemble import Ensemble
+from epilib.simulation.streams import stream_key
+from epilib.wiring import groups_of
 
 SPONTANEOUS = -1
+
+# The roles of a state, as bits. They depend on which rates are zero.
+CARRIES = 1  # it must be empty for the disease to be extinct
+NEW_CASE = 2  # a node enters it to bring the disease back
+CAN_FALL_ILL = 4  # its nodes are of the same group as a new case, as hosts are and vectors not
 
 
 class Scheme(NamedTuple):
@@ -16,37 +26,63 @@ class Scheme(NamedTuple):
     sources: np.ndarray
     targets: np.ndarray
     partners: np.ndarray
-    #: 1 for each state that must be empty for the disease to be extinct.
-    carries: np.ndarray
-    #: The state that one node enters upon extinction, or -1 to leave the disease extinct.
-    revived: int
+    states: int
 
 
-def scheme_of(model: Model, reactivate: bool) -> Scheme:
+def scheme_of(model: Model) -> Scheme:
     code: dict[str | None, int] = {state: k for k, state in enumerate(model.states)}
     code[None] = SPONTANEOUS
-    return Scheme(
-        np.array([code[reaction.source] for reaction in model.reactions], dtype=np.int64),
-        np.array([code[reaction.target] for reaction in model.reactions], dtype=np.int64),
-        np.array([code[reaction.partner] for reaction in model.reactions], dtype=np.int64),
-        np.array([state in model.carriers for state in model.states], dtype=np.int64),
-        code[model.infected[0]] if reactivate else -1,
-    )
+    rows = [(code[r.source], code[r.target], code[r.partner]) for r in model.reactions]
+    sources, targets, partners = np.array(rows, dtype=np.int64).T.copy()
+    return Scheme(sources, targets, partners, len(model.states))
+
+
+class Settings(NamedTuple):
+    """Arrays over point and stage."""
+
+    rates: np.ndarray  # then reaction
+    roles: np.ndarray  # then state
+    keys: np.ndarray  # then word
+
+
+def settings_of(model: Model, ensemble: Ensemble) -> tuple[Settings, list[Model]]:
+    """The settings of a sweep, and the forms that the model takes in them."""
+    forms: list[Model] = []
+
+    @cache
+    def roles(on: tuple[bool, ...]) -> list[int]:
+        forms.append(form := model._switched(on))
+        case = form.infected[:1]
+        hosts = [
+            x for group in groups_of(form.states, form._live) if group & {*case} for x in group
+        ]
+        return [
+            CARRIES * (x in form.carriers) + NEW_CASE * (x in case) + CAN_FALL_ILL * (x in hosts)
+            for x in form.states
+        ]
+
+    rows = []
+    seen: Counter[tuple[float, ...]] = Counter()
+    for values in ensemble.settings():
+        rates = model.rates(values)
+        # Rates that come up again get streams of their own.
+        key = stream_key(ensemble.seed, seen[tuple(rates)], *rates)
+        rows.append((rates, roles(tuple(rates > 0)), key))
+        seen[tuple(rates)] += 1
+    shape = ensemble.points, ensemble.stages, -1
+    return Settings(*(np.reshape(column, shape) for column in zip(*rows, strict=True))), forms
 
 
 class Job(NamedTuple):
-    """Trajectory k is run ``k % runs`` at sweep point ``k // runs``.
-
-    It passes through one stage per carried parameter value, or through a single one.
-    """
+    """A trajectory has a stage for each value of a carried parameter, or a single one."""
 
     scheme: Scheme
     network: Any
     start: Start
-    rates: np.ndarray  # point, stage, reaction
-    keys: np.ndarray  # point, stage, word
+    settings: Settings
     times: np.ndarray
     runs: int
+    reactivate: bool
     snapshots: bool
 
 
@@ -57,10 +93,14 @@ class Trajectories(NamedTuple):
 
 
 def blank_trajectories(job: Job, count: int) -> Trajectories:
-    shape = count, job.rates.shape[1]
+    shape = count, job.settings.rates.shape[1]
     nodes = job.network.size if job.snapshots else 0
     return Trajectories(
-        np.zeros((*shape, len(job.scheme.carries), len(job.times))),
+        np.zeros((*shape, job.scheme.states, len(job.times))),
         np.full(shape, np.inf),
         np.zeros((*shape, len(job.times), nodes), dtype=np.int8),
     )
+
+
+def points_of(piece: range, runs: int) -> slice:
+    return slice(piece[0] // runs, piece[-1] // runs + 1)

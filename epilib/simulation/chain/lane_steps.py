@@ -4,10 +4,8 @@ With the pattern a constant, the loops over reactions unroll, and a step picks i
 uniform number with no branch. The compiler then steps several lanes with each instruction.
 """
 
-import hashlib
 import threading
-from functools import cache
-from pathlib import Path
+from functools import cache, partial
 from typing import Any
 
 import numba
@@ -16,7 +14,7 @@ from numba import types
 
 from epilib.simulation.chain.job import SPONTANEOUS, Scheme
 from epilib.simulation.chain.lane_streams import LANES, at, read_stream, write_stream
-from epilib.simulation.jit import inner, source_digest
+from epilib.simulation.jit import inner, kept_on_disk
 from epilib.simulation.streams import uniform
 
 _VECTOR = 8
@@ -79,9 +77,9 @@ def _take_steps(pattern: Pattern, table: Any, streams: Any, width: int) -> None:
                 _step(pattern, table, lane, float(step), u)
 
 
-def stepper_for(scheme: Scheme) -> Any:
+def stepper_for(scheme: Scheme, carries: np.ndarray) -> Any:
     """A pointer to ``take_steps(table, streams, width)`` for this scheme's reactions."""
-    columns = scheme.sources, scheme.targets, scheme.partners, scheme.carries
+    columns = scheme.sources, scheme.targets, scheme.partners, carries
     with _compiling:
         return _compiled(tuple(tuple(column.tolist()) for column in columns)).ctypes
 
@@ -93,8 +91,6 @@ def _compiled(pattern: Pattern) -> Any:
     def take_steps(table: Any, streams: Any, width: int) -> None:
         _take_steps((sources, targets, partners, carries), table, streams, width)
 
-    # A cache file each, so that processes compiling different models cannot overwrite one another.
-    identity = f"{pattern} {source_digest(Path(__file__).parent)}"
-    take_steps.__qualname__ = f"take_steps_{hashlib.sha256(identity.encode()).hexdigest()[:16]}"
     signature = types.void(types.CPointer(types.float64), types.CPointer(types.uint64), types.intp)
-    return numba.cfunc(signature, cache=True, error_model="numpy")(take_steps)
+    # A cache file each, so that processes compiling different models cannot overwrite one another.
+    return kept_on_disk(partial(numba.cfunc, signature, error_model="numpy"), take_steps, pattern)

@@ -10,11 +10,15 @@ import numpy as np
 
 from epilib.simulation.chain.clock import plan_block, time_of_step
 from epilib.simulation.chain.job import (
+    CAN_FALL_ILL,
+    CARRIES,
+    NEW_CASE,
     SPONTANEOUS,
     Job,
     Scheme,
     Trajectories,
     blank_trajectories,
+    points_of,
 )
 from epilib.simulation.chain.lane_steps import ALARM, BOUND, COUNTS, LAST_STEP, stepper_for
 from epilib.simulation.chain.lane_streams import (
@@ -39,9 +43,11 @@ class _Plan(NamedTuple):
     size: int
     counts: np.ndarray
     coefficients: np.ndarray
+    roles: np.ndarray
     keys: np.ndarray
     times: np.ndarray
     runs: int
+    reactivate: bool
 
 
 class _Lanes(NamedTuple):
@@ -49,6 +55,7 @@ class _Lanes(NamedTuple):
     step_streams: np.ndarray  # seeded anew for each block, so that no lane feels another's pace
     streams: np.ndarray
     trajectory: np.ndarray
+    point: np.ndarray
     stage: np.ndarray
     observed: np.ndarray
     block_limit: np.ndarray
@@ -59,20 +66,26 @@ class _Lanes(NamedTuple):
 
 def run_in_lanes(job: Job, piece: range, signal: np.ndarray) -> Trajectories:
     scheme, size = job.scheme, job.network.size
-    rows = COUNTS + len(scheme.carries) + len(scheme.sources)
+    rows = COUNTS + scheme.states + len(scheme.sources)
     lanes = _Lanes(
         aligned_zeros(rows * LANES, np.float64),
         blank_streams(),
         blank_streams(),
         np.full(LANES, _IDLE, dtype=np.int64),
-        *np.zeros((4, LANES), dtype=np.int64),
+        *np.zeros((5, LANES), dtype=np.int64),
         *np.zeros((2, LANES)),
     )
     per_pair = job.network.ceilings[0] / size
-    coefficients = job.rates * np.where(scheme.partners == SPONTANEOUS, 1, per_pair)
+    rates, roles, keys = job.settings
+    coefficients = rates * np.where(scheme.partners == SPONTANEOUS, 1, per_pair)
     out = blank_trajectories(job, len(piece))
-    plan = _Plan(scheme, size, job.start.counts(size), coefficients, job.keys, job.times, job.runs)
-    _run(stepper_for(scheme), plan, piece.start, lanes, out, signal)
+    counts = job.start.counts(size)
+    plan = _Plan(
+        scheme, size, counts, coefficients, roles, keys, job.times, job.runs, job.reactivate
+    )
+    # A lane halts to look for extinction when the states that carry at every stage are empty.
+    carries = (roles[points_of(piece, job.runs)] & CARRIES).all(axis=(0, 1))
+    _run(stepper_for(scheme, carries.astype(int)), plan, piece.start, lanes, out, signal)
     return out
 
 
@@ -108,7 +121,7 @@ def _run(
 @inner
 def _begin_stage(plan: _Plan, first: int, lanes: _Lanes, lane: int) -> None:
     point, run = divmod(first + lanes.trajectory[lane], plan.runs)
-    stage = lanes.stage[lane]
+    lanes.point[lane], stage = point, lanes.stage[lane]
     write_stream(lanes.streams, lane, open_stream(plan.keys[point, stage], run))
     for reaction, coefficient in enumerate(plan.coefficients[point, stage]):
         lanes.table[at(COUNTS + len(plan.counts) + reaction, lane)] = coefficient
@@ -117,24 +130,21 @@ def _begin_stage(plan: _Plan, first: int, lanes: _Lanes, lane: int) -> None:
 
 @inner
 def _begin_block(plan: _Plan, lanes: _Lanes, lane: int, out: Trajectories) -> None:
-    table, scheme, now = lanes.table, plan.scheme, lanes.now[lane]
+    table, roles, now = (
+        lanes.table,
+        plan.roles[lanes.point[lane], lanes.stage[lane]],
+        lanes.now[lane],
+    )
     stream = read_stream(lanes.streams, lane)
-    carriers = 0.0
-    for state in range(len(scheme.carries)):
-        carriers += scheme.carries[state] * table[at(COUNTS + state, lane)]
     table[at(ALARM, lane)] = 0
-    if not carriers:
+    if not _count(table, lane, roles, CARRIES):
         where = lanes.trajectory[lane], lanes.stage[lane]
         out.extinction[where] = min(out.extinction[where], now)
-        if scheme.revived < 0:
-            table[at(ALARM, lane)] = -1
-        else:
+        if plan.reactivate:
             u, stream = uniform(stream)
-            state, rank = 0, np.floor(u * plan.size)
-            while rank >= table[at(COUNTS + state, lane)]:
-                state, rank = state + 1, rank - table[at(COUNTS + state, lane)]
-            table[at(COUNTS + state, lane)] -= 1
-            table[at(COUNTS + scheme.revived, lane)] += 1
+            _add_case(table, lane, roles, plan.size, u)
+        else:
+            table[at(ALARM, lane)] = -1
 
     # Long blocks spare the clock, but loosen the bound and so waste steps.
     rate = _highest_rate(plan, table, lane, 0)
@@ -148,6 +158,25 @@ def _begin_block(plan: _Plan, lanes: _Lanes, lane: int, out: Trajectories) -> No
     lanes.block_limit[lane], lanes.steps[lane] = limit, steps
     table[at(BOUND, lane)], table[at(LAST_STEP, lane)] = bound, steps
     write_stream(lanes.streams, lane, seed_lane(lanes.step_streams, lane, stream))
+
+
+@inner
+def _count(table: np.ndarray, lane: int, roles: np.ndarray, role: int) -> float:
+    total = 0.0
+    for state in range(len(roles)):
+        total += table[at(COUNTS + state, lane)] if roles[state] & role else 0.0
+    return total
+
+
+@inner
+def _add_case(table: np.ndarray, lane: int, roles: np.ndarray, size: int, u: float) -> None:
+    """Infect the host that a uniform `u` picks, or any node if there is no host."""
+    hosts = _count(table, lane, roles, CAN_FALL_ILL)
+    rank = np.floor(u * (hosts if hosts else size))
+    for state in range(len(roles)):
+        count = table[at(COUNTS + state, lane)] if roles[state] & CAN_FALL_ILL or not hosts else 0.0
+        table[at(COUNTS + state, lane)] += bool(roles[state] & NEW_CASE) - (0 <= rank < count)
+        rank -= count
 
 
 @inner

@@ -6,13 +6,21 @@ import numpy as np
 
 from epilib.simulation.chain.channels import Block, blank_block, open_channels
 from epilib.simulation.chain.clock import plan_block, time_of_step
-from epilib.simulation.chain.job import Job, Scheme, Trajectories, blank_trajectories
+from epilib.simulation.chain.job import (
+    CAN_FALL_ILL,
+    CARRIES,
+    NEW_CASE,
+    Job,
+    Trajectories,
+    blank_trajectories,
+    points_of,
+)
 from epilib.simulation.chain.lane_streams import LANES, blank_streams, seed_lane
-from epilib.simulation.chain.lists import take_steps
+from epilib.simulation.chain.list_steps import take_steps
 from epilib.simulation.chain.network import Network
-from epilib.simulation.chain.roster import (
-    Roster,
-    blank_roster,
+from epilib.simulation.chain.node_lists import (
+    NodeLists,
+    blank_lists,
     find_places,
     populate,
     recount,
@@ -30,18 +38,18 @@ _SHORTEST_SWEEP, _LONGEST_SWEEP = 64, 2**24
 
 
 class _Tools(NamedTuple):
-    roster: Roster
+    lists: NodeLists
     block: Block
     table: Table
     words: np.ndarray
 
 
 def run_on_nodes(job: Job, piece: range, signal: np.ndarray) -> Trajectories:
-    roster = blank_roster(job.scheme, job.network, job.start)
-    block = blank_block(job.scheme, job.network, roster)
-    rates = job.rates[piece[0] // job.runs : piece[-1] // job.runs + 1]
+    lists = blank_lists(job.scheme, job.network, job.start)
+    block = blank_block(job.scheme, job.network, lists)
+    rates = job.settings.rates[points_of(piece, job.runs)]
     table = table_of(job.scheme, job.network, rates.reshape(-1, rates.shape[-1]))
-    tools = _Tools(roster, block, table, blank_streams())
+    tools = _Tools(lists, block, table, blank_streams())
     out = blank_trajectories(job, len(piece))
     _run(job, piece.start, tools, out, signal)
     return out
@@ -53,15 +61,15 @@ def _run(job: Job, first: int, tools: _Tools, out: Trajectories, signal: np.ndar
     for k in range(total):
         point, run = divmod(first + k, job.runs)
         for stage in range(stages):
-            stream = open_stream(job.keys[point, stage], run)
+            stream = open_stream(job.settings.keys[point, stage], run)
             for lane in range(LANES):
                 stream = seed_lane(tools.words, lane, stream)
             if stage == 0:
-                stream = populate(tools.roster, job.network, job.start, stream)
+                stream = populate(tools.lists, job.network, job.start, stream)
             else:
-                find_places(tools.roster, len(job.network.ceilings))
+                find_places(tools.lists, len(job.network.ceilings))
             setting = (point - first // job.runs) * stages + stage
-            _follow(job, job.rates[point, stage], setting, tools, stream, out, k, stage, signal)
+            _follow(job, point, setting, tools, stream, out, k, stage, signal)
             if signal[STOP]:
                 return
 
@@ -69,7 +77,7 @@ def _run(job: Job, first: int, tools: _Tools, out: Trajectories, signal: np.ndar
 @routine
 def _follow(
     job: Job,
-    rates: np.ndarray,
+    point: int,
     setting: int,
     tools: _Tools,
     stream: Stream,
@@ -80,27 +88,28 @@ def _follow(
 ) -> None:
     """One stage of trajectory k, block by block."""
     scheme, network, times = job.scheme, job.network, job.times
-    roster, block, table, words = tools
+    lists, block, table, words = tools
+    rates, roles = job.settings.rates[point, stage], job.settings.roles[point, stage]
     pace = table.pace[setting]
     now, observed, tracking, by_table = 0.0, 0, True, False
     while not signal[STOP]:
-        carriers = _count(scheme, roster, block.counts)
+        _count_states(lists, block.counts)
+        carriers = _total(block.counts, roles, CARRIES)
         if not carriers:
             out.extinction[k, stage] = min(out.extinction[k, stage], now)
-            if scheme.revived >= 0:
+            if job.reactivate:
                 if not tracking:
-                    find_places(roster, len(network.ceilings))
-                node, stream = below(stream, network.size)
-                set_state(roster, network, node, scheme.revived)
+                    find_places(lists, len(network.ceilings))
+                stream = _add_case(lists, network, roles, block.counts, stream)
                 tracking = True
                 continue
-        opened, bound, most, track = open_channels(scheme, network, rates, roster, block, tracking)
+        opened, bound, most, track = open_channels(scheme, network, rates, lists, block, tracking)
 
         while observed < len(times) and (times[observed] <= now or bound == 0):
             for state in range(len(block.counts)):
                 out.densities[k, stage, state, observed] = block.counts[state] / network.size
             for node in range(out.configurations.shape[3]):
-                out.configurations[k, stage, observed, node] = roster.states[node]
+                out.configurations[k, stage, observed, node] = lists.states[node]
             observed += 1
         if observed == len(times):
             break
@@ -112,24 +121,24 @@ def _follow(
         if _tables_pay(network, pace, bound, safe, gap, by_table):
             by_table, most = True, min(safe, _LONGEST_SWEEP)
             steps, now, stream = plan_block(stream, pace * network.size, most, now, deadline)
-            sweep(network, table, setting, roster.states, steps, words)
-            recount(roster)
+            sweep(network, table, setting, lists.states, steps, words)
+            recount(lists)
         else:
             # A run that has been revived once will be again, and any node may be the one.
-            track |= scheme.revived >= 0 and out.extinction[k, stage] <= now
+            track |= job.reactivate and out.extinction[k, stage] <= now
             if by_table:
-                relist(roster)
+                relist(lists)
             elif track and not tracking:
-                find_places(roster, len(network.ceilings))
+                find_places(lists, len(network.ceilings))
             by_table, tracking = False, track
             steps, end, stream = plan_block(stream, bound, most, now, deadline)
-            last = take_steps(network, roster, block, opened, bound, steps, tracking, words)
+            last = take_steps(network, lists, block, opened, bound, steps, tracking, words)
             if last:
                 end, stream = time_of_step(stream, last, steps, now, end, deadline)
             now = end
         signal[DONE] = (k * out.extinction.shape[1] + stage + now / times[-1]) / out.extinction.size
     if by_table:
-        relist(roster)
+        relist(lists)
 
 
 @inner
@@ -145,12 +154,31 @@ def _tables_pay(
 
 
 @inner
-def _count(scheme: Scheme, roster: Roster, counts: np.ndarray) -> int:
-    """Fill in the count of each state, and return the number of carriers."""
-    groups, carriers = len(roster.ends) // len(counts), 0
+def _count_states(lists: NodeLists, counts: np.ndarray) -> None:
+    groups = len(lists.ends) // len(counts)
     for state in range(len(counts)):
         counts[state] = 0
         for k in range(state * groups, (state + 1) * groups):
-            counts[state] += roster.ends[k] - roster.begins[k]
-        carriers += scheme.carries[state] * counts[state]
-    return carriers
+            counts[state] += lists.ends[k] - lists.begins[k]
+
+
+@inner
+def _total(counts: np.ndarray, roles: np.ndarray, role: int) -> int:
+    total = 0
+    for state in range(len(counts)):
+        total += counts[state] if roles[state] & role else 0
+    return total
+
+
+@routine
+def _add_case(
+    lists: NodeLists, network: Network, roles: np.ndarray, counts: np.ndarray, stream: Stream
+) -> Stream:
+    """Infect a random host, or any node if there is no host."""
+    node, stream = below(stream, network.size)
+    while not roles[lists.states[node]] & CAN_FALL_ILL and _total(counts, roles, CAN_FALL_ILL):
+        node, stream = below(stream, network.size)
+    for state in range(len(roles)):
+        if roles[state] & NEW_CASE:
+            set_state(lists, network, node, state)
+    return stream

@@ -41,7 +41,7 @@ class Table(NamedTuple):
 def table_of(scheme: Scheme, network: Network, rates: np.ndarray) -> Table:
     """`rates` is over setting and reaction. Where tables cannot serve, `pace` is zero."""
     alike = network.layout in (LATTICE, REGULAR) and network.size * network.ways < 2**32
-    if alike and len(scheme.carries) <= _KINDS:
+    if alike and scheme.states <= _KINDS:
         rates = rates * np.where(scheme.partners == SPONTANEOUS, 1, network.ceilings[0])
         pace, cuts, outcomes = _folded(scheme, rates)
     else:

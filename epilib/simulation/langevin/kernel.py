@@ -28,28 +28,33 @@ _COEFFICIENTS = numba.types.UniTuple(numba.float64, 6)(
 )
 
 
+class Point(NamedTuple):
+    key: np.ndarray
+    values: np.ndarray
+    # For each end: the inward drift, and the variance's slope if it vanishes linearly, else 0.
+    ends: np.ndarray
+
+
 class Job(NamedTuple):
     source: str  # a, a', a'', b, b', b'' as Python, in terms of x and the array p
     domain: tuple[float, float]
     times: np.ndarray
     step: float
+    starts: np.ndarray  # by run
+    points: list[Point]
 
 
-class Piece(NamedTuple):
-    key: np.ndarray
-    values: np.ndarray
-    starts: np.ndarray
-    first_run: int
-    # For each end: the inward drift, and the variance's slope if it vanishes linearly, else 0.
-    ends: np.ndarray
+class Paths(NamedTuple):
+    values: np.ndarray  # run, time
 
 
-def work(job: Job, piece: Piece, signal: np.ndarray) -> np.ndarray:
-    paths = np.full((len(piece.starts), len(job.times)), np.nan)
+def work(job: Job, piece: range, signal: np.ndarray) -> Paths:
+    point, first = divmod(piece.start, len(job.starts))
+    paths, starts = np.full((len(piece), len(job.times)), np.nan), job.starts[first:][: len(piece)]
     with _COMPILING:
         coefficients = _compiled(job.source)
-    _integrate(coefficients, *job[1:], *piece, paths, signal)
-    return paths
+    _integrate(coefficients, *job[1:4], *job.points[point], starts, first, paths, signal)
+    return Paths(paths)
 
 
 @lru_cache(maxsize=64)
@@ -67,9 +72,9 @@ def _integrate(
     step: float,
     key: np.ndarray,
     values: np.ndarray,
+    ends: np.ndarray,
     starts: np.ndarray,
     first_run: int,
-    ends: np.ndarray,
     paths: np.ndarray,
     signal: np.ndarray,
 ) -> None:

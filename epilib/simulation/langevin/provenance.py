@@ -1,15 +1,28 @@
-"""A `langevin` call as attributes of its result, and back."""
+"""A stochastic equation as attributes of a result, and back."""
 
-import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
 import sympy as sp
-import xarray as xr
 
-from epilib._checks import real_number
-from epilib.simulation.record import call_record, recorded_times, times_record
+from epilib.rates import bounded_power, read_values
+from epilib.simulation.record import Record
+
+# All that a stored expression may be built from.
+_PARTS: dict[str, Any] = {
+    name: part for name, part in vars(sp.functions).items() if isinstance(part, sp.FunctionClass)
+} | {
+    part.__name__: part
+    for part in (
+        *(sp.Add, sp.Mul, sp.Rational, sp.Tuple, sp.Mod),
+        *(sp.Eq, sp.Ne, sp.Lt, sp.Le, sp.Gt, sp.Ge, sp.And, sp.Or, sp.Not, sp.ITE),
+    )
+}
+_PARTS |= {"Pow": bounded_power, "ExprCondPair": lambda *pair: pair}
+_CONSTANTS = {
+    type(constant).__name__: constant
+    for constant in (sp.pi, sp.E, sp.oo, -sp.oo, sp.true, sp.EulerGamma, sp.GoldenRatio, sp.Catalan)
+}
 
 
 class _Recorded(NamedTuple):
@@ -24,49 +37,48 @@ class _Recorded(NamedTuple):
     parameters: tuple[str, ...]
 
     def values(self, params: Mapping[str, Any]) -> dict[sp.Symbol, float]:
-        return {sp.Symbol(name): real_number(name, params.get(name)) for name in self.parameters}
+        return read_values(self.parameters, params)
 
 
-def describe_call(
-    equation: Any,
-    params: Mapping[str, Any],
-    initial: Any,
-    times: np.ndarray,
-    step: float,
-    runs: int,
-    seed: int,
-) -> dict[str, Any]:
+def equation_record(equation: Any) -> dict[str, Any]:
     parts = equation.variable, equation.drift, equation.ito_drift, equation.variance
-    return call_record(
-        "langevin",
-        seed,
-        equation=f"d{parts[0]} = ({equation.drift}) dt + sqrt({equation.variance}) dW",
-        convention=equation.convention,
-        expressions=_as_tree(sp.Tuple(*parts, sp.Tuple(*equation.domain))),
-        parameters=equation.parameters,
-        params=params,
-        initial=np.ravel(initial),
-        times=times_record(times),
-        step=step,
-        runs=runs,
-    )
-
-
-def recorded_arguments(result: xr.Dataset | xr.DataArray) -> dict[str, Any]:
-    """The arguments with which `langevin` makes this result again."""
-    record = result.attrs
-    variable, drift, ito_drift, variance, domain = _from_tree(json.loads(record["expressions"]))
-    names, initial = tuple(json.loads(record["parameters"])), json.loads(record["initial"])
-    convention = record["convention"]
     return {
-        "equation": _Recorded(variable, drift, ito_drift, variance, domain, convention, names),
-        "params": json.loads(record["params"]),
-        "initial": initial if len(initial) > 1 else initial[0],
-        "times": recorded_times(result),
-        "step": float(record["step"]),
-        "runs": int(record["runs"]),
-        "seed": int(record["seed"]),
+        "equation": f"d{parts[0]} = ({equation.drift}) dt + sqrt({equation.variance}) dW",
+        "convention": equation.convention,
+        "expressions": _as_tree(sp.Tuple(*parts, sp.Tuple(*equation.domain))),
+        "parameters": equation.parameters,
     }
+
+
+def recorded_arguments(record: Record, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments with which `langevin` makes this result again."""
+    initial = record.value("initial", list)
+    return {
+        "equation": _recorded_equation(record),
+        "params": record.value("params", dict),
+        "initial": initial[0] if len(initial) == 1 else initial,
+        "times": record.times(),
+        "step": record.value("step", float),
+    }
+
+
+def _recorded_equation(record: Record) -> _Recorded:
+    names, tree = tuple(record.value("parameters", list)), record.value("expressions", list)
+    if not all(isinstance(name, str) for name in names):
+        raise record.damaged("parameters", "they are not names")
+    try:
+        parts = variable, drift, ito_drift, variance, (low, high) = _from_tree(tree)
+        if not all(isinstance(part, sp.Expr) for part in (drift, ito_drift, variance)):
+            raise ValueError("the drift and the variance must be expressions")
+        if not (variable.is_Symbol and variable.name not in names and low < high):
+            raise ValueError("it needs a variable of its own, and a domain from low to high")
+        if unknown := parts.free_symbols - {variable, *map(sp.Symbol, names)}:
+            raise ValueError(f"{unknown.pop().name!r} is neither the variable nor a parameter")
+    except (ValueError, TypeError, AttributeError, IndexError, RecursionError) as error:
+        raise record.damaged("expressions", error) from None
+    return _Recorded(
+        variable, drift, ito_drift, variance, parts[-1], record.text("convention"), names
+    )
 
 
 def _as_tree(expression: Any) -> Any:
@@ -79,15 +91,13 @@ def _as_tree(expression: Any) -> Any:
 
 
 def _from_tree(tree: Any) -> Any:
-    if not isinstance(tree, list):
-        return sp.Symbol(tree) if isinstance(tree, str) else sp.Integer(tree)
-    name, arguments = tree[0], [_from_tree(branch) for branch in tree[1:]]
-    if name == "ExprCondPair":
-        return tuple(arguments)
-    constant = "true" if name == "BooleanTrue" else name
-    part = getattr(sp, name, None) if arguments else getattr(sp.S, constant, None)
-    if not arguments and isinstance(part, sp.Basic):
-        return part
-    if isinstance(part, type) and issubclass(part, sp.Basic):
-        return part(*arguments)
-    raise ValueError(f"the recorded equation holds {name!r}, which is no part of an expression")
+    match tree:
+        case str():
+            return sp.Symbol(tree)
+        case int():
+            return sp.Integer(tree)
+        case [str(name)] if name in _CONSTANTS:
+            return _CONSTANTS[name]
+        case [str(name), *arguments] if name in _PARTS:
+            return _PARTS[name](*map(_from_tree, arguments))
+    raise ValueError(f"{tree!r:.60} is no part of an expression")

@@ -49,16 +49,13 @@ class Point(NamedTuple):
 
 
 class Job(NamedTuple):
+    points: list[Point]
+    keys: list[np.ndarray]
+    runs: int
     times: np.ndarray
     until: int
     size_classes: int
     snapshots: bool
-
-
-class Piece(NamedTuple):
-    point: Point
-    key: np.ndarray
-    runs: range
 
 
 class Results(NamedTuple):
@@ -78,9 +75,10 @@ def precision(point: Point) -> type[np.floating]:
     return np.float64 if small or point.mu_r < _SMALL_PROBABILITY else np.float32
 
 
-def work(job: Job, piece: Piece, signal: np.ndarray) -> Results:
-    side, walkers, d_s, d_i, mu_c, mu_r = piece.point
-    real = precision(piece.point)
+def work(job: Job, piece: range, signal: np.ndarray) -> Results:
+    point, first_run = divmod(piece.start, job.runs)
+    side, walkers, d_s, d_i, mu_c, mu_r = job.points[point]
+    real = precision(job.points[point])
     # Rounded so that stay + 4 hop is exactly 1, and an untouched field stays untouched.
     hop = (real(1) - real(1 - d_s)) / real(4)
     stay, almost_one = real(1) - real(4) * hop, np.nextafter(real(1), real(0))
@@ -94,7 +92,7 @@ def work(job: Job, piece: Piece, signal: np.ndarray) -> Results:
         activated_at=np.full(side**2, NEVER),
         activated=np.empty(side**2 + 1, np.int32),
     )
-    runs, times, mapped = len(piece.runs), len(job.times), side**2 * job.snapshots
+    runs, times, mapped = len(piece), len(job.times), side**2 * job.snapshots
     results = Results(
         summary=np.zeros(runs, SUMMARY),
         cluster_counts=np.zeros((runs, job.size_classes), np.int32),
@@ -105,7 +103,7 @@ def work(job: Job, piece: Piece, signal: np.ndarray) -> Results:
         susceptible_map=np.zeros((runs, times, mapped), np.float32),
     )
     forest = new_forest(side**2)
-    _run_batch(piece.key, piece.runs.start, rules, space, forest, job.times, results, signal)
+    _run_batch(job.keys[point], first_run, rules, space, forest, job.times, results, signal)
     return results
 
 

@@ -234,3 +234,21 @@ def test_any_model_on_any_graph_keeps_its_books(data):
     )  # fmt: skip
     for code, name in enumerate(model.states):
         np.testing.assert_allclose((runs.configuration == code).mean("node"), runs[name])
+
+
+@pytest.mark.parametrize("graph", [ep.complete_graph(30), ep.square_lattice(5)], ids=str)
+def test_each_point_of_a_sweep_has_its_own_carriers(graph):
+    relapse = ep.Model({"S + I -> 2I": 2, "I -> R": 1, "R -> I": "d"})
+    options = {"initial": {"I": 0.1}, "times": [200], "runs": 20, "seed": 1}
+    swept = ep.simulate(relapse, graph, {"d": [0, 0.1]}, **options)
+    assert np.isinf(swept.extinction_time).values.tolist() == [[False] * 20, [True] * 20]
+    assert swept.sel(d=0, drop=True).equals(ep.simulate(relapse, graph, {"d": 0}, **options))
+    carried = ep.simulate(relapse, graph, {"d": [0.1, 0, 0.1]}, carry="d", **options)
+    assert np.isinf(carried.extinction_time).all("run").values.tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize("graph", [ep.complete_graph(25), ep.square_lattice(5)], ids=str)
+def test_reactivation_turns_no_vector_into_a_host(graph):
+    model = ep.Model({"H + Z -> Y + Z": 1, "M + Y -> Z + Y": 1, "Y -> H": 2, "Z -> M": 2})
+    runs = ep.simulate(model, graph, {}, initial={"M": 0.6}, times=[50], runs=9, reactivate=True)
+    assert np.allclose(runs["H"] + runs["Y"], 0.4) and (runs["Y"] + runs["Z"] > 0).all()

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import epilib as ep
 from epilib.simulation.runner import STOP
-from epilib.simulation.walkers import batch, recorded_arguments
+from epilib.simulation.walkers import batch
 
 CALL = {"side": 10, "density": 3.5, "d_s": 0.5, "d_i": 0.5, "mu_c": 0.5, "mu_r": 0.5, "seed": 1}
 chances = st.sampled_from([0, 1, 1e-300, 0.01]) | st.floats(0, 1)
@@ -86,12 +86,12 @@ def test_a_saved_result_can_be_repeated(changes, tmp_path):
     result.to_netcdf(tmp_path / "runs.nc")
     reopened = xr.load_dataset(tmp_path / "runs.nc")
     assert reopened.equals(result)
-    assert ep.outbreaks(**recorded_arguments(reopened)).identical(result)
+    assert ep.repeat(reopened).identical(result)
 
 
 def test_an_endless_run_obeys_the_stop_signal():
-    job = batch.Job(np.empty(0, np.int64), 2**62, 10, False)
-    piece = batch.Piece(batch.Point(16, 500, 0.5, 0.5, 0.5, 0.0), np.ones(4, np.uint64), range(2))
+    points, keys = [batch.Point(16, 500, 0.5, 0.5, 0.5, 0.0)], [np.ones(4, np.uint64)]
+    job, piece = batch.Job(points, keys, 2, np.empty(0, np.int64), 2**62, 10, False), range(2)
     signal = np.zeros(16)
     worker = threading.Thread(target=batch.work, args=(job, piece, signal), daemon=True)
     outbreaks(mu_r=0, until=1)  # so that the worker does not spend its time compiling
@@ -115,7 +115,7 @@ def test_an_endless_run_obeys_the_stop_signal():
         ({"density": 0.001}, ValueError, "no walker"),
         ({"density": float("nan")}, ValueError, "density must be finite"),
         ({"density": "3"}, TypeError, "density must be a real number"),
-        ({"density": []}, ValueError, "density is an empty list"),
+        ({"density": []}, ValueError, "'density' is an empty"),
         ({"density": [3, 3]}, ValueError, "density repeats"),
         ({"density": [[3, 4]]}, TypeError, "density must be a real number"),
         ({"d_s": 1.5}, ValueError, "d_s must lie between"),

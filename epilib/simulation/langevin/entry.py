@@ -2,6 +2,8 @@
 
 import itertools
 import math
+import re
+from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
@@ -12,11 +14,12 @@ import xarray as xr
 from sympy.printing.codeprinter import PrintMethodNotImplementedError
 from sympy.printing.pycode import PythonCodePrinter
 
-from epilib._checks import checked_times, real_number, require_memory, whole_number
-from epilib.simulation.langevin.kernel import Job, Piece, work
-from epilib.simulation.langevin.provenance import describe_call
-from epilib.simulation.runner import run_pieces, split_runs
-from epilib.simulation.streams import checked_seed, stream_key
+from epilib._checks import checked_times, real_number, require_memory
+from epilib.simulation.ensemble import Ensemble
+from epilib.simulation.langevin.kernel import Job, Point, work
+from epilib.simulation.langevin.provenance import equation_record
+from epilib.simulation.record import times_record
+from epilib.simulation.streams import stream_key
 
 _MOST_STEPS = 1e13
 _STEPS_PER_PIECE = 1e6
@@ -50,53 +53,41 @@ def langevin(
     """
     if not hasattr(equation, "ito_drift"):
         raise TypeError(f"equation must come from ep.diffusion, not be {equation!r}")
-    times, runs, seed = checked_times(times), whole_number("runs", runs), checked_seed(seed)
-    step = real_number("step", step)
+    if not isinstance(params, Mapping | None):
+        raise TypeError(f"give the parameters as a dict of values by name, not {params!r}")
+    given = {str(name): value for name, value in (params or {}).items()}
+    ensemble = Ensemble("langevin", given, runs, seed, executor)
+    times, step = checked_times(times), real_number("step", step)
     if not step > times[-1] / _MOST_STEPS:
         raise ValueError(f"step must be positive and able to reach t = {times[-1]:g}, not {step:g}")
     name, domain = equation.variable.name, (float(equation.domain[0]), float(equation.domain[1]))
-    fixed, swept = _split_sweeps(params)
-    if clash := {"run", "time"} & {name, *swept}:
-        raise ValueError(f"{clash.pop()!r} names a dimension of the result: rename it")
-    shape = (*map(len, swept.values()), runs, len(times))
-    require_memory(
-        16 * math.prod(shape), f"{math.prod(shape):,} values", "ask for fewer runs or times"
-    )
-    starts = _checked_starts(initial, runs, domain)
+    ensemble.require_free(["time"], name)
+    count = ensemble.trajectories * len(times)
+    require_memory(16 * count, f"{count:,} values", "ask for fewer runs or times")
+    starts = _checked_starts(initial, ensemble.runs, domain)
 
+    points = []
+    seen: Counter[tuple[float, ...]] = Counter()
+    for values in map(equation.values, ensemble.settings()):
+        numbers = tuple(values[sp.Symbol(p)] for p in equation.parameters)
+        # Values that come up again get streams of their own.
+        key = stream_key(ensemble.seed, *numbers, *range(seen[numbers]))
+        points.append(Point(key, np.array(numbers, dtype=float), _ends(equation, values)))
+        seen[numbers] += 1
     source = _source(equation.ito_drift, equation.variance, equation.variable, equation.parameters)
-    fewest_runs = math.ceil(_STEPS_PER_PIECE / (times[-1] / step + len(times)))
-    pieces = []
-    for point in itertools.product(*swept.values()):
-        values = equation.values(fixed | dict(zip(swept, point, strict=True)))
-        numbers = np.array([values[sp.Symbol(p)] for p in equation.parameters], dtype=float)
-        key, ends = stream_key(seed, *numbers), _ends(equation, values)
-        pieces += [
-            Piece(key, numbers, starts[part.start : part.stop], part.start, ends)
-            for part in split_runs(runs, fewest_runs)
-        ]
-    job = Job(source, domain, times, step)
-    paths = np.concatenate(run_pieces(work, job, pieces, executor)).reshape(shape)
+    fewest = math.ceil(_STEPS_PER_PIECE / (times[-1] / step + len(times)))
+    job = Job(source, domain, times, step, starts, points)
+    paths = ensemble.run(work, job, ensemble.pieces(range(len(points)), fewest)).values
     _check_finite(paths, times, name)
-
-    start = starts if np.ndim(initial) else float(starts[0])
-    attrs = describe_call(equation, fixed | swept, start, times, step, runs, seed)
-    coords = swept | {"run": np.arange(runs), "time": times}
-    return xr.Dataset({name: (list(coords), paths)}, coords, attrs)
-
-
-def _split_sweeps(params: Any) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    if not isinstance(params, Mapping | None):
-        raise TypeError(f"give the parameters as a dict of values by name, not {params!r}")
-    fixed, swept = {}, {}
-    for name, value in (params or {}).items():
-        if np.ndim(value) == 0:
-            fixed[str(name)] = value
-        elif np.ndim(value) == 1 and len(value):
-            swept[str(name)] = np.array([real_number(f"parameter {name!r}", v) for v in value])
-        else:
-            raise ValueError(f"parameter {name!r} must be a number or a flat list of some numbers")
-    return fixed, swept
+    return ensemble.dataset(
+        {name: ensemble.labelled(paths, "time")},
+        {"time": times},
+        **equation_record(equation),
+        params={name: given[name] for name in ensemble.fixed} | ensemble.axes,
+        initial=starts if np.ndim(initial) else starts[:1],
+        times=times_record(times),
+        step=step,
+    )
 
 
 def _checked_starts(initial: Any, runs: int, domain: tuple[float, float]) -> np.ndarray:
@@ -111,6 +102,14 @@ def _checked_starts(initial: Any, runs: int, domain: tuple[float, float]) -> np.
 
 class _FloatPrinter(PythonCodePrinter):
     """Numba's integers end at 64 bits, and it raises on zero to a negative whole power."""
+
+    def _print_Symbol(self, symbol: sp.Symbol) -> str:
+        # The text is compiled, so no name may reach it that came from a user or a file.
+        if not symbol.is_real or not re.fullmatch(r"x|p\[\d+\]", symbol.name):
+            raise ValueError(f"{symbol.name!r} is neither the variable nor a parameter")
+        return symbol.name
+
+    _print_Dummy = _print_Symbol
 
     def _print_Rational(self, number: sp.Rational) -> str:
         return repr(float(number))

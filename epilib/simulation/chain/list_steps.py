@@ -7,7 +7,7 @@ import numpy as np
 from epilib.simulation.chain.channels import BATCH, Block, draw_attempts
 from epilib.simulation.chain.masks import choose, mask
 from epilib.simulation.chain.network import LATTICE, Network, index, neighbour
-from epilib.simulation.chain.roster import Roster, group_of, move, move_if
+from epilib.simulation.chain.node_lists import NodeLists, group_of, move, move_if
 from epilib.simulation.jit import inner, routine
 
 _CACHED_BYTES = 2**18
@@ -16,7 +16,7 @@ _CACHED_BYTES = 2**18
 @routine
 def take_steps(
     network: Network,
-    roster: Roster,
+    lists: NodeLists,
     block: Block,
     opened: int,
     bound: float,
@@ -30,11 +30,11 @@ def take_steps(
         draw_attempts(block, opened, bound, network.ways, count, words)
         # Constant arguments give the book's costliest cases their own, leaner copies of the loop.
         if network.layout != LATTICE:
-            last = _apply(network.layout, network, roster, block, count, tracking)
+            last = _apply(network.layout, network, lists, block, count, tracking)
         elif tracking:
-            last = _apply(LATTICE, network, roster, block, count, True)
+            last = _apply(LATTICE, network, lists, block, count, True)
         else:
-            last = _apply(LATTICE, network, roster, block, count, False)
+            last = _apply(LATTICE, network, lists, block, count, False)
         if last:
             return taken + last
     return 0
@@ -42,38 +42,38 @@ def take_steps(
 
 @inner
 def _apply(
-    layout: int, network: Network, roster: Roster, block: Block, count: int, tracking: bool
+    layout: int, network: Network, lists: NodeLists, block: Block, count: int, tracking: bool
 ) -> int:
     """Carry out a batch of attempts, until a list outgrows its room or runs empty."""
     if network.size + 4 * len(network.heads) > _CACHED_BYTES:
         # A rehearsal that changes nothing lets the processor fetch for many attempts at once.
         for k in range(count):
-            block.draws[k] = roster.states[_meeting(layout, network, roster, block, k)[2]]
+            block.draws[k] = lists.states[_meeting(layout, network, lists, block, k)[2]]
     for k in range(count):
         channel = block.channels[block.chosen[k]]
-        place, driver, other = _meeting(layout, network, roster, block, k)
-        mismatch = index(roster.states[other] ^ channel.wanted)
+        place, driver, other = _meeting(layout, network, lists, block, k)
+        mismatch = index(lists.states[other] ^ channel.wanted)
         if layout != LATTICE:
             mismatch |= index(other == driver)
-        fires = (not mismatch & channel.contact) & (place < index(roster.ends[channel.driver]))
+        fires = (not mismatch & channel.contact) & (place < index(lists.ends[channel.driver]))
         node = choose(channel.by_sender, other, driver)
         group = group_of(layout, network, node)
         old, new = channel.old + group, channel.new + group
         if not tracking:
-            move_if(mask(fires), roster, node, channel.flip, old, new, place, ~channel.by_sender)
+            move_if(mask(fires), lists, node, channel.flip, old, new, place, ~channel.by_sender)
         elif fires:
-            move(roster, node, channel.target, old, new)
-        if roster.ends[new] > block.limits[new] or roster.ends[old] - roster.begins[old] < fires:
+            move(lists, node, channel.target, old, new)
+        if lists.ends[new] > block.limits[new] or lists.ends[old] - lists.begins[old] < fires:
             return k + 1
     return 0
 
 
 @inner
-def _meeting(layout: int, network: Network, roster: Roster, block: Block, k: int) -> Any:
+def _meeting(layout: int, network: Network, lists: NodeLists, block: Block, k: int) -> Any:
     """Attempt k: the place drawn, the node there, and the neighbour that it picks."""
     channel = block.channels[block.chosen[k]]
     place = channel.begin + block.slots[k]
-    driver = index(roster.members[place])
+    driver = index(lists.members[place])
     # A spontaneous attempt needs no neighbour; node 0's edges at least are always in the cache.
     asking = driver if layout == LATTICE else driver & channel.contact
     return place, driver, neighbour(layout, network, asking, block.ways[k], block.rests[k])

@@ -14,7 +14,7 @@ from epilib.simulation.streams import Stream, below, uniform
 _FEW = 1 / 16
 
 
-class Roster(NamedTuple):
+class NodeLists(NamedTuple):
     """One list per state and group, number ``state * groups + group``, end to end in `members`.
 
     Keeping a list in order costs memory traffic, so a state is `listed` only if nodes are drawn
@@ -32,13 +32,13 @@ class Roster(NamedTuple):
     sparse: bool
 
 
-def blank_roster(scheme: Scheme, network: Network, start: Start) -> Roster:
-    states, size = np.arange(len(scheme.carries)), network.size
+def blank_lists(scheme: Scheme, network: Network, start: Start) -> NodeLists:
+    states, size = np.arange(scheme.states), network.size
     drivers = np.where(scheme.partners == SPONTANEOUS, scheme.sources, scheme.partners)
     sparse = bool(0 not in drivers and len(start.nodes) + start.scattered.sum() <= _FEW * size)
     # A spare entry on either side of each list takes the writes of attempts that do not fire.
     bounds = np.cumsum([1, *np.tile(network.group_sizes + 1, len(states))])
-    return Roster(
+    return NodeLists(
         np.zeros(size, np.int8),
         np.zeros(size, np.uint32),
         np.zeros(bounds[-1], np.uint32),
@@ -55,103 +55,103 @@ def group_of(layout: int, network: Network, node: Any) -> Any:
 
 
 @inner
-def _enter(roster: Roster, node: Any, state: int, new: Any) -> None:
-    end = roster.ends[new]
-    roster.members[index(end)], roster.places[node] = node, end
-    roster.states[node], roster.ends[new] = state, end + 1
+def _enter(lists: NodeLists, node: Any, state: int, new: Any) -> None:
+    end = lists.ends[new]
+    lists.members[index(end)], lists.places[node] = node, end
+    lists.states[node], lists.ends[new] = state, end + 1
 
 
 @inner
-def move(roster: Roster, node: Any, state: int, old: Any, new: Any) -> None:
+def move(lists: NodeLists, node: Any, state: int, old: Any, new: Any) -> None:
     """Move a node to list `new` from list `old`, whose last member fills the gap."""
-    roster.ends[old] -= 1
-    if roster.listed[index(roster.states[node])]:
-        last, gap = roster.members[index(roster.ends[old])], roster.places[node]
-        roster.members[gap], roster.places[last] = last, gap
-    _enter(roster, node, state, new)
+    lists.ends[old] -= 1
+    if lists.listed[index(lists.states[node])]:
+        last, gap = lists.members[index(lists.ends[old])], lists.places[node]
+        lists.members[gap], lists.places[last] = last, gap
+    _enter(lists, node, state, new)
 
 
 @inner
 def move_if(
-    fires: Any, roster: Roster, node: Any, flip: int, old: Any, new: Any, place: Any, drawn: Any
+    fires: Any, lists: NodeLists, node: Any, flip: int, old: Any, new: Any, place: Any, drawn: Any
 ) -> None:
     """`move` with no branch and no `places`: the node was `drawn` from `place`, or is unlisted.
 
     Whether an attempt fires is a coin toss, and a mispredicted branch costs more than the move.
     So `fires` and `drawn` are masks. Where nothing fires, the writes change nothing that counts.
     """
-    members, ends = roster.members, roster.ends
+    members, ends = lists.members, lists.ends
     members[place] = choose(fires & drawn, members[index(ends[old] - 1)], members[place])
     members[index(ends[new])] = node
     ends[old] += np.int64(fires)  # all ones are -1
     ends[new] -= np.int64(fires)
-    roster.states[node] ^= np.int8(fires & flip)
+    lists.states[node] ^= np.int8(fires & flip)
 
 
 @routine
-def recount(roster: Roster) -> None:
+def recount(lists: NodeLists) -> None:
     """Set each list's length from `states`, on a graph of one group; `relist` fills the lists."""
-    left = np.int64(len(roster.states))
-    for k in range(1, len(roster.ends)):
+    left = np.int64(len(lists.states))
+    for k in range(1, len(lists.ends)):
         length = np.int64(0)
         # In 16 bits, of which a vector holds many.
-        for first in range(0, len(roster.states), 2**15):
-            part, some = roster.states[first : first + 2**15], np.uint16(0)
+        for first in range(0, len(lists.states), 2**15):
+            part, some = lists.states[first : first + 2**15], np.uint16(0)
             for node in range(len(part)):
                 some = np.uint16(some + (part[node] == np.int8(k)))
             length += np.int64(some)
-        roster.ends[k], left = roster.begins[k] + length, left - length
-    roster.ends[0] = roster.begins[0] + left
+        lists.ends[k], left = lists.begins[k] + length, left - length
+    lists.ends[0] = lists.begins[0] + left
 
 
 @routine
-def relist(roster: Roster) -> None:
-    for k in range(len(roster.ends)):
-        roster.ends[k] = roster.begins[k]
-    for node in range(len(roster.states)):
-        _enter(roster, node, roster.states[node], roster.states[node])
+def relist(lists: NodeLists) -> None:
+    for k in range(len(lists.ends)):
+        lists.ends[k] = lists.begins[k]
+    for node in range(len(lists.states)):
+        _enter(lists, node, lists.states[node], lists.states[node])
 
 
 @routine
-def find_places(roster: Roster, groups: int) -> None:
-    for k in range(len(roster.ends)):
-        if roster.listed[k // groups]:
-            for place in range(roster.begins[k], roster.ends[k]):
-                roster.places[roster.members[place]] = place
+def find_places(lists: NodeLists, groups: int) -> None:
+    for k in range(len(lists.ends)):
+        if lists.listed[k // groups]:
+            for place in range(lists.begins[k], lists.ends[k]):
+                lists.places[lists.members[place]] = place
 
 
 @routine
-def set_state(roster: Roster, network: Network, node: int, state: int) -> None:
+def set_state(lists: NodeLists, network: Network, node: int, state: int) -> None:
     """Change any node, given that `places` is right."""
     groups, group = len(network.ceilings), np.int64(group_of(network.layout, network, node))
-    move(roster, node, state, roster.states[node] * groups + group, state * groups + group)
+    move(lists, node, state, lists.states[node] * groups + group, state * groups + group)
 
 
 @routine
-def populate(roster: Roster, network: Network, start: Start, stream: Stream) -> Stream:
+def populate(lists: NodeLists, network: Network, start: Start, stream: Stream) -> Stream:
     """Put every node in its initial state, leaving no trace of an earlier run."""
-    size, groups, begins, ends = network.size, len(network.ceilings), roster.begins, roster.ends
+    size, groups, begins, ends = network.size, len(network.ceilings), lists.begins, lists.ends
     for k in range(len(ends)):
-        if roster.sparse and k >= groups:
+        if lists.sparse and k >= groups:
             for place in range(begins[k], ends[k]):
-                roster.states[roster.members[place]] = 0
-        ends[k] = begins[k] + (network.group_sizes[k] if roster.sparse and k < groups else 0)
-    if not roster.sparse:
+                lists.states[lists.members[place]] = 0
+        ends[k] = begins[k] + (network.group_sizes[k] if lists.sparse and k < groups else 0)
+    if not lists.sparse:
         for node in range(size):
-            _enter(roster, node, 0, group_of(network.layout, network, node))
+            _enter(lists, node, 0, group_of(network.layout, network, node))
 
     for k in range(len(start.nodes)):
-        set_state(roster, network, start.nodes[k], start.node_states[k])
+        set_state(lists, network, start.nodes[k], start.node_states[k])
     free = size - len(start.nodes)
     for state, wanted in enumerate(start.scattered):
-        stream = _scatter(roster, network, start.nodes, stream, state, wanted, free)
+        stream = _scatter(lists, network, start.nodes, stream, state, wanted, free)
         free -= wanted
     return stream
 
 
 @routine
 def _scatter(
-    roster: Roster,
+    lists: NodeLists,
     network: Network,
     named: np.ndarray,
     stream: Stream,
@@ -166,11 +166,11 @@ def _scatter(
             node, stream = below(stream, network.size)
         else:
             node += 1
-        if roster.states[node] or _holds(named, node):
+        if lists.states[node] or _holds(named, node):
             continue
         u, stream = uniform(stream)
         if by_trial or u * free < wanted:
-            set_state(roster, network, node, state)
+            set_state(lists, network, node, state)
             wanted -= 1
         free -= 1
     return stream
