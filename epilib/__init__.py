@@ -6,7 +6,7 @@ from typing import Any as _Any
 from epilib._version import __version__ as __version__
 
 # Names load on first use, so that theory does not wait for Numba, nor simulation for SciPy.
-_PACKAGES = ("analysis", "models")
+_PACKAGES = ("analysis", "models", "plot")
 _HOMES = {
     "Model": "model",
     "complete_graph": "graphs",
@@ -17,12 +17,12 @@ _HOMES = {
     "clusters": "simulation.walkers",
     "langevin": "simulation.langevin",
     "repeat": "simulation.repeat",
-    "mean_field": "theory.mean_field",
-    "pair_approximation": "theory.pairs",
-    "master_equation": "theory.master",
-    "fokker_planck": "theory.fokker_planck",
-    "diffusion": "theory.diffusion",
-    "ising_mapping": "theory.ising",
+    "mean_field": "theory.deterministic.mean_field",
+    "pair_approximation": "theory.deterministic.pairs",
+    "master_equation": "theory.master.equation",
+    "fokker_planck": "theory.diffusion.fokker_planck",
+    "diffusion": "theory.diffusion.equation",
+    "ising_mapping": "theory.diffusion.ising",
 }
 
 __all__ = [*_HOMES, *_PACKAGES]

@@ -88,6 +88,14 @@ def require_room_for_the_rest(model: Model, named: Collection[str]) -> None:
         )
 
 
+def require_one_group(model: Model, advice: str) -> None:
+    if len(groups := meeting_groups(model.states, model._live)) > 1:
+        listed = " and ".join(str(sorted(group)) for group in groups)
+        raise ValueError(
+            f"no reaction moves nodes between {listed}, so their sizes matter: {advice}"
+        )
+
+
 def require_every_group(model: Model, named: Collection[str], advice: str) -> None:
     """Refuse a start that forgets a group through which the disease passes, such as vectors."""
     for group in meeting_groups(model.states, model._live):

@@ -12,6 +12,7 @@ import sympy as sp
 from epilib._checks import real_number, suggestion
 from epilib.rates import as_arithmetic, evaluate, parse_rate
 from epilib.reactions import Reaction, parse_reaction
+from epilib.typeset import aligned, latex
 from epilib.wiring import carriers_of
 
 if TYPE_CHECKING:
@@ -159,7 +160,7 @@ class Model:
 
     def diagram(self, ax: "Axes | None" = None, colours: Mapping[str, Any] | None = None) -> "Axes":
         """Draw the states as compartments and the reactions as arrows between them."""
-        from epilib.diagram import draw_compartments
+        from epilib.plot.diagram import draw_compartments
 
         return draw_compartments(self.states, self.reactions, ax, colours or {})
 
@@ -186,9 +187,9 @@ class Model:
         for reaction in self.reactions:
             source, target = (_latex(state) for state in (reaction.source, reaction.target))
             contact = f" + {_latex(reaction.partner)}" if reaction.partner else ""
-            rate = sp.latex(reaction.rate)
+            rate = latex(reaction.rate)
             rows.append(rf"{source}{contact} &\to {target}{contact} && \text{{at rate }} {rate}")
-        return r"$\displaystyle \begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
+        return aligned(rows)
 
 
 def checked_model(model: Any) -> Model:
@@ -198,7 +199,7 @@ def checked_model(model: Any) -> Model:
 
 
 def _latex(state: str) -> str:
-    return rf"\mathrm{{{sp.latex(sp.Symbol(state))}}}"
+    return rf"\mathrm{{{latex(state)}}}"
 
 
 def _rate_at(reaction: Reaction, values: Mapping[sp.Symbol, float]) -> float:

@@ -10,13 +10,8 @@ from fractions import Fraction
 from typing import Any
 
 import sympy as sp
-from sympy.printing.latex import tex_greek_dictionary
 
 from epilib._checks import real_number, suggestion
-
-# `lambda` cannot be a Python name, so everybody writes `lam`; typeset what they mean.
-tex_greek_dictionary.setdefault("lam", r"\lambda")
-tex_greek_dictionary.setdefault("eps", r"\varepsilon")
 
 NAME = r"[^\W\d]\w*"
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")

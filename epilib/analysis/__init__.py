@@ -1,11 +1,11 @@
 """Arrays in, estimates with errors out. Nothing here knows a model."""
 
 from epilib.analysis.collapses import collapse, collapse_decay
-from epilib.analysis.crossings import crossing
+from epilib.analysis.crossings import crossing, zero_crossing
 from epilib.analysis.curves import Curve, average, interpolate, local_slopes
 from epilib.analysis.decay import critical_point
 from epilib.analysis.estimate import Estimate
-from epilib.analysis.means import bootstrap, time_average
+from epilib.analysis.means import bootstrap, common_value, time_average
 from epilib.analysis.power_laws import power_law
 from epilib.analysis.search import find_critical_point
 
@@ -16,6 +16,7 @@ __all__ = [
     "bootstrap",
     "collapse",
     "collapse_decay",
+    "common_value",
     "critical_point",
     "crossing",
     "find_critical_point",
@@ -23,4 +24,5 @@ __all__ = [
     "local_slopes",
     "power_law",
     "time_average",
+    "zero_crossing",
 ]

@@ -6,11 +6,15 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cache
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from epilib.analysis.curves import spread, uncertain, unit_noise
 from epilib.analysis.estimate import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LIKELY = 0.02  # the p-value from which a fit counts as describing its window
 _TOLERABLE = 2.0  # the misfit up to which scaling the errors is better than dropping data
@@ -27,6 +31,13 @@ class Fit:
 
     window: tuple[float, float] = field(kw_only=True)
     p_value: float = field(kw_only=True)
+    _picture: ClassVar[str]  # its function in epilib.plot.measurements
+
+    def plot(self, ax: Axes | None = None, **look: Any) -> Axes:
+        """Draw the data in the way that shows whether this fit is right."""
+        from epilib.plot import measurements
+
+        return getattr(measurements, self._picture)(self, ax, **look)
 
     def __repr__(self) -> str:
         values = {f.name: getattr(self, f.name) for f in fields(self)}
@@ -73,7 +84,7 @@ class Solution:
         chi_square = (view(self.residuals) ** 2).sum()
         by_chance = (view(self.noise_residuals) ** 2).sum(axis=1)
         self.p_value = float(np.mean(by_chance >= chi_square))
-        self.misfit = float(chi_square / by_chance.mean())
+        self.misfit = float(chi_square / by_chance.mean()) if by_chance.any() else 0.0
 
     @property
     def acceptable(self) -> bool:

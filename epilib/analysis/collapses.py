@@ -26,6 +26,7 @@ class Collapse(Fit):
     critical: Estimate | None
     determined: bool
     curves: dict[float, Curve]
+    _picture = "collapse"
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,6 +43,7 @@ class DecayCollapse(Fit):
     critical: Estimate
     determined: bool
     curves: dict[float, Curve]
+    _picture = "decay_collapse"
 
 
 def collapse(

@@ -1,5 +1,6 @@
-"""The critical point at which the moment ratios of different sizes cross."""
+"""Where curves cross: the moment ratios of different sizes each other, or one curve zero."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -9,7 +10,7 @@ from numpy.polynomial import polynomial
 from scipy.optimize import brentq
 
 from epilib.analysis._fitting import Correction, Fit, Solution, ladder, settle
-from epilib.analysis.curves import Curve, as_family, fittable
+from epilib.analysis.curves import Curve, as_curve, as_family, fittable, spread
 from epilib.analysis.estimate import Estimate
 
 _NEAREST = 6  # points of each curve through which a cubic is fitted
@@ -21,6 +22,7 @@ class Crossing(Fit):
 
     critical: Estimate
     pairs: Curve
+    _picture = "crossing"
 
 
 def crossing(curves: Any, *, drift: Estimate | float | None = None) -> Crossing:
@@ -50,6 +52,25 @@ def crossing(curves: Any, *, drift: Estimate | float | None = None) -> Crossing:
     start, solution, found = settle(fit, ladder(sizes, lambda keep: keep.sum() > term.terms))
     window = max(size for size in family if size < start), max(family)
     return Crossing(found["critical"], pairs, window=window, p_value=solution.p_value)
+
+
+def zero_crossing(curve: Any) -> Estimate:
+    """The x at which a straight line through the curve passes through zero.
+
+    It is undetermined if the slope is within three errors of zero, or if it lies further outside
+    the measured range than three times that range is long.
+    """
+    curve = as_curve(curve)
+    if len(curve) < 2 or not np.ptp(curve.x):
+        raise ValueError("a zero crossing needs points at two values of x or more")
+    middle, width = curve.x.mean(), np.ptp(curve.x)
+    weights = curve.error if curve.error.all() else np.ones(len(curve))
+    line = Solution([curve.x**0, curve.x - middle], curve.y, weights, curve._noise)
+    height, slope = line.coefficients
+    if abs(slope) <= 3 * spread(line.noise[:, 1]) or abs(height) >= 3.5 * width * abs(slope):
+        return Estimate(middle, math.inf)
+    error = float(spread(line.noise @ [1, -height / slope])) / abs(slope)
+    return Estimate(middle - height / slope, error * math.sqrt(max(line.misfit, 1)))
 
 
 def _meeting(family: dict[float, Curve], small: float, large: float) -> tuple[float, np.ndarray]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,9 @@ from numpy.typing import ArrayLike
 from epilib._checks import real_number, require_memory
 from epilib.analysis._tables import finite, named_axes, one_per_run, runs_by_x
 from epilib.analysis.estimate import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 REPLICAS = 400  # an error bar is then itself known to 3.5%
 _MOST_BLOCKS = 500  # more runs than this are resampled in blocks, which costs less
@@ -68,6 +71,12 @@ class Curve:
         """The curve with x and y multiplied by a number, or by one number for each point."""
         x, y = finite("x", x), finite("y", y)
         return Curve._of(self.x * x, self.y * y, self._noise * y)
+
+    def plot(self, ax: Axes | None = None, **look: Any) -> Axes:
+        """Draw error bars or, for many points or with ``band=True``, a line in a band."""
+        from epilib.plot.measurements import curve
+
+        return curve(self, ax, **look)
 
     def __len__(self) -> int:
         return self.x.size

@@ -29,6 +29,7 @@ class CriticalPoint(Fit):
     delta: Estimate
     curve: Curve
     curves: dict[float, Curve]
+    _picture = "critical_point"
 
 
 def critical_point(curves: Any, *, correction: Estimate | float | None = 1.0) -> CriticalPoint:

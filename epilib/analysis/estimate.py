@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
+
+import numpy as np
 
 
 @dataclass(frozen=True, repr=False)
@@ -127,6 +130,15 @@ class Estimate:
 
 
 _ZERO = Estimate(0)
+
+
+def values_and_errors(numbers: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Two arrays, from a curve, or from an array or list of estimates and exact numbers."""
+    if hasattr(numbers, "y") and hasattr(numbers, "_noise"):
+        return numbers.y, numbers.error
+    array = np.asarray(numbers)
+    errors = [getattr(x, "error", 0.0) for x in array.flat] if array.dtype == object else 0.0
+    return array.astype(float), np.resize(errors, array.shape)
 
 
 def _operand(other: Estimate | float) -> Estimate:

@@ -1,7 +1,7 @@
 """Error bars of means and of other statistics."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy import fft
 from epilib._checks import whole_number
 from epilib.analysis._tables import finite, named_axes, time_series, with_nan
 from epilib.analysis.curves import REPLICAS
-from epilib.analysis.estimate import Estimate
+from epilib.analysis.estimate import Estimate, values_and_errors
 
 _MANY_RUNS = 10
 _FEWEST_INDEPENDENT = 6
@@ -50,6 +50,25 @@ def time_average(series: ArrayLike) -> Estimate:
     # Subtracting the sample mean took this share out of the summed autocovariance.
     lost = (1 - (1 - min(2 * kept / steps, 1)) ** 2) / runs
     return Estimate(mean, math.sqrt(variance / (1 - lost)) if lost < 1 else math.inf)
+
+
+def common_value(estimates: Iterable[Estimate], independent: ArrayLike = 0.0) -> Estimate:
+    """The weighted mean of estimates of one quantity that share their runs or their assumptions.
+
+    Their errors are taken to move together, so they do not average out, except for the part of each
+    that is given as `independent`.
+    """
+    values, errors = values_and_errors(list(estimates))
+    own = np.broadcast_to(np.asarray(independent, dtype=float), errors.shape)
+    if not errors.size or not errors.all() or not (own <= errors).all():
+        raise ValueError(
+            "give estimates with errors, each at least as large as its independent part"
+        )
+    if not (known := np.isfinite(errors)).any():
+        return Estimate(values.mean(), math.inf)
+    values, errors, own = values[known], errors[known], own[known]
+    weights = errors**-2 / (errors**-2).sum()
+    return Estimate(weights @ values, weights @ np.sqrt(errors**2 - own**2)).widened(*weights * own)
 
 
 def bootstrap(

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from epilib.analysis._fitting import Correction, Fit, Solution, ladder, settle
 from epilib.analysis._tables import finite
-from epilib.analysis.curves import as_curve, fittable, logarithm, uncertain
+from epilib.analysis.curves import Curve, as_curve, fittable, logarithm, uncertain
 from epilib.analysis.estimate import Estimate
 
 
@@ -19,6 +19,11 @@ class PowerLaw(Fit):
 
     exponent: Estimate
     amplitude: Estimate
+    curve: Curve
+    critical: float | None
+    #: The points of the window, and the fit with its correction there; None if it has none.
+    fitted: tuple[np.ndarray, np.ndarray] | None
+    _picture = "power_law"
 
     def __call__(self, x: ArrayLike) -> np.ndarray:
         return self.amplitude.value * np.asarray(x, dtype=float) ** self.exponent.value
@@ -80,10 +85,13 @@ def power_law(
         return wide and np.unique(logs.x[keep]).size >= parameters + (usable > parameters + 1)
 
     start, solution, found = settle(fit, ladder(position, enough))
-    used = logs.x[position >= start]
+    used = logs._where(position >= start)
     return PowerLaw(
         found["exponent"],
         math.e ** found["log amplitude"],
-        window=(used[0], used[-1]),
+        curve,
+        None if critical is None else origin,
+        None if correction is None else (used.x, np.exp(used.y - solution.residuals * used.error)),
+        window=(used.x[0], used.x[-1]),
         p_value=solution.p_value,
     )

@@ -1,6 +1,7 @@
 """What a chapter's notebook holds: its sizes and seeds, its claims, and values for its prose."""
 
 import hashlib
+import sys
 from collections import Counter
 from collections.abc import Callable
 from importlib import import_module
@@ -8,15 +9,17 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
+import sympy
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from epilib._checks import whole_number
+from epilib.plot import sliders, style
 from epilib.publishing import PROFILES, claims, require_known
 from epilib.publishing.claims import Claim
 from epilib.publishing.scorecard import NOT_APPLICABLE, Record, claims_table
-from epilib.studies import style
+from epilib.typeset import latex
 
 
 class Chapter:
@@ -55,6 +58,7 @@ class Chapter:
         self._records: dict[str, Record] = {}
         self._checks: Counter[str] = Counter()
         style.use()
+        _typeset_greek()
 
     def seed(self, label: object) -> int:
         """The seed of one experiment, independent of every other label's and chapter's."""
@@ -80,8 +84,8 @@ class Chapter:
     def compare(
         self,
         id: str,
-        ours: ArrayLike,
-        expected: ArrayLike,
+        ours: Any,
+        expected: Any,
         errors: ArrayLike = 0.0,
         *,
         runs: int | None = None,
@@ -91,6 +95,7 @@ class Chapter:
 
         `errors` are the standard errors of the differences, all of which must be under the
         cap. If they come from few runs, give `runs`, and Student's law sets the limit.
+        Either side may instead hold independent estimates: in a list, a curve, or a dict by name.
         """
         self._judge(id, enough_data, claims.judge_family, ours, expected, errors, runs)
 
@@ -111,13 +116,13 @@ class Chapter:
             data["text/latex"] = text
         _display(data, scrapbook={"name": name, "mime_prefix": ""})
 
-    def figure(self, name: str, figure: Figure | style.Slider) -> None:
+    def figure(self, name: str, figure: Figure | sliders.Slider) -> None:
         """Show a figure or a slider, and keep it for the {glue:figure} that gives its caption."""
         scrapbook = {"name": name, "mime_prefix": ""}
-        if isinstance(figure, style.Slider):
+        if isinstance(figure, sliders.Slider):
             _display({"text/html": figure.html, "text/plain": name}, scrapbook=scrapbook)
             return
-        png, width = style.encode(figure)
+        png, width = sliders.encode(figure)
         data = {"image/png": png, "text/plain": name}
         _display(data, scrapbook=scrapbook, **{"image/png": {"width": width}})
         pyplot.close(figure)
@@ -166,3 +171,11 @@ def _display(data: dict[str, str], **metadata: Any) -> None:
     from IPython.display import display  # part of the book's toolchain, not of the library's
 
     display(data, raw=True, metadata=metadata)
+
+
+def _typeset_greek() -> None:
+    """Let this notebook show the symbol `lam` as a Greek letter, in plain SymPy results too."""
+    if "IPython" in sys.modules and (shell := sys.modules["IPython"].get_ipython()):
+        formatter = shell.display_formatter.formatters["text/latex"]
+        for kind in sympy.Basic, sympy.MatrixBase:
+            formatter.for_type(kind, lambda formula: rf"$\displaystyle {latex(formula)}$")

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 from sympy.core.logic import fuzzy_and, fuzzy_or
 
-from epilib.analysis import Estimate
+from epilib.analysis.estimate import Estimate, values_and_errors
 from epilib.publishing.scorecard import KINDS, Record
+from epilib.typeset import latex
 
 SIGMAS = 3
 FALSE_ALARM = 1e-4
@@ -124,7 +125,7 @@ def judge_measurement(claim: Claim, ours: Any, check: Any = None) -> Record:
 
 
 def judge_family(
-    claim: Claim, ours: ArrayLike, expected: ArrayLike, errors: ArrayLike, runs: int | None
+    claim: Claim, ours: Any, expected: Any, errors: ArrayLike, runs: int | None
 ) -> Record:
     """The verdict on many comparisons at once, from the worst of them.
 
@@ -132,6 +133,10 @@ def judge_family(
     """
     if claim.kind == "corrected":
         raise ValueError(f"claim {claim.id}: a correction needs derive, measure or test")
+    if isinstance(ours, Mapping):
+        expected = [expected[name] for name in ours] if isinstance(expected, Mapping) else expected
+        ours = list(ours.values())
+    (ours, our_errors), (expected, their_errors) = map(values_and_errors, (ours, expected))
     if np.shape(expected) not in ((), np.shape(ours)) or np.size(ours) == 0:
         raise ValueError(
             f"claim {claim.id}: cannot compare shapes {np.shape(ours)} and {np.shape(expected)}"
@@ -140,6 +145,7 @@ def judge_family(
     errors = np.broadcast_to(np.asarray(errors, float), gaps.shape)
     if (errors < 0).any():
         raise ValueError(f"claim {claim.id}: a standard error cannot be negative")
+    errors = np.hypot(errors, np.hypot(our_errors, their_errors))
     _require_precision(claim, measured=claim.cap is not None or bool(errors.any()))
     if doubt := _doubt(claim, gaps, errors):
         return claim.record("inconclusive", None, doubt)
@@ -219,7 +225,7 @@ def as_text(value: Any, spec: str = ".6g") -> str:
     if isinstance(value, float | np.floating | sympy.Float):
         return format(float(value), spec)
     if isinstance(value, sympy.Basic | sympy.MatrixBase):
-        return f"${sympy.latex(value)}$"
+        return f"${latex(value)}$"
     return str(value)
 
 

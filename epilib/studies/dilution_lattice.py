@@ -14,7 +14,7 @@ from epilib import analysis
 from epilib.analysis import Curve, Estimate
 from epilib.publishing import Claim
 from epilib.studies import dilution_theory, style
-from epilib.theory.bifurcations import Theory
+from epilib.theory.deterministic.theory import Theory
 
 PARAMETERS = {"eps": 0.01}
 

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from epilib.publishing import Chapter, Claim
 from epilib.studies import style
-from epilib.theory._algebra import tidy
-from epilib.theory.bifurcations import Theory
-from epilib.theory.pairs import PairTheory
+from epilib.theory.algebra import tidy
+from epilib.theory.deterministic.pairs import PairTheory
+from epilib.theory.deterministic.theory import Theory
 
 PARAMETERS = {"a": 0.01, "c": 1.0, "degree": 4}
 SIZES = {

@@ -13,7 +13,7 @@ from scipy import optimize
 from epilib.analysis import Estimate
 from epilib.publishing import Claim
 from epilib.studies import style
-from epilib.theory.ising import IsingMapping, ising_mapping
+from epilib.theory.diffusion.ising import IsingMapping, ising_mapping
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "lam": 0.5}
 #: Nothing here is random. `closest` is the smallest relative distance from a cusp.

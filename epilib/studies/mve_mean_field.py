@@ -13,9 +13,9 @@ from matplotlib.patches import Patch
 from epilib.model import Model
 from epilib.publishing import Chapter, Claim
 from epilib.studies import style
-from epilib.theory._algebra import tidy
-from epilib.theory._moments import Formulas
-from epilib.theory.bifurcations import Theory
+from epilib.theory.algebra import tidy
+from epilib.theory.deterministic.moments import Formulas
+from epilib.theory.deterministic.theory import Theory
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "high_eta": 0.5}
 SIZES = {

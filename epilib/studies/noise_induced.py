@@ -12,7 +12,7 @@ from scipy import integrate
 
 from epilib.publishing import Claim
 from epilib.studies import style
-from epilib.theory.diffusion import Diffusion
+from epilib.theory.diffusion.equation import Diffusion
 
 PARAMETERS = {"alpha": 0.4, "lam": 0.5, "a": 0.6, "b": 2.4, "R0": 3.0, "sigma": 0.9}
 SIZES = {

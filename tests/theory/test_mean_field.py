@@ -10,7 +10,7 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import epilib as ep
-from epilib.theory import _algebra
+from epilib.theory import algebra
 
 lam, gamma, eta, sigma, w = sp.symbols("lam gamma eta sigma w")
 PAPER = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "lam": 0.65}
@@ -279,7 +279,7 @@ def test_contact_rules():
 
 
 def test_endless_algebra_is_cut_short_in_any_thread(monkeypatch):
-    monkeypatch.setattr(_algebra, "_MOST_CALLS", 1000)
+    monkeypatch.setattr(algebra, "_MOST_CALLS", 1000)
     hook = sys.gettrace()
     theory = ep.mean_field(ep.models.mve)
     with pytest.raises(ValueError, match="no closed form.*at="):

@@ -12,9 +12,10 @@ import sympy as sp
 from epilib._checks import real_number, suggestion
 from epilib.model import Model
 from epilib.rates import read_values
-from epilib.theory import _cusps
-from epilib.theory._antiderivative import exponential_of_integral
-from epilib.theory._one_variable import (
+from epilib.theory.diffusion import cusps
+from epilib.theory.diffusion.antiderivative import exponential_of_integral
+from epilib.theory.diffusion.fokker_planck import fokker_planck
+from epilib.theory.diffusion.one_variable import (
     Domain,
     Values,
     as_fraction,
@@ -28,8 +29,8 @@ from epilib.theory._one_variable import (
     substitute,
     symbol_names,
 )
-from epilib.theory._stationary import Density, Extremum, NotNormalisable
-from epilib.theory.fokker_planck import fokker_planck
+from epilib.theory.diffusion.stationary import Density, Extremum, NotNormalisable
+from epilib.typeset import latex
 
 _CONVENTIONS = ("ito", "stratonovich")
 
@@ -181,13 +182,13 @@ class Diffusion:
         mapping a free name to (low, high).
         """
         condition, x = self.extremum_condition, self.variable
-        return _cusps.find_cusp(condition, x, self.domain, self.values, (first, second), at, within)
+        return cusps.find_cusp(condition, x, self.domain, self.values, (first, second), at, within)
 
     def cusp_line(self, first: str, second: str, third: str) -> dict[str, sp.Expr]:
         """Three parameters along the line of cusps, as functions of the position of the peak."""
-        free = _cusps.distinct_names((first, second, third))
+        free = cusps.distinct_names((first, second, third))
         read_values(self.parameters, None, free=(*free, *self.parameters))
-        return _cusps.cusp_line(self.extremum_condition, self.variable, free)
+        return cusps.cusp_line(self.extremum_condition, self.variable, free)
 
     @cached_property
     def _log_slope(self) -> sp.Expr:
@@ -214,10 +215,10 @@ class Diffusion:
         )
 
     def _repr_latex_(self) -> str:
-        x, product = sp.latex(self.variable), r"\circ" if self.convention != "ito" else r"\,"
+        x, product = latex(self.variable), r"\circ" if self.convention != "ito" else r"\,"
         return (
-            rf"$\displaystyle d{x} = \left[{sp.latex(self.drift)}\right] dt"
-            rf" + \sqrt{{{sp.latex(self.variance)}}} {product} dW$"
+            rf"$\displaystyle d{x} = \left[{latex(self.drift)}\right] dt"
+            rf" + \sqrt{{{latex(self.variance)}}} {product} dW$"
         )
 
 

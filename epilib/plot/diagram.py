@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
 
 from epilib.reactions import Reaction
+from epilib.typeset import latex
 
 _RADIUS = 0.24
 
@@ -58,10 +59,10 @@ def draw_compartments(
                 color="0.25",
             )
         )
-        label = sp.latex(reaction.rate)
+        label = latex(reaction.rate)
         if reaction.partner:
-            partner = sp.latex(sp.Symbol(reaction.partner))
-            label = sp.latex(sp.Mul(reaction.rate, sp.Symbol("PARTNER", commutative=False)))
+            partner = latex(reaction.partner)
+            label = latex(sp.Mul(reaction.rate, sp.Symbol("PARTNER", commutative=False)))
             label = label.replace("PARTNER", rf"\,[\mathrm{{{partner}}}]")
         outward = 1j * (end - start) * np.sign(bow)
         slope = (np.degrees(np.angle(end - start)) + 90) % 180 - 90

@@ -14,10 +14,10 @@ import numpy as np
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from epilib.theory import _algebra as algebra
-from epilib.theory._algebra import NoClosedForm, bounded, tidy
-from epilib.theory._continuation import Line
-from epilib.theory._numerics import Numerics
+from epilib.theory import algebra
+from epilib.theory.algebra import NoClosedForm, bounded, tidy
+from epilib.theory.deterministic.continuation import Line
+from epilib.theory.deterministic.numerics import Numerics
 
 Candidate = dict[sp.Symbol, sp.Expr]
 

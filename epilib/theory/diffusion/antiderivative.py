@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sympy as sp
 
-from epilib.theory._algebra import NoClosedForm, bounded
+from epilib.theory.algebra import NoClosedForm, bounded
 
 _HIGHEST_POWER, _MOST_SYMBOLS = 12, 9
 

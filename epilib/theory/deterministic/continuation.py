@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from epilib.theory._numerics import Numerics, linearised, newton
+from epilib.theory.deterministic.numerics import Numerics, linearised, newton
 
 Span = tuple[float, float]
 
@@ -28,6 +28,10 @@ class Onset(NamedTuple):
     slope: float
     start: np.ndarray
 
+    @property
+    def continuous(self) -> bool:
+        return bool(self.slope > -1e-8)
+
 
 class Line:
     """A line through parameter space: parameter number `index` moves, the rest stay at `p`.
@@ -39,6 +43,7 @@ class Line:
         self.numerics = numerics
         self._p = p
         self._index = index
+        self._thresholds: dict[Span | None, list[float]] = {}
 
     def at(self, value: np.ndarray | float) -> np.ndarray:
         """All the parameters, for one value or for a row of them."""
@@ -97,6 +102,11 @@ class Line:
 
     def thresholds(self, span: Span | None = None) -> list[float]:
         """The values at which the disease-free state changes its stability."""
+        if span not in self._thresholds:
+            self._thresholds[span] = self._sought_thresholds(span)
+        return self._thresholds[span]
+
+    def _sought_thresholds(self, span: Span | None) -> list[float]:
         growth = cache(self.growth)
         found = _first_zeros(growth, self.scans(span))
         for scan in () if found else self.scans(span):
@@ -200,8 +210,18 @@ class Line:
         thresholds = _first_zeros(self.growth, islice(self.scans(None, stride=2.5), 1))
         return next(iter(self.onsets(thresholds[0])), None) if thresholds else None
 
-    def branches(self, stride: float) -> list[tuple[np.ndarray, list[float]]]:
-        """The knots along each endemic branch, and the values at which it folds."""
+    def growth_along(self, knots: np.ndarray) -> np.ndarray:
+        """The growth rate of the most persistent disturbance of each knot's steady state."""
+        states = [self.numerics.densities(knot[:-1]).clip(0, 1) for knot in knots]
+        return np.array([*map(self.numerics.stability, states, map(self.at, knots[:, -1]))])
+
+    def branches(
+        self, stride: float, span: Span = (-np.inf, np.inf)
+    ) -> list[tuple[np.ndarray, list[float]]]:
+        """The knots along each endemic branch, and the values at which it folds.
+
+        A branch is followed only until it moves away from `span`.
+        """
         scan = next(self.scans(None), None)
         if scan is None or not self.numerics.flow.can_persist:
             return []
@@ -210,7 +230,7 @@ class Line:
         for knot, _, start in (onset for value in thresholds for onset in self.onsets(value)):
             ends = [knots[-1] for knots, _ in found]
             if not any(np.allclose(knot, end, 1e-6, 1e-9) for end in ends):
-                knots, folds = self._trace(start, _along_rho(start), scan, stride)
+                knots, folds = self._trace(start, _along_rho(start), scan, stride, span)
                 found.append((knots if start is knot else np.vstack([knot, knots]), folds))
         if found:
             return found
@@ -220,13 +240,13 @@ class Line:
             for point in self.numerics.endemic(self.at(value))[-1:]:
                 knot, rising = np.append(point, value), np.eye(len(point) + 1)[-1]
                 (back, behind), (forth, ahead) = (
-                    self._trace(knot, sign * rising, scan, stride) for sign in (-1, 1)
+                    self._trace(knot, sign * rising, scan, stride, span) for sign in (-1, 1)
                 )
                 return [(np.vstack([back[:0:-1], forth]), behind + ahead)]
         return []
 
     def _trace(
-        self, knot: np.ndarray, normal: np.ndarray, scan: np.ndarray, stride: float
+        self, knot: np.ndarray, normal: np.ndarray, scan: np.ndarray, stride: float, span: Span
     ) -> tuple[np.ndarray, list[float]]:
         """Pseudo-arclength continuation, in steps that are relative to each coordinate's size."""
         low, high = min(scan[0], knot[-1]), max(scan[-1], knot[-1])
@@ -257,7 +277,8 @@ class Line:
                 folds.append(float(knots[-1][-1]))
             knots.append(new)
             closed = len(knots) > 10 and np.linalg.norm((new - knots[0]) / size) < step / 2
-            if returned or closed:
+            gone = new[-1] > max(knot[-1], span[1]) or new[-1] < min(knot[-1], span[0])
+            if returned or closed or gone:
                 break
             knot, tangent, step = new, new_tangent, min(stride, 2 * step)
         return np.array(knots), folds

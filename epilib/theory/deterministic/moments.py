@@ -11,17 +11,17 @@ from epilib._checks import real_number
 from epilib.model import Model
 from epilib.rates import parse_rate
 from epilib.reactions import Reaction
+from epilib.typeset import aligned, latex
 
 
 class Formulas(dict[str, Any]):
     """SymPy expressions by name. A notebook typesets them, one to a line."""
 
     def _row(self, name: str) -> str:
-        return f"{sp.latex(sp.Symbol(name))} &= {sp.latex(self[name])}"
+        return f"{latex(name)} &= {latex(sp.S(self[name]))}"
 
     def _repr_latex_(self) -> str:
-        rows = r" \\[4pt] ".join(map(self._row, self))
-        return rf"$\displaystyle \begin{{aligned}}{rows}\end{{aligned}}$"
+        return aligned(list(map(self._row, self)), "[4pt]")
 
 
 class Equations(Formulas):
@@ -35,14 +35,14 @@ class Equations(Formulas):
             loss = term.could_extract_minus_sign()
             densities = [x for x in term.free_symbols if x.name in self or x.name[:2] == "P_"]
             rate, product = (-term if loss else term).as_independent(*densities, as_Add=False)
-            factor = rf"\left({sp.latex(rate)}\right)" if rate.is_Add else sp.latex(rate)
+            factor = rf"\left({latex(rate)}\right)" if rate.is_Add else latex(rate)
             size = 2 + sp.count_ops(term)
             if width and width + size > 26:
                 text, width = text + r" \\ &\quad", 0
             text += " - " if loss else " + " if text else ""
-            text += r"\,".join([factor] * (rate != 1) + [sp.latex(product)] * (product != 1))
+            text += r"\,".join([factor] * (rate != 1) + [latex(product)] * (product != 1))
             width += size
-        return rf"\frac{{d{sp.latex(sp.Symbol(name))}}}{{dt}} &= {text}"
+        return rf"\frac{{d{latex(name)}}}{{dt}} &= {text}"
 
 
 @dataclass(frozen=True)

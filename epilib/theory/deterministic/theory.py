@@ -4,32 +4,29 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import compress, pairwise
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 import sympy as sp
 import xarray as xr
 
-from epilib._checks import checked_times, real_number, require_memory, suggestion
+from epilib._checks import checked_times, require_memory
 from epilib.model import Model
-from epilib.rates import vanishes
 from epilib.reactions import Reaction
-from epilib.theory._algebra import NoClosedForm
-from epilib.theory._closed_forms import ClosedForms
-from epilib.theory._continuation import Line, Span, has_room, tricritical_points
-from epilib.theory._flow import Flow, require_one_group
-from epilib.theory._moments import Equations, Formulas, Moments, on_regular_graph, unused_symbol
-from epilib.theory._numerics import Numerics
-from epilib.theory._population import (
-    checked_shares,
-    healthy_population,
-    initial_shares,
-    require_healthy,
+from epilib.theory.algebra import NoClosedForm
+from epilib.theory.deterministic.closed_forms import ClosedForms
+from epilib.theory.deterministic.continuation import Line, Span, tricritical_points
+from epilib.theory.deterministic.moments import (
+    Equations,
+    Formulas,
+    Moments,
+    unused_symbol,
 )
-from epilib.wiring import reachable
+from epilib.theory.deterministic.numerics import Numerics
+from epilib.theory.deterministic.portrait import Portrait
+from epilib.theory.deterministic.variants import Params, Variants
 
-Params = Mapping[str, Any]
 T = TypeVar("T")
 
 
@@ -79,21 +76,10 @@ class Theory:
         population: Mapping[str, float] | None,
     ) -> None:
         self.model = model
-        self._moments = moments
-        self._reactions = on_regular_graph(model, degree)
-        self._degree, self._least_degree = degree, least_degree
-        named = [degree.name] if degree.is_Symbol else []
-        self.parameters = tuple(dict.fromkeys([*model.parameters, *named]))
-        self.density = unused_symbol("rho", [*model.states, *self.parameters])
-        self._population = checked_shares(
-            model, "population", {} if population is None else population
-        )
-        if len(model.infected) == 1:  # of several, one may cease to be so at a rate of zero
-            require_healthy(self._population, model.infected)
-        self._population_given = population is not None
-        self._variants: dict[tuple[Any, ...], Numerics] = {}
-        self._forms = ClosedForms(self._variant({}))
-        self._flow = self._variant({}).flow
+        self._variants = Variants(model, moments, degree, least_degree, population)
+        self.parameters, self.density = self._variants.parameters, self._variants.density
+        self._forms = ClosedForms(self._variants.variant({}))
+        self._flow = self._variants.variant({}).flow
         self.equations = Equations({x.name: f for x, f in self._flow.moments.change.items()})
 
     def __repr__(self) -> str:
@@ -109,19 +95,19 @@ class Theory:
         """
         given = list(map(str, at)) if isinstance(at, Mapping) else []
         free = [name for name in self.parameters if name not in given]
-        values = self._values({} if at is None else at, free)
-        self._require_population(self._variant(values).flow)
-        forms = ClosedForms(self._variant(values)) if values else self._forms
+        values = self._variants.values({} if at is None else at, free)
+        self._variants.require_population(self._variants.variant(values).flow)
+        forms = ClosedForms(self._variants.variant(values)) if values else self._forms
         with _closed_form("the polynomial", "give at= some parameters, or use steady_states()"):
             return forms.polynomial({x: sp.Rational(repr(value)) for x, value in values.items()})
 
     def disease_free_state(self, at: Params | None = None) -> Formulas:
         """The densities at which the population settles if no disease arrives."""
         if at is None:
-            self._require_population(self._flow)
+            self._variants.require_population(self._flow)
             with _closed_form("the disease-free state"):
                 return Formulas({x.name: value for x, value in self._forms.disease_free.items()})
-        numerics, p = self._setting(at)
+        numerics, p = self._variants.setting(at)
         with np.errstate(all="ignore"):
             return Formulas(zip(self.equations, numerics.disease_free(p).tolist(), strict=True))
 
@@ -129,7 +115,7 @@ class Theory:
         self, parameter: str, at: Params | None = None, *, between: Span | None = None
     ) -> Any:
         """The value of `parameter` at which a rare disease begins, or ceases, to grow."""
-        symbol = self._symbol(parameter)
+        symbol = self._variants.symbol(parameter)
         if not self.model.infected:
             raise ValueError("the model has no infected state: name one with Model(..., infected=)")
         found = self._answers(
@@ -138,7 +124,9 @@ class Theory:
             at,
             between,
             lambda: [each.values[symbol] for each in self._forms.thresholds(symbol)],
-            lambda numerics, p, span: Line(numerics, p, self._index(symbol)).thresholds(span),
+            lambda numerics, p, span: Line(numerics, p, self._variants.index(symbol)).thresholds(
+                span
+            ),
         )
         if found is None:
             where = "" if between is None else f" between {tuple(between)}"
@@ -157,17 +145,17 @@ class Theory:
 
         Without `at` this may be an inequality in the other parameters, taken to be positive.
         """
-        symbol = self._symbol(parameter)
+        symbol = self._variants.symbol(parameter)
         threshold = self.threshold(parameter, at, between=between)
         answer: Any = None
         if isinstance(threshold, sp.Expr) and len(self.parameters) > 1:
             with _closed_form("the order of the transition"):
                 answer = self._forms.continuity(symbol)
         else:
-            line = Line(*self._setting({} if at is None else at, symbol), self._index(symbol))
+            line = self._variants.line(symbol, at)
             with np.errstate(all="ignore"):
                 if onsets := line.onsets(float(threshold)):
-                    answer = bool(onsets[0].slope > -1e-8)
+                    answer = bool(onsets[0].continuous)
         if answer is None:
             raise ValueError(
                 "no endemic state branches off at the threshold, because an outbreak changes the "
@@ -177,11 +165,11 @@ class Theory:
 
     def fold(self, parameter: str, at: Params | None = None, *, between: Span | None = None) -> Any:
         """The value of `parameter` at which two endemic states meet and vanish, or None."""
-        symbol = self._symbol(parameter)
+        symbol = self._variants.symbol(parameter)
 
         def numerical(numerics: Numerics, p: np.ndarray, span: Span | None) -> list[float]:
             low, high = span or (-np.inf, np.inf)
-            branches = Line(numerics, p, self._index(symbol)).branches(stride=0.2)
+            branches = Line(numerics, p, self._variants.index(symbol)).branches(stride=0.2)
             found = sorted(x for _, folds in branches for x in folds if low <= x <= high)
             # Two diseases that mirror each other fold at the same value.
             return [x for x, y in pairwise([*found, np.inf]) if not np.isclose(x, y, 1e-12, 0)]
@@ -200,7 +188,7 @@ class Theory:
 
         `between` bounds `second`.
         """
-        symbols = [self._symbol(first), self._symbol(second)]
+        symbols = [self._variants.symbol(first), self._variants.symbol(second)]
         if symbols[0] == symbols[1]:
             raise ValueError(f"name two different parameters, not {first!r} twice")
 
@@ -213,7 +201,11 @@ class Theory:
             if not (numerics.flow.has_disease_free_state and numerics.flow.can_persist):
                 return []
             points = tricritical_points(
-                numerics, p, self._index(symbols[0]), self._index(symbols[1]), span
+                numerics,
+                p,
+                self._variants.index(symbols[0]),
+                self._variants.index(symbols[1]),
+                span,
             )
             return [Formulas(zip(map(str, symbols), point, strict=True)) for point in points]
 
@@ -221,7 +213,7 @@ class Theory:
 
     def steady_states(self, at: Params | None = None) -> list[SteadyState]:
         """The steady states by rising infected density, the disease-free one first."""
-        numerics, p = self._setting({} if at is None else at)
+        numerics, p = self._variants.setting({} if at is None else at)
         found = []
         with np.errstate(all="ignore"):
             if numerics.flow.has_disease_free_state:
@@ -240,16 +232,12 @@ class Theory:
         Along the dimension ``point`` it holds the parameter, ``density``, ``stable`` and every
         variable. The attribute ``folds`` lists the values at which the curve turns back.
         """
-        symbol = self._symbol(parameter)
-        numerics, p = self._setting({} if at is None else at, symbol)
-        line = Line(numerics, p, self._index(symbol))
+        symbol = self._variants.symbol(parameter)
+        line = self._variants.line(symbol, at)
         with np.errstate(all="ignore"):
             knots, folds = next(iter(line.branches(stride=0.05)), (np.zeros((0, 2)), []))
-            states = [numerics.densities(knot[:-1]).clip(0, 1) for knot in knots]
-            growth = [
-                numerics.stability(x, line.at(k[-1])) for x, k in zip(states, knots, strict=True)
-            ]
-        stable = np.array(growth) < 0
+            stable = line.growth_along(knots) < 0
+        states = [line.numerics.densities(knot[:-1]).clip(0, 1) for knot in knots]
         if len(knots) > 1 and knots[0, -2] == 0:
             stable[0] = stable[1]  # the threshold itself is marginal
         table = self._table("point", np.reshape(states, (len(knots), len(self.equations))))
@@ -264,16 +252,19 @@ class Theory:
         `initial` maps states to fractions of the nodes. The rest are as in the theory's
         `population` if one was given, and otherwise in the first state.
         """
-        values = self._values(params)
-        numerics = self._variant(values)
-        population = dict(numerics.flow.population) if self._population_given else None
-        shares = initial_shares(numerics.flow.model, initial, population)
-        require_healthy(self._population, numerics.flow.model.carriers)
+        values = self._variants.values(params)
+        numerics = self._variants.variant(values)
+        shares = self._variants.start(numerics.flow, initial)
         times = checked_times(times)
         require_memory(40 * len(times) * len(self.equations), f"{len(times):,} times")
         with np.errstate(all="ignore"):
-            course = numerics.course(shares, times, self._in_order(values))
+            course = numerics.course(shares, times, self._variants.in_order(values))
         return self._table("time", course).assign_coords(time=times)
+
+    def _portrait(self, parameter: str, at: Params | None, span: Span, stride: float) -> Portrait:
+        line = self._variants.line(self._variants.symbol(parameter), at)
+        with np.errstate(all="ignore"):
+            return Portrait(line, span, stride)
 
     def _table(self, dimension: str, rows: np.ndarray) -> xr.Dataset:
         if dimension in self.equations:
@@ -292,7 +283,7 @@ class Theory:
         """The first answer: a formula if no values are given, or else a number."""
         found = None
         if at is None and between is None:
-            self._require_population(self._flow)
+            self._variants.require_population(self._flow)
             try:
                 with _closed_form(what):
                     found = exact()
@@ -300,7 +291,7 @@ class Theory:
                 if len(self.parameters) > len(unknowns):
                     raise
         if found is None:
-            setting = self._setting({} if at is None else at, *unknowns)
+            setting = self._variants.setting({} if at is None else at, *unknowns)
             with np.errstate(all="ignore"):
                 found = numerical(*setting, _checked_span(between))
         if len(found) > 1:
@@ -311,66 +302,6 @@ class Theory:
                 stacklevel=3,
             )
         return found[0] if found else None
-
-    def _symbol(self, name: Any) -> sp.Symbol:
-        if str(name) not in self.parameters:
-            raise ValueError(f"unknown parameter {name!r}: {suggestion(name, self.parameters)}")
-        return sp.Symbol(str(name))
-
-    def _index(self, symbol: sp.Symbol) -> int:
-        return self.parameters.index(symbol.name)
-
-    def _values(self, params: Params, free: Sequence[str] = ()) -> dict[sp.Symbol, float]:
-        degree = str(self._degree)
-        if degree not in self.parameters or not isinstance(params, Mapping):
-            return self.model.values(params, free)
-        given = {self._symbol(name).name: value for name, value in params.items()}
-        values = self.model.values({x: given[x] for x in self.model.parameters if x in given}, free)
-        if degree in free:
-            return values
-        if degree not in given:
-            raise ValueError(f"missing parameter {degree!r}: give the number of neighbours")
-        least = 2 * self._least_degree
-        return values | {self._degree: real_number(f"parameter {degree!r}", given[degree], least)}
-
-    def _in_order(self, values: Mapping[sp.Symbol, float]) -> np.ndarray:
-        return np.array([values.get(sp.Symbol(name), np.nan) for name in self.parameters])
-
-    def _setting(self, at: Params, *free: sp.Symbol) -> tuple[Numerics, np.ndarray]:
-        values = self._values(at, [symbol.name for symbol in free])
-        numerics, p = self._variant(values, from_population=True), self._in_order(values)
-        self._require_population(numerics.flow)
-        if free and not has_room(numerics, p):
-            self._values({**dict.fromkeys(map(str, free), 0.5), **at})  # names the rate at fault
-        return numerics, p
-
-    def _variant(
-        self, values: Mapping[sp.Symbol, float], from_population: bool = False
-    ) -> Numerics:
-        """The equations without the reactions that these values switch off.
-
-        A rate of zero changes more than a number: with no vaccination, nobody ends up vaccinated.
-        """
-        on = tuple(not vanishes(reaction.rate, values) for reaction in self._reactions)
-        model, live = self.model._switched(on), tuple(compress(self._reactions, on))
-        population = healthy_population(model, self._population)
-        if from_population:
-            # Contacts of a state that nobody ever enters would put 0/0 into the closure.
-            arrows = [(each.source, each.target) for each in live]
-            entered = reachable([*population, *model.carriers], arrows)
-            if any(each.partner and each.source not in entered for each in live):
-                live = tuple(each for each in live if each.source in entered)
-        if (on, live) not in self._variants:
-            flow = Flow(model, live, self._moments(live), population, self.density)
-            bounds = [self._degree - self._least_degree] if self._degree.is_Symbol else []
-            self._variants[on, live] = Numerics(flow, list(map(sp.Symbol, self.parameters)), bounds)
-        return self._variants[on, live]
-
-    def _require_population(self, flow: Flow) -> None:
-        require_healthy(self._population, flow.model.carriers)
-        if not self._population_given:
-            advice = "give population=, the fraction of nodes in each healthy state"
-            require_one_group(flow.model, advice)
 
 
 @contextmanager

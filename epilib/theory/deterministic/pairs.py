@@ -9,7 +9,7 @@ import sympy as sp
 from epilib._checks import suggestion
 from epilib.model import Model, checked_model
 from epilib.reactions import Reaction
-from epilib.theory._moments import (
+from epilib.theory.deterministic.moments import (
     Equations,
     Formulas,
     Moments,
@@ -18,7 +18,7 @@ from epilib.theory._moments import (
     on_regular_graph,
     unused_symbol,
 )
-from epilib.theory.bifurcations import Theory
+from epilib.theory.deterministic.theory import Theory
 
 
 def pair_approximation(

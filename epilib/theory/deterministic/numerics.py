@@ -14,8 +14,8 @@ import numpy as np
 import sympy as sp
 from scipy import linalg
 
-from epilib.theory._courses import Function, Monomials, in_units_of, solved
-from epilib.theory._flow import Flow
+from epilib.theory.deterministic.courses import Function, Monomials, in_units_of, solved
+from epilib.theory.deterministic.flow import Flow
 
 _NOTHING = 1e-60  # a density that stands in for zero
 _STEP = 1e-100  # of the complex-step derivative, which has no rounding error to fear

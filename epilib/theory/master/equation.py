@@ -10,10 +10,9 @@ import xarray as xr
 from scipy import sparse
 
 from epilib._checks import checked_times, require_memory, suggestion, whole_number
-from epilib.initial import checked_start
+from epilib.initial import checked_start, require_one_group
 from epilib.model import Model, checked_model
-from epilib.theory import _markov
-from epilib.theory._flow import require_one_group
+from epilib.theory.master import markov
 
 _FASTEST = 1e280
 
@@ -127,16 +126,16 @@ class MasterEquation:
             f"{len(start):,} configurations at {len(times):,} times",
             "ask for fewer times",
         )
-        kept = _markov.reachable(self._rates, start > 0)
-        laws = _markov.evolved(self._rates[kept][:, kept], start[kept], times)
+        kept = markov.reachable(self._rates, start > 0)
+        laws = markov.evolved(self._rates[kept][:, kept], start[kept], times)
         return replace(self._law(kept, laws), times=times)
 
     def stationary(self, initial: Mapping[str, Any] | Law | None = None) -> Law:
         """The law at infinite time. It needs `initial` only if it depends on it, as for SIR."""
-        labels, outward = _markov.classes(self._rates)
+        labels, outward = markov.classes(self._rates)
         final = np.bincount(labels, outward)[labels] == 0
         start = final & self._possible() if initial is None else self._start(initial)
-        reached = _markov.reachable(self._rates, start > 0)
+        reached = markov.reachable(self._rates, start > 0)
         final &= reached
         ends = len(np.unique(labels[final]))
         if ends > 1 and initial is None:
@@ -146,11 +145,11 @@ class MasterEquation:
             )
         arrivals = start * final if ends > 1 else final / final.sum()
         if ends > 1 and (passing := reached & ~final).any():
-            chain = _markov.AbsorbingChain(*_markov.restricted(self._rates, passing))
+            chain = markov.AbsorbingChain(*markov.restricted(self._rates, passing))
             arrivals += final * (chain.solve(start[passing], True) @ self._rates[passing])
         for label in np.flatnonzero(np.bincount(labels, final) > 1):
             members = labels == label
-            within = _markov.surviving_law(*_markov.restricted(self._rates, members))
+            within = markov.surviving_law(*markov.restricted(self._rates, members))
             arrivals[members] = arrivals[members].sum() * within
         return Law(self.model, self.counts, arrivals / arrivals.sum())
 
@@ -164,12 +163,12 @@ class MasterEquation:
             starts = self._start(initial)[kept] > 0
             if not starts.any():
                 raise ValueError("initial has no carrier of the disease, so no run survives")
-            kept[kept] = _markov.reachable(self._rates[kept][:, kept], starts)
+            kept[kept] = markov.reachable(self._rates[kept][:, kept], starts)
         else:
             require_one_group(self.model, "give initial")
             kept &= self._possible()
-        kept[kept] = _markov.slowest_part(*_markov.restricted(self._rates, kept))
-        return self._law(kept, _markov.surviving_law(*_markov.restricted(self._rates, kept)))
+        kept[kept] = markov.slowest_part(*markov.restricted(self._rates, kept))
+        return self._law(kept, markov.surviving_law(*markov.restricted(self._rates, kept)))
 
     def extinction_time(self, initial: Mapping[str, Any] | Law) -> float:
         """The mean time until no node carries the disease; infinite if that may never happen.
@@ -180,11 +179,11 @@ class MasterEquation:
         start, kept = self._start(initial), _carrying(self.model, self.counts)
         if not start[kept].any():
             return 0.0
-        kept[kept] = _markov.reachable(self._rates[kept][:, kept], start[kept] > 0)
-        rates, exits = _markov.restricted(self._rates, kept)
-        if not exits.any() or not _markov.reachable(rates.T, exits > 0).all():
+        kept[kept] = markov.reachable(self._rates[kept][:, kept], start[kept] > 0)
+        rates, exits = markov.restricted(self._rates, kept)
+        if not exits.any() or not markov.reachable(rates.T, exits > 0).all():
             return math.inf
-        return float(start[kept] @ _markov.AbsorbingChain(rates, exits).solve(np.ones(len(exits))))
+        return float(start[kept] @ markov.AbsorbingChain(rates, exits).solve(np.ones(len(exits))))
 
     def _possible(self) -> np.ndarray:
         """With no start given, a state that takes part in no reaction is taken to be empty."""

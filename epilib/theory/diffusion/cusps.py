@@ -10,7 +10,14 @@ import numpy as np
 import sympy as sp
 
 from epilib._checks import suggestion
-from epilib.theory._one_variable import Domain, Stretch, Values, derivative, read_domain, substitute
+from epilib.theory.diffusion.one_variable import (
+    Domain,
+    Stretch,
+    Values,
+    derivative,
+    read_domain,
+    substitute,
+)
 
 _STARTS, _ITERATIONS, _MOST_CANDIDATES = 1500, 50, 40
 

@@ -17,8 +17,8 @@ import sympy as sp
 
 from epilib.model import Model
 from epilib.reactions import Reaction
-from epilib.theory._moments import Moments
-from epilib.wiring import groups_of, meeting_groups
+from epilib.theory.deterministic.moments import Moments
+from epilib.wiring import groups_of
 
 
 class Flow:
@@ -190,14 +190,6 @@ def state_graph(states: Sequence[str], reactions: Sequence[Reaction]) -> nx.DiGr
     graph.add_nodes_from(states)
     graph.add_edges_from((reaction.source, reaction.target) for reaction in reactions)
     return graph
-
-
-def require_one_group(model: Model, advice: str) -> None:
-    if len(groups := meeting_groups(model.states, model._live)) > 1:
-        listed = " and ".join(str(sorted(group)) for group in groups)
-        raise ValueError(
-            f"no reaction moves nodes between {listed}, so their sizes matter: {advice}"
-        )
 
 
 def _keeps(state: str, drains: nx.DiGraph, graph: nx.DiGraph) -> bool:

@@ -17,8 +17,11 @@ from numpy.typing import ArrayLike
 from epilib._checks import real_number
 from epilib.model import Model
 from epilib.rates import read_values
-from epilib.theory import _cusps
-from epilib.theory._one_variable import (
+from epilib.theory.deterministic.mean_field import mean_field
+from epilib.theory.deterministic.theory import Theory
+from epilib.theory.diffusion import cusps
+from epilib.theory.diffusion.equation import Diffusion
+from epilib.theory.diffusion.one_variable import (
     Domain,
     Values,
     derivative,
@@ -29,9 +32,7 @@ from epilib.theory._one_variable import (
     substitute,
     symbol_names,
 )
-from epilib.theory.bifurcations import Theory
-from epilib.theory.diffusion import Diffusion
-from epilib.theory.mean_field import mean_field
+from epilib.typeset import aligned, latex
 
 
 def ising_mapping(
@@ -75,7 +76,7 @@ def ising_mapping(
 
 def _theory_values(theory: Theory, params: Any, free: tuple[str, ...] = ()) -> Values:
     values = read_values(theory.parameters, params, free)
-    return theory._values({symbol.name: value for symbol, value in values.items()}, free)
+    return theory._variants.values({symbol.name: value for symbol, value in values.items()}, free)
 
 
 class IsingPoint(NamedTuple):
@@ -179,7 +180,7 @@ class IsingMapping:
         `at` fixes the other parameters. If there are several cusps, `within` chooses one by
         mapping a free name to (low, high).
         """
-        return _cusps.find_cusp(
+        return cusps.find_cusp(
             self.condition, self.variable, self._domain, self._values, (first, second), at, within
         )
 
@@ -187,17 +188,17 @@ class IsingMapping:
         return f"IsingMapping(m={self.m}, theta={self.theta}, h={self.h})"
 
     def _repr_latex_(self) -> str:
-        x, centre = sp.latex(self.variable), sp.Symbol(f"{self.variable.name}_c")
+        x, centre = latex(self.variable), sp.Symbol(f"{self.variable.name}_c")
         unit = centre if self._scale == self.centre else self._scale
         rows = [
-            f"m &= {sp.latex((self.variable - centre) / unit)}",
-            f"{sp.latex(centre)} &= {sp.latex(self.centre)}"
+            f"m &= {latex((self.variable - centre) / unit)}",
+            f"{latex(centre)} &= {latex(self.centre)}"
             if self.exact
-            else rf"0 &= {sp.latex(self._curvature)} \text{{ at }} {x} = {sp.latex(centre)}",
-            rf"\theta &= {sp.latex(self.theta)}",
-            f"h &= {sp.latex(self.h)}",
+            else rf"0 &= {latex(self._curvature)} \text{{ at }} {x} = {latex(centre)}",
+            rf"\theta &= {latex(self.theta)}",
+            f"h &= {latex(self.h)}",
         ]
-        return r"$\displaystyle \begin{aligned}" + r" \\[1ex] ".join(rows) + r"\end{aligned}$"
+        return aligned(rows, "[1ex]")
 
 
 def _tidy(expression: sp.Expr) -> sp.Expr:

@@ -6,8 +6,8 @@ import sympy as sp
 
 from epilib.model import Model, checked_model
 from epilib.reactions import Reaction
-from epilib.theory._moments import Moments, checked_degree, node_balance
-from epilib.theory.bifurcations import Theory
+from epilib.theory.deterministic.moments import Moments, checked_degree, node_balance
+from epilib.theory.deterministic.theory import Theory
 
 
 def mean_field(

@@ -12,6 +12,7 @@ from scipy.special import exprel, logsumexp
 
 from epilib._checks import probability, require_memory, whole_number
 from epilib.model import Model
+from epilib.typeset import latex
 
 #: The number of nodes. Its assumption tells it apart from a parameter or a state named N.
 SIZE = sp.Symbol("N", positive=True)
@@ -101,7 +102,7 @@ class SlowVariable:
         return _Grid(points[:end], drift[:end], variance[:end] / n)
 
     def _repr_latex_(self) -> str:
-        variable, drift, variance = map(sp.latex, (self.variable, self.drift, self.variance))
+        variable, drift, variance = map(latex, (self.variable, self.drift, self.variance))
         return (
             rf"$\displaystyle \begin{{aligned}} d{variable} &= \left[{drift}\right] dt \\ "
             rf"&\quad + \sqrt{{\frac{{1}}{{N}} \left[{variance}\right]}}\, dW \end{{aligned}}$"

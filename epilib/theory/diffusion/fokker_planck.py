@@ -9,13 +9,13 @@ import xarray as xr
 from scipy.linalg import solve_continuous_lyapunov
 
 from epilib._checks import checked_times, probability, require_memory, suggestion, whole_number
-from epilib.initial import checked_start
+from epilib.initial import checked_start, require_one_group
 from epilib.model import Model, checked_model
 from epilib.rates import vanishes
-from epilib.theory._courses import solved
-from epilib.theory._flow import require_one_group
-from epilib.theory._slow_variable import SIZE, SlowVariable
-from epilib.theory.mean_field import mean_field
+from epilib.theory.deterministic.courses import solved
+from epilib.theory.deterministic.mean_field import mean_field
+from epilib.theory.diffusion.slow_variable import SIZE, SlowVariable
+from epilib.typeset import latex
 
 
 class FokkerPlanck:
@@ -246,7 +246,7 @@ class FokkerPlanck:
         return sp.Symbol(name)
 
     def _repr_latex_(self) -> str:
-        return rf"$\displaystyle A = {sp.latex(self.drift)}, \quad B = {sp.latex(self.diffusion)}$"
+        return rf"$\displaystyle A = {latex(self.drift)}, \quad B = {latex(self.diffusion)}$"
 
     def __repr__(self) -> str:
         return f"<Fokker-Planck equation for the densities of {', '.join(self.model.states)}>"

@@ -1,0 +1,103 @@
+"""Measured curves with their errors, alone, in families, and beside the fits made to them."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from epilib.analysis.curves import Curve, as_curve, as_family
+from epilib.plot import style
+
+_MOST_MARKERS = 20
+
+
+def curve(data: Any, ax: Axes | None = None, *, band: bool | None = None, **look: Any) -> Axes:
+    """Markers with error bars or, for many points, a line in a `band` of one standard error.
+
+    On a logarithmic axis, a curve ends where it sinks into its noise.
+    """
+    data, ax = as_curve(data), style.axes(ax)
+    band = len(data) > _MOST_MARKERS if band is None else band
+    if ax.get_yscale() == "log":
+        data = data._where(data.y > 2 * data.error)
+    if band:
+        look.pop("marker", None)
+    (style.band if band else style.points)(ax, data.x, data.y, data.error, **look)
+    return ax
+
+
+def curves(family: Any, *, ax: Axes | None = None, label: str | None = "{:g}", **look: Any) -> Axes:
+    """Curves ``{value: curve}``, or a DataArray over a parameter, run and time: light to dark.
+
+    `label` formats each value for the legend, and None leaves the legend out. `look` goes to
+    `Curve.plot`.
+    """
+    family, ax = as_family(family, 1), style.axes(ax)
+    look.setdefault("band", max(map(len, family.values())) > _MOST_MARKERS)
+    colours = style.shades(len(family))
+    for k, (value, each) in enumerate(family.items()):
+        own: dict[str, Any] = {"color": colours[k], "marker": style.MARKERS[k % len(style.MARKERS)]}
+        curve(each, ax, label=label and label.format(value), **own | look)
+    if label:
+        ax.legend()
+    return ax
+
+
+def logarithmic(ax: Axes | None, x: str, y: str) -> Axes:
+    ax = style.axes(ax)
+    ax.set(xscale="log", yscale="log", xlabel=x, ylabel=y)
+    return ax
+
+
+def power_law(fit: Any, ax: Axes | None, **look: Any) -> Axes:
+    ax = logarithmic(ax, "$x$" if fit.critical is None else "$|x - x_c|$", "$y$")
+    look = {"color": style.BLUE, **look}
+    origin = 0 if fit.critical is None else fit.critical
+    curve(Curve._of(abs(fit.curve.x - origin), fit.curve.y, fit.curve._noise), ax, **look)
+    x = np.geomspace(*abs(np.subtract(fit.window, origin)))
+    ax.plot(x, fit(x), **style.UNSTABLE, label=f"exponent {fit.exponent}", zorder=3)
+    if fit.fitted is not None:
+        x, y = fit.fitted
+        ax.plot(abs(x - origin), y, **style.THEORY, label="with its correction", zorder=3)
+    ax.legend()
+    return style.plain_ticks(ax)
+
+
+def critical_point(fit: Any, ax: Axes | None, **look: Any) -> Axes:
+    ax = logarithmic(ax, "time $t$", r"$\rho\, t^{\delta}$")
+    level = {value: c.scaled(y=c.x**fit.delta.value) for value, c in fit.curves.items()}
+    curves(level, ax=ax, **{"label": distinct_digits(level), "band": True, **look})
+    t = fit.curve.between(*fit.window)
+    ax.plot(t.x, t.y * t.x**fit.delta.value, **style.UNSTABLE, label=f"{fit.critical}")
+    ax.legend(fontsize="small", handlelength=1.4)
+    return style.plain_ticks(ax)
+
+
+def collapse(fit: Any, ax: Axes | None, **look: Any) -> Axes:
+    x = "x" if fit.critical is None else "(x - x_c)"
+    ax = logarithmic(ax, rf"${x}\, s^{{b}}$", r"$y\, s^{-a}$")
+    if min(each.x.min() for each in fit.curves.values()) <= 0:
+        ax.set_xscale("linear")
+    return style.plain_ticks(curves(fit.curves, ax=ax, **look))
+
+
+def decay_collapse(fit: Any, ax: Axes | None, **look: Any) -> Axes:
+    ax = logarithmic(ax, r"$t\,|\Delta|^{\nu_\parallel}$", r"$\rho\, t^{\delta}$")
+    return style.plain_ticks(curves(fit.curves, ax=ax, **{"label": None, "band": True, **look}))
+
+
+def crossing(fit: Any, ax: Axes | None, **look: Any) -> Axes:
+    ax, pairs = style.axes(ax), fit.pairs
+    inverse = Curve._of(1 / pairs.x, pairs.y, pairs._noise)
+    curve(inverse, ax, **{"color": style.BLUE, "label": "successive sizes", **look})
+    style.points(
+        ax, [0], [fit.critical], marker="s", color=style.VERMILION, label=f"{fit.critical}"
+    )
+    ax.set(xlabel="1 / size", ylabel="crossing")
+    ax.legend()
+    return ax
+
+
+def distinct_digits(values: Any) -> str:
+    """A format in which neighbouring values differ."""
+    return f"{{:.{max(0, 1 - int(np.floor(np.log10(np.diff(sorted(values)).min()))))}f}}"

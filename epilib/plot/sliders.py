@@ -1,0 +1,100 @@
+"""Figures as images for a page: one still, or many frames behind a slider."""
+
+import base64
+import html
+import io
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
+from PIL import Image
+
+from epilib.plot.style import PIXELS_PER_INCH
+
+# Whatever the user's own settings for saving are.
+_AS_DRAWN: Any = {"savefig.bbox": None, "savefig.transparent": False, "savefig.facecolor": "auto"}
+
+
+def encode(figure: Figure) -> tuple[str, int]:
+    """A figure as a PNG in base 64, and its width on the page in CSS pixels."""
+    figure.draw_without_rendering()
+    # As bbox_inches="tight", but a wild error bar outside the axes cannot blow up the image.
+    box = Bbox.intersection(figure.get_tightbbox(), figure.bbox_inches.padded(0.5))
+    box = (box or figure.bbox_inches).padded(0.08)
+    buffer = io.BytesIO()
+    with matplotlib.rc_context(_AS_DRAWN):
+        figure.savefig(buffer, format="png", dpi=2 * PIXELS_PER_INCH, bbox_inches=box)
+    return base64.b64encode(buffer.getvalue()).decode(), Image.open(buffer).width // 2
+
+
+@dataclass(frozen=True, repr=False)
+class Slider:
+    """Frames behind a slider and a play button. It needs neither Python nor a network."""
+
+    html: str
+
+    def _repr_html_(self) -> str:
+        return self.html
+
+
+_SHOW_FRAME = (
+    "const box = this.closest('.slider'), frames = box.querySelectorAll('img');"
+    "frames.forEach((frame, i) => frame.style.display = i == this.value ? '' : 'none');"
+    "box.querySelector('output').textContent = frames[this.value].alt"
+)
+_TOGGLE_PLAY = (
+    "const bar = this.nextElementSibling;"
+    "this.timer = this.timer ? clearInterval(this.timer) : setInterval(() => {"
+    "bar.value = (+bar.value + 1) % (+bar.max + 1); bar.oninput() }, DELAY);"
+    "this.textContent = this.timer ? 'Pause' : 'Play'"
+)
+
+
+def slider(
+    figure: Figure,
+    draw: Callable[[Any], object],
+    values: Iterable[Any],
+    label: str = "{:g}",
+    *,
+    start: int = 0,
+    frames_per_second: float = 4,
+) -> Slider:
+    """A slider, or an animation, over `values`; `draw(value)` updates `figure` for each.
+
+    `label` is plain text with a place for the value, such as ``"η = {:.2f}"``, and `start` is
+    the index of the frame shown first. A frame costs about 0.1 s and 20 kB.
+    """
+    values = list(values)
+    start = range(len(values))[start]
+    figure.set_dpi(1.5 * PIXELS_PER_INCH)
+    images, width = [], round(figure.get_figwidth() * PIXELS_PER_INCH)
+    for index, value in enumerate(values):
+        draw(value)
+        pixels = io.BytesIO()
+        with matplotlib.rc_context(_AS_DRAWN):
+            figure.savefig(pixels, format="rgba", dpi=figure.dpi)
+        figure.set_layout_engine("none")  # keep the first frame's layout: axes must not jump
+        size = int(figure.bbox.width), int(figure.bbox.height)
+        frame = Image.frombytes("RGBA", size, pixels.getvalue()).convert("RGB")
+        buffer = io.BytesIO()
+        frame.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+            buffer, "png"
+        )
+        images.append(
+            f'<img alt="{html.escape(label.format(value))}" width="{width}" '
+            f'style="max-width: 100%{"" if index == start else "; display: none"}" '
+            f'src="data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}">'
+        )
+    pyplot.close(figure)
+    play = _TOGGLE_PLAY.replace("DELAY", str(round(1000 / frames_per_second)))
+    return Slider(
+        f'<div class="slider">{"".join(images)}<div class="controls">'
+        f'<button type="button" onclick="{play}">Play</button> '
+        f'<input type="range" aria-label="Frame" autocomplete="off" min="0" '
+        f'max="{len(values) - 1}" value="{start}" oninput="{_SHOW_FRAME}"> '
+        f"<output>{html.escape(label.format(values[start]))}</output></div></div>"
+    )

@@ -1,0 +1,1 @@
+"""Rate equations: the mean field and the pairs, with their thresholds and branches."""
