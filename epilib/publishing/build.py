@@ -16,7 +16,7 @@ import psutil
 
 from epilib.publishing import site
 from epilib.publishing.execution import CellError, Execution, execute, write_atomically
-from epilib.publishing.prose import Prose, placeholders
+from epilib.publishing.prose import Prose
 from epilib.publishing.scorecard import KINDS, NOT_APPLICABLE
 from epilib.publishing.sources import Book, BuildError, Page, check_parameters
 from epilib.publishing.summaries import Reports, summaries, tally
@@ -205,7 +205,8 @@ def _failed_claims(reports: Reports, request: Request) -> list[str]:
 
 def _always_built(page: Page) -> bool:
     """Whether a partial build needs the page: it sums up the claims, or holds the references."""
-    return not page.is_notebook and bool(placeholders(page.text) or "{bibliography}" in page.text)
+    cites = any(block.kind == "bibliography" for block in page.blocks)
+    return not page.is_notebook and bool(page.placeholders or cites)
 
 
 def _banner(request: Request, whole: bool, problems: list[str]) -> str:

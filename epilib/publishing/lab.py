@@ -10,8 +10,8 @@ from pathlib import Path
 import nbformat
 
 from epilib.publishing.execution import recall
+from epilib.publishing.myst import replace_roles
 from epilib.publishing.notebooks import for_jupyter
-from epilib.publishing.prose import replace_roles
 from epilib.publishing.sources import Book
 
 

@@ -1,7 +1,6 @@
 """A chapter for Jupyter, which knows plain Markdown but none of MyST's roles and directives."""
 
 import copy
-import re
 import textwrap
 from collections.abc import Callable
 
@@ -9,17 +8,12 @@ from nbformat import NotebookNode
 from pybtex import database
 from pybtex.richtext import Text
 
-from epilib.publishing import prose
+from epilib.publishing import myst, prose
 from epilib.publishing.sources import Book, Page
 
-_BLOCK = re.compile(
-    r"^(?P<indent> *)(?P<fence>`{3,}|:{3,})(?:\{(?P<name>[\w:-]+)\})?(?P<argument>.*)\n"
-    r"(?P<body>(?s:.*?))^ *(?P=fence)[ \t]*$",
-    re.MULTILINE,
-)
-_OPTION = re.compile(r":([\w-]+):(.*)\n")
 _FIGURES = ("figure", "glue:figure")
 _EQUATIONS = ("math", "glue:math")
+_PLAIN = ("inline", "substitution_block", "h1", "h2", "h3", "h4", "h5", "h6")
 _WRAPPERS = ("div", "container", "table", "list-table")
 
 
@@ -46,38 +40,30 @@ class _Converter:
             for path in book.folder.glob("*.bib")
             for key, entry in database.parse_file(path).entries.items()
         }
-        kinds = {
-            options.get("name") or options.get("label"): match["name"]
-            for match in _BLOCK.finditer(page.text)
-            for options in [_split_options(match["body"])[0]]
-        }
-        kinds |= dict.fromkeys(re.findall(r"\$\$ *\((\S+)\)", page.text), "math")
-        self.figures = [label for label in page.labels if kinds.get(label) in _FIGURES]
-        self.equations = [label for label in page.labels if kinds.get(label) in _EQUATIONS]
+        self.figures = [b.label for b in page.blocks if b.label and b.kind in _FIGURES]
+        self.equations = [b.label for b in page.blocks if b.label and b.kind in _EQUATIONS]
 
     def convert(self, text: str) -> str:
-        text = re.sub(r"^(\(\S+\)=|% .*)$\n?", "", text, flags=re.MULTILINE)
-        text = re.sub(r"\$\$ *\((\S+)\)$", lambda m: f"{self._tag(m[1])} $$", text, flags=re.M)
-        return prose.replace_roles(_BLOCK.sub(self._block, text), self._role)
+        return self._without_directives(myst.replace_roles(text, self._role))
 
-    def _block(self, match: re.Match[str]) -> str:
-        if not match["name"]:
-            return match[0]
-        options, body = _split_options(textwrap.dedent(match["body"]))
-        plain = self._directive(match["name"], match["argument"].strip(), options, body.strip())
-        return textwrap.indent(plain, match["indent"])
+    def _without_directives(self, text: str) -> str:
+        return myst.rewritten(text, myst.blocks(text), self._plain)
 
-    def _directive(self, name: str, argument: str, options: dict[str, str], body: str) -> str:
-        label = options.get("name") or options.get("label") or ""
+    def _plain(self, block: myst.Block) -> str | None:
+        name, _, argument, options, body = block
+        if name in _PLAIN:
+            return None
+        if name in ("myst_target", "myst_line_comment"):
+            return ""
         if name == "math":
-            return f"$$\n{argument}{body}{self._tag(label)}\n$$"
+            return f"$$\n{argument}{body.strip()}{self._tag(block.label)}\n$$"
         if name == "glue:math":
             return f"*See `{argument}` in the output above.*"
         if name in ("code", "code-block"):
-            return f"```{argument}\n{body}\n```"
-        body = _BLOCK.sub(self._block, body)
+            return f"```{argument}\n{body.strip()}\n```"
+        body = self._without_directives(body.strip())
         if name in _FIGURES:
-            number = f" {self.figures.index(label) + 1}" if label in self.figures else ""
+            number = f" {self.figures.index(block.label) + 1}" if block.label else ""
             return f"**Figure{number}.** {body}"
         if name in _WRAPPERS:
             return f"*{argument}*\n\n{body}" if argument and "table" in name else body
@@ -111,9 +97,8 @@ class _Converter:
         home = prose.page_with_label(self.book, label)
         if home is None:
             return f"*{label}*"
-        heading = re.search(rf"^\({re.escape(label)}\)=\s+#+ (.*)$", home.text, re.MULTILINE)
-        if heading:
-            return f"*{heading[1]}*"
+        if heading := home.section(label):
+            return f"*{heading}*"
         return "the table of this chapter" if home == self.page else f"*{home.title}*"
 
     def _citation(self, key: str) -> str:
@@ -126,11 +111,3 @@ class _Converter:
         ]
         authors = f"{names[0]} et al." if len(names) > 2 else " and ".join(names)
         return f"{authors} ({entry.fields['year']})"
-
-
-def _split_options(body: str) -> tuple[dict[str, str], str]:
-    options = {}
-    while option := _OPTION.match(body):
-        options[option[1]] = option[2].strip()
-        body = body[option.end() :]
-    return options, body

@@ -2,31 +2,15 @@
 
 import posixpath
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from epilib._checks import suggestion
+from epilib.publishing import myst
 from epilib.publishing.scorecard import Record
-from epilib.publishing.sources import QUOTED, Book, BuildError, Page
+from epilib.publishing.sources import Book, BuildError, Page
 
 ABSENT = "–"
-_ROLE = re.compile(QUOTED + r"|\{(?P<role>[a-z:]+)\}`(?P<target>[^`]+)`", re.MULTILINE)
-_PLACEHOLDER = re.compile(QUOTED + r"|^\{\{ (?P<name>\w+) \}\}$", re.MULTILINE)
-
-
-def replace_roles(text: str, replace: Callable[[str, str], str | None]) -> str:
-    """Apply `replace(role, target)` to each role outside quoted code; None keeps the role."""
-
-    def one(match: re.Match[str]) -> str:
-        new = replace(match["role"], match["target"]) if match["role"] else None
-        return match[0] if new is None else new
-
-    return _ROLE.sub(one, text)
-
-
-def placeholders(text: str) -> list[str]:
-    """The names in lines such as {{ scorecard }}, which the build fills in."""
-    return [match["name"] for match in _PLACEHOLDER.finditer(text) if match["name"]]
 
 
 def split_link(target: str) -> tuple[str, str]:
@@ -59,8 +43,9 @@ class Prose:
 
     def fill(self, page: Page, text: str) -> str:
         """`text`, a part of `page`, as Sphinx should see it."""
-        text = _PLACEHOLDER.sub(lambda match: self.generated.get(match["name"], match[0]), text)
-        return replace_roles(text, lambda role, target: self._resolve(page, role, target))
+        marks = (block for block in myst.all_blocks(text) if block.kind == "substitution_block")
+        text = myst.rewritten(text, marks, lambda block: self.generated.get(block.argument))
+        return myst.replace_roles(text, lambda role, target: self._resolve(page, role, target))
 
     def _resolve(self, page: Page, role: str, target: str) -> str | None:
         if role in ("glue", "glue:", "glue:any", "glue:text", "glue:md"):

@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +14,10 @@ import jupytext
 import yaml
 from nbformat import NotebookNode
 
-from epilib.publishing import require_known
+from epilib.publishing import myst, require_known
 
 PACKAGE = Path(__file__).resolve().parents[1]
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
-_LABEL = re.compile(
-    r"^\s*(?::name|:label|name):\s*(\S+)\s*$|^\((\S+)\)=\s*$|\$\$ *\((\S+)\)\s*$", re.MULTILINE
-)
-# Code that is quoted, not meant: a fenced block that is no directive, or a double-tick span.
-QUOTED = r"^(?P<fence>`{3,})[a-z]+\n(?s:.*?)^(?P=fence)[ \t]*$|(?<!`)``[^`\n](?:.*?[^`\n])?``(?!`)"
 
 
 class BuildError(Exception):
@@ -44,20 +40,34 @@ class Page:
         """The source. A page that is absent is empty, which only a partial build forgives."""
         return self.path.read_text("utf-8") if self.path.exists() else ""
 
+    @cached_property
+    def blocks(self) -> list[myst.Block]:
+        return list(myst.all_blocks(self.text))
+
     @property
     def title(self) -> str:
-        heading = re.search(r"^# (.+)$", self.text, re.MULTILINE)
-        return heading[1].strip() if heading else self.name
+        return next((block.argument for block in self.blocks if block.kind == "h1"), self.name)
 
     @property
     def is_notebook(self) -> bool:
-        return self.text.startswith("---") and "{code-cell}" in self.text
+        return self.text.startswith("---") and any(b.kind == "code-cell" for b in self.blocks)
 
-    @cached_property
+    @property
     def labels(self) -> list[str]:
         """The labels of its figures, equations and sections, in order."""
-        meant = re.sub(QUOTED, "", self.text, flags=re.MULTILINE)
-        return ["".join(groups) for groups in _LABEL.findall(meant)]
+        return [block.label for block in self.blocks if block.label]
+
+    def section(self, label: str) -> str | None:
+        """The heading that has this label, if a heading has."""
+        for target, heading in pairwise(self.blocks):
+            if (target.kind, target.label) == ("myst_target", label):
+                return heading.argument
+        return None
+
+    @property
+    def placeholders(self) -> list[str]:
+        """The names in lines such as {{ scorecard }}, which the build fills in."""
+        return [block.argument for block in self.blocks if block.kind == "substitution_block"]
 
     def parameters(self) -> dict[str, Any]:
         """The defaults in the parameters cell."""

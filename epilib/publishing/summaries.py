@@ -81,8 +81,7 @@ def _counterparts(reports: Reports) -> str:
 
 
 def _link(page: Page, label: str) -> str:
-    is_section = re.search(rf"^\({re.escape(label)}\)=", page.text, re.MULTILINE)
-    return f"{{{'ref' if is_section else 'numref'}}}`{label}`"
+    return f"{{{'ref' if page.section(label) else 'numref'}}}`{label}`"
 
 
 def _by_paper(entries: Iterable[tuple[str, str]]) -> dict[str, list[tuple[str, str]]]:

@@ -13,7 +13,7 @@ from types import FrameType
 import sympy as sp
 from sympy.polys.rings import PolyElement, sring
 
-_MOST_CALLS = 3_000_000
+_MOST_EVENTS = 12_000_000  # calls and returns, built-in ones included
 _MOST_TERMS = 1500
 _MOST_DENSE_TERMS = 200_000
 
@@ -30,29 +30,33 @@ class _Exhausted(BaseException):
 def bounded() -> Iterator[None]:
     """Allow SymPy a few seconds' worth of function calls.
 
-    Counting calls, unlike a timer, works in any thread and does not depend on the machine's load.
+    SymPy has no limit of its own, and a timer would make answers depend on the machine's load. So
+    a profiling hook counts, which debuggers and coverage do not use. Under a profiler of the
+    user's own it stays away, and only the limits on size apply.
     """
-    calls = 0
+    events = 0
 
     def count(frame: FrameType, event: str, argument: object) -> None:
-        nonlocal calls
-        calls += 1
+        nonlocal events
+        events += 1
         # An error raised while a generator is collected would be lost, and this hook with it.
         if (
-            calls > _MOST_CALLS
+            events > _MOST_EVENTS
+            and event == "call"
             and not frame.f_code.co_flags & inspect.CO_GENERATOR
             and frame.f_globals.get("__name__", "").startswith("sympy.")
         ):
             raise _Exhausted
 
-    previous = sys.gettrace()
-    sys.settrace(count)
+    if free := sys.getprofile() is None:
+        sys.setprofile(count)
     try:
         yield
     except (_Exhausted, NotImplementedError, RecursionError):
         raise NoClosedForm("the algebra grows too large") from None
     finally:
-        sys.settrace(previous)
+        if free:
+            sys.setprofile(None)
 
 
 def numerator(expression: sp.Expr) -> sp.Expr:

@@ -94,3 +94,18 @@ def test_each_ensemble_has_its_own_small_sample_factor(weight):
     few, many = np.array([0.0, 1.0]), RNG.normal(size=400)
     found = ea.bootstrap(lambda a, b: a.mean() + weight * b.mean(), few, many, replicas=4000)
     assert found.error == approx(math.hypot(0.5, weight * many.std(ddof=1) / 20), rel=0.04)
+
+
+def test_the_error_of_a_zero_crossing_holds():
+    x, trials = np.array([1.0, 2, 3]), 300
+    roots = [ea.zero_crossing(ea.Curve(x, RNG.normal(x - 2.6, 0.05), 0.05)) for _ in range(trials)]
+    spread = np.sqrt(np.mean([root.distance(2.6) ** 2 for root in roots]))
+    assert spread == approx(1, abs=4 / np.sqrt(2 * trials))
+    for y in [1, 1.01, 1.02], [100, 101, 102]:
+        assert ea.zero_crossing(ea.Curve(x, y, 0.05)).error == math.inf
+
+
+def test_shared_errors_do_not_average_out():
+    estimates = [Estimate(1, 0.5), Estimate(2, 0.5), Estimate(9, math.inf)]
+    assert ea.common_value(estimates) == Estimate(1.5, 0.5)
+    assert ea.common_value(estimates, independent=0.5).error == approx(0.5 / 2**0.5)

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import epilib
-from epilib.publishing import PROFILES, prose
+from epilib.publishing import PROFILES, myst, prose
 from epilib.publishing.sources import Book
 
 BOOK = Book()
@@ -56,7 +56,7 @@ def test_links_between_chapters_have_one_target_each():
     targets = {"claim": ids, "ref": labels, "numref": labels, "eq": labels}
     roles = []
     for page in BOOK.pages.values():
-        prose.replace_roles(page.text, lambda *role: roles.append(role))
+        myst.replace_roles(page.text, lambda *role: roles.append(role))
     links = [(role, prose.split_link(target)[1]) for role, target in roles if role in targets]
     assert links and [link for role, link in links if link not in targets[role]] == []
 

@@ -279,12 +279,12 @@ def test_contact_rules():
 
 
 def test_endless_algebra_is_cut_short_in_any_thread(monkeypatch):
-    monkeypatch.setattr(algebra, "_MOST_CALLS", 1000)
-    hook = sys.gettrace()
+    monkeypatch.setattr(algebra, "_MOST_EVENTS", 1000)
+    monkeypatch.delattr(sys, "settrace")  # which is for debuggers and coverage
     theory = ep.mean_field(ep.models.mve)
     with pytest.raises(ValueError, match="no closed form.*at="):
         theory.threshold("lam")
-    assert sys.gettrace() is hook
+    assert sys.getprofile() is None
     with ThreadPoolExecutor() as pool, pytest.raises(ValueError, match="grows too large"):
         pool.submit(theory.polynomial).result()
     assert theory.threshold("lam", at=PAPER) == approx(0.7)
