@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from epilib._checks import real_number, require_memory, whole_number
+from epilib.lattices import PLANAR, Geometry
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +27,7 @@ class Graph:
     _labels: list[Any] | None = None
     #: What was asked for as `weight`, or False; None if the graph is not the user's own.
     _weight: str | bool | None = None
+    _geometry: Geometry | None = None
 
     def __len__(self) -> int:
         return self.size
@@ -54,8 +56,31 @@ def complete_graph(n: int) -> Graph:
 
 def square_lattice(side: int) -> Graph:
     """A periodic lattice with four neighbours to a node, numbered as row * side + column."""
-    side = whole_number("side", side)
-    return Graph(side * side, "lattice", f"square_lattice({side})")
+    return lattice(side)
+
+
+def lattice(side: int, dimension: int = 2, neighbours: int | None = None) -> Graph:
+    """A periodic lattice of ``side**dimension`` nodes, in one to four dimensions.
+
+    A node has two neighbours along each axis. In the plane it may instead have 3 (a honeycomb),
+    6 (triangular), or the nearest 8, 12 or 20.
+    """
+    side, dimension = whole_number("side", side), whole_number("dimension", dimension)
+    if dimension > 4:
+        raise ValueError(f"dimension must be 1, 2, 3 or 4, not {dimension}")
+    count = 2 * dimension if neighbours is None else whole_number("neighbours", neighbours)
+    if count not in (allowed := PLANAR if dimension == 2 else (2 * dimension,)):
+        listed = " or ".join(map(str, allowed))
+        raise ValueError(f"in {dimension} dimension(s) neighbours must be {listed}, not {count}")
+    geometry = Geometry(side, dimension, count)
+    if geometry.is_square:
+        return Graph(side**2, "lattice", f"square_lattice({side})", _geometry=geometry)
+    if side <= (reach := abs(geometry.steps()).max()):
+        raise ValueError(f"side must exceed {reach}, or a node would be its own neighbour")
+    if count == 3 and side % 2:
+        raise ValueError(f"a honeycomb closes up only with an even side, not {side}")
+    description = f"lattice({side}, dimension={dimension}, neighbours={count})"
+    return Graph(side**dimension, "other lattice", description, _geometry=geometry)
 
 
 def random_regular(n: int, degree: int, seed: int | None = None) -> Graph:
@@ -121,7 +146,7 @@ def as_graph(graph: Any, weight: str | bool | None = None) -> Graph:
     if isinstance(graph, nx.Graph):
         return _from_networkx(graph, "weight" if weight is True else weight or None)
     raise TypeError(
-        "graph must come from complete_graph, square_lattice or random_regular, or be a networkx "
+        "graph must come from complete_graph, lattice or random_regular, or be a networkx "
         f"graph or an adjacency matrix from NumPy or SciPy, not {type(graph).__name__}"
     )
 

@@ -60,7 +60,7 @@ def _pictures(runs: Any, colours: Mapping[str, Any] | None) -> tuple[list[float]
     if "infected_map" in run:
         return times, _outbreak(run, times, {"S": style.SKY, "R": style.BLACK, **(colours or {})})
     side = math.isqrt(run.attrs["nodes"])
-    if run.attrs["graph_kind"] != "lattice":
+    if run.attrs["graph_kind"] != "lattice" and run.attrs.get("dimension") != 2:
         raise ValueError(f"a snapshot needs a lattice in the plane, not {run.attrs['graph']}")
     states = run["configuration"].attrs["states"].split()
     chosen = {**style.state_colours(states), **(colours or {})}

@@ -22,7 +22,9 @@ _UNDOCUMENTED: dict[str, Any] = {
 
 def engine_files(folder: Path) -> list[Path]:
     """All the code that decides an engine's results: its folder, and the modules above it."""
-    homes = dict.fromkeys([Path(__file__).parents[1], Path(__file__).parent, folder])
+    package = Path(__file__).parents[1]
+    above = [home for home in folder.parents if home.is_relative_to(package)]
+    homes = dict.fromkeys([package, Path(__file__).parent, *above, folder])
     return [path for home in homes for path in sorted(home.glob("*.py"))]
 
 

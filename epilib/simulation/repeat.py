@@ -10,7 +10,13 @@ import xarray as xr
 from epilib._checks import checked_times
 from epilib.simulation.record import FORMAT, Record
 
-_ENGINES = {"simulate": "chain", "outbreaks": "walkers", "langevin": "langevin"}
+_ENGINES = {
+    "simulate": "chain",
+    "spreading": "chain.cases",
+    "quasi_stationary": "chain.cases",
+    "outbreaks": "walkers",
+    "langevin": "langevin",
+}
 _INNER = ("node", "x", "y", "cluster_size")
 
 

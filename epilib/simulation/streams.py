@@ -79,6 +79,38 @@ def below(stream: Stream, n: int) -> tuple[Any, Stream]:
     return np.int64(u * n), stream
 
 
+def _ziggurat() -> np.ndarray:
+    """The widths of 256 layers of equal area under exp(-x), from the base and its tail upwards."""
+    widths = [_TAIL + 1, _TAIL]
+    area = widths[0] * math.exp(-_TAIL)
+    while len(widths) < 256:
+        widths.append(-math.log(area / widths[-1] + math.exp(-widths[-1])))
+    return np.array([*widths, 0.0])
+
+
+_TAIL = 7.697117470131050  # where the tail must begin for the top layer to end at height 1
+_WIDTHS = _ziggurat()
+
+
+@helper
+def exponential(stream: Stream) -> tuple[float, Stream]:
+    """An exponential variate of mean 1, by Marsaglia and Tsang's ziggurat: seldom a logarithm."""
+    passed = 0.0
+    while True:
+        word, stream = bits(stream)
+        layer = word & _word(255)
+        inner = _WIDTHS[layer + _word(1)]
+        x = float(np.int64(word >> _word(11))) * 2.0**-53 * _WIDTHS[layer]
+        if x < inner:
+            return passed + x, stream
+        if layer == 0:  # beyond the tail's start, the law begins anew
+            passed += _TAIL
+            continue
+        u, stream = uniform(stream)
+        if u * math.exp(-inner) + (1 - u) * math.exp(-_WIDTHS[layer]) < math.exp(-x):
+            return passed + x, stream
+
+
 @kernel
 def normal(stream: Stream) -> tuple[float, Stream]:
     """A standard normal variate, by the polar method."""

@@ -145,7 +145,7 @@ def test_mistakes_are_named():
     imported = ep.Model({"S + I -> I + I": 2, "S -> I": 0.1, "I -> S": 1})
     edge = ep.Model({"S + I -> I + I": "lam", "I -> S": 1}, contact="edge")
     for call, message in [
-        (lambda: ep.fokker_planck({"I -> S": 1}), "must be a Model"),
+        (lambda: ep.fokker_planck({"I -> S": 1}), "must be an epilib.Model"),
         (lambda: fp.reduce("X"), "unknown state"),
         (lambda: fp.normal_form("lamb"), "did you mean 'lam'"),
         (lambda: fp.normal_form("lam", order=1), "order"),

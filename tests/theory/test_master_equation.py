@@ -175,7 +175,7 @@ def test_mistakes_are_named():
         (lambda: ep.master_equation(mve, 10**5, BISTABLE), "5,000,150,001 configurations"),
         (lambda: ep.master_equation(mve, 0, BISTABLE), "number of nodes"),
         (lambda: ep.master_equation(mve, 5, {"gamma": 1}), "missing parameter"),
-        (lambda: ep.master_equation("sis", 5, {}), "must be a Model"),
+        (lambda: ep.master_equation("sis", 5, {}), "must be an epilib.Model"),
         (lambda: chain.extinction_time({"X": 1.0}), "unknown state 'X'"),
         (lambda: chain.extinction_time(other), "of 5 nodes"),
         (lambda: chain.evolve(ALL, [2, 1]), "sorted"),

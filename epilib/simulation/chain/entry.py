@@ -11,12 +11,12 @@ from epilib._machine import threads
 from epilib.graphs import Graph, as_graph
 from epilib.initial import checked_start
 from epilib.model import Model, checked_model
-from epilib.simulation.chain.job import SPONTANEOUS, Job, scheme_of, settings_of
+from epilib.simulation.chain.job import SPONTANEOUS, Job, require_resolvable, scheme_of, settings_of
 from epilib.simulation.chain.lane_streams import LANES
 from epilib.simulation.chain.lanes import run_in_lanes
 from epilib.simulation.chain.network import network_of
 from epilib.simulation.chain.nodes import run_on_nodes
-from epilib.simulation.chain.provenance import graph_record, start_record
+from epilib.simulation.chain.provenance import setting_record, start_record
 from epilib.simulation.ensemble import Ensemble
 from epilib.simulation.record import times_record
 
@@ -43,7 +43,7 @@ def simulate(
     Parameters
     ----------
     graph
-        From `complete_graph`, `square_lattice` or `random_regular`; a networkx graph; or an
+        From `complete_graph`, `lattice` or `random_regular`; a networkx graph; or an
         adjacency matrix. An edge from i to j lets i act on j. Parallel edges each count, and
         self-loops do not.
     params
@@ -106,14 +106,12 @@ def simulate(
     return ensemble.dataset(
         variables,
         coords,
-        model=model._arguments(),
-        params=ensemble.fixed | ensemble.axes,
+        **setting_record(model, graph, ensemble),
         initial=start_record(model, initial, start),
         times=times_record(times),
         reactivate=reactivate,
         carry=carry or "",
         snapshots=snapshots,
-        **graph_record(graph),
     )
 
 
@@ -144,11 +142,7 @@ def _require_resolvable_rates(model: Model, job: Job) -> None:
         strict=True,
     ):
         rate *= 1 if partner == SPONTANEOUS else float(job.network.ceilings.max())
-        if rate * float(job.times[-1]) > 1e15 or rate > 1e250 or 0 < rate < 1e-250:
-            raise ValueError(
-                f"reaction '{reaction}' has a rate of {rate:g} per node, which floating point "
-                f"cannot follow until time {job.times[-1]:g}: change the rate or the times"
-            )
+        require_resolvable(f"reaction '{reaction}'", rate, float(job.times[-1]))
 
 
 def _node_labels(graph: Graph) -> np.ndarray:

@@ -104,3 +104,11 @@ def blank_trajectories(job: Job, count: int) -> Trajectories:
 
 def points_of(piece: range, runs: int) -> slice:
     return slice(piece[0] // runs, piece[-1] // runs + 1)
+
+
+def require_resolvable(what: str, rate: float, last: float) -> None:
+    if rate * last > 1e15 or rate > 1e250 or 0 < rate < 1e-250:
+        raise ValueError(
+            f"{what} has a rate of {rate:g} per node, which floating point cannot follow until "
+            f"time {last:g}: change the rate or the times"
+        )

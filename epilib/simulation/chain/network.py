@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from epilib._checks import require_memory
 from epilib.graphs import Graph
 from epilib.simulation.chain.masks import choose, mask
 from epilib.simulation.jit import inner, kernel
@@ -15,7 +16,7 @@ index = np.uint64  # Numba tests every signed index for being negative.
 
 # One way on a lattice. A node adds `stride`, or `across` if that would take it over the edge, which
 # is when ``node * scale + shift < span``. All of this is modulo 2^64.
-_MOVE = np.dtype([(name, "u8") for name in ("stride", "across", "scale", "shift", "span")])
+MOVE = np.dtype([(name, "u8") for name in ("stride", "across", "scale", "shift", "span")])
 
 
 class Network(NamedTuple):
@@ -36,19 +37,26 @@ class Network(NamedTuple):
     heads: np.ndarray = np.zeros(0, np.uint32)  # by edge
     shares: np.ndarray = np.zeros(0)  # by edge, cumulative; empty if each node's edges are alike
     side: int = 0
-    moves: np.ndarray = np.zeros(0, _MOVE)  # on a lattice, by way
+    moves: np.ndarray = np.zeros(0, MOVE)  # on a lattice, by way
 
 
-def network_of(graph: Graph, contact: str) -> Network:
+def network_of(graph: Graph, contact: str, inward: bool = False) -> Network:
+    """With `inward`, a node's neighbours are those that act on it, and all form one group."""
     size = graph.size
     if graph._kind == "complete":
-        return _homogeneous(COMPLETE, size, size, size if contact == "edge" else 1)
+        return homogeneous(COMPLETE, size, size, size if contact == "edge" else 1)
     if graph._kind == "lattice" and size == 1:
-        return _homogeneous(COMPLETE, 1, 1, 0)
+        return homogeneous(COMPLETE, 1, 1, 0)
     if graph._kind == "lattice":
         side = math.isqrt(size)
-        lattice = _homogeneous(LATTICE, size, 4, 4 if contact == "edge" else 1)
-        return lattice._replace(side=side, moves=_lattice_moves(side))
+        lattice = homogeneous(LATTICE, size, 4, 4 if contact == "edge" else 1)
+        moves = [lattice_move(side, axis, step) for axis in (1, 0) for step in (1, -1)]
+        return lattice._replace(side=side, moves=np.array(moves, MOVE))
+    if geometry := graph._geometry:
+        ways = geometry.neighbours
+        require_memory((4 * ways + 40) * size, f"the neighbours on {graph}", "take a smaller side")
+        regular = homogeneous(REGULAR, size, ways, ways if contact == "edge" else 1)
+        return regular._replace(heads=geometry.heads().ravel())
 
     edges = graph._edges
     degrees, heads = np.diff(edges.indptr), edges.indices.astype(np.uint32)
@@ -60,20 +68,25 @@ def network_of(graph: Graph, contact: str) -> Network:
         sharing = heads if contact == "fraction" else tails
         weights = weights / np.bincount(sharing, weights, size)[sharing]
     if edges.nnz and not np.ptp(degrees) and not np.ptp(weights) and not (edges != edges.T).nnz:
-        regular = _homogeneous(REGULAR, size, int(degrees[0]), degrees[0] * weights[0])
+        regular = homogeneous(REGULAR, size, int(degrees[0]), degrees[0] * weights[0])
         return regular._replace(heads=heads)
 
+    if inward:
+        order = np.argsort(heads, kind="stable")
+        tails, heads, weights = heads[order], tails[order].astype(np.uint32), weights[order]
     strengths = np.bincount(tails, weights, size).astype(float)
     acts = strengths > 0
     halvings = np.full(size, _MOST_GROUPS - 1)
     halvings[acts] = np.minimum(
         np.log2(strengths.max(initial=1e-300)) - np.log2(strengths[acts]), _MOST_GROUPS - 2
     )
-    _, groups, group_sizes = np.unique(halvings, return_inverse=True, return_counts=True)
+    _, groups, group_sizes = np.unique(
+        halvings * (not inward), return_inverse=True, return_counts=True
+    )
     ceilings = np.zeros(len(group_sizes))
     np.maximum.at(ceilings, groups, strengths)
     stretch = np.divide(ceilings[groups], strengths, out=np.full(size, np.inf), where=acts)
-    offsets = edges.indptr.astype(np.int64)
+    offsets = np.append(0, np.bincount(tails, minlength=size).cumsum())
     alike = (weights == weights[offsets[tails]]).all()
     shares = np.zeros(0) if alike else _cumulative_shares(offsets, weights)
     # The spare edge is read, and ignored, if the last node has none.
@@ -83,20 +96,17 @@ def network_of(graph: Graph, contact: str) -> Network:
     )
 
 
-def _homogeneous(layout: int, size: int, ways: int, strength: float) -> Network:
+def homogeneous(layout: int, size: int, ways: int, strength: float) -> Network:
     return Network(layout, size, ways, np.array([strength], float), np.array([size], np.int64))
 
 
-def _lattice_moves(side: int) -> np.ndarray:
-    # A node's number times `column` is its column times `column`, nearly: no division is needed.
-    column, last_row = 2**64 // side + 1, side * (side - 1)
-    moves = [
-        (side, -last_row, 1, -last_row, side),
-        (-side, last_row, 1, 0, side),
-        (1, 1 - side, column, column, column),
-        (-1, side - 1, column, 0, column),
-    ]
-    return np.array([tuple(field % 2**64 for field in move) for move in moves], _MOVE)
+def lattice_move(side: int, axis: int, step: int) -> tuple[int, ...]:
+    """The fields of a MOVE by `step` nodes along an axis."""
+    # Times `scale`, a node's number is nearly its place in its row or plane: no division is needed.
+    stride, period = step * side**axis, side ** (axis + 1)
+    scale, across = 2**64 // period + 1, stride - period * (1 if step > 0 else -1)
+    move = stride, across, scale, max(stride, 0) * scale, min(abs(stride) * scale, 2**64 - 1)
+    return tuple(field % 2**64 for field in move)
 
 
 @kernel

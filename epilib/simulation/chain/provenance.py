@@ -8,14 +8,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from epilib.graphs import Graph, as_graph, complete_graph, square_lattice
+from epilib.graphs import Graph, as_graph, complete_graph, lattice
 from epilib.initial import Start
 from epilib.model import Model
+from epilib.simulation.ensemble import Ensemble
 from epilib.simulation.record import Record, encoded
 
 
-def graph_record(graph: Graph) -> dict[str, Any]:
-    record: dict[str, Any] = {"graph": repr(graph), "graph_kind": graph._kind, "nodes": graph.size}
+def setting_record(model: Model, graph: Graph, ensemble: Ensemble) -> dict[str, Any]:
+    record: dict[str, Any] = {"model": model._arguments(), "params": ensemble.fixed | ensemble.axes}
+    record |= {"graph": repr(graph), "graph_kind": graph._kind, "nodes": graph.size}
+    if graph._geometry and not graph._geometry.is_square:
+        record |= graph._geometry._asdict()
     if (matrix := graph._edges) is not None:
         record["graph_offsets"] = encoded(matrix.indptr, "<i8")
         record["graph_heads"] = encoded(matrix.indices, "<u4")
@@ -41,7 +45,18 @@ def start_record(model: Model, initial: Mapping[str, Any], start: Start) -> dict
 
 
 def recorded_arguments(record: Record, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments that make this result again, as far as they go with the `changes`."""
+    """The arguments with which `simulate` makes this result again, given the `changes`."""
+    arguments = recorded_setting(record, changes)
+    return arguments | {
+        "initial": recorded_start(record, arguments["graph"], changes),
+        "times": record.times(),
+        "reactivate": record.flag("reactivate"),
+        "carry": record.text("carry") or None,
+        "snapshots": record.flag("snapshots"),
+    }
+
+
+def recorded_setting(record: Record, changes: Mapping[str, Any]) -> dict[str, Any]:
     graph, model = _recorded_graph(record), record.value("model", dict)
     if "reactions" not in model or not model.keys() <= {"reactions", "infected", "contact"}:
         raise record.damaged("model", f"it has the entries {list(model)}")
@@ -50,11 +65,6 @@ def recorded_arguments(record: Record, changes: Mapping[str, Any]) -> dict[str, 
         "graph": graph,
         "weight": _recorded_weight(record, graph, changes),
         "params": record.value("params", dict),
-        "initial": _recorded_start(record, graph, changes),
-        "times": record.times(),
-        "reactivate": record.flag("reactivate"),
-        "carry": record.text("carry") or None,
-        "snapshots": record.flag("snapshots"),
     }
 
 
@@ -63,7 +73,9 @@ def _recorded_graph(record: Record) -> Graph:
     if kind == "complete":
         return complete_graph(size)
     if kind == "lattice" and size > 0 and math.isqrt(size) ** 2 == size:
-        return square_lattice(math.isqrt(size))
+        return lattice(math.isqrt(size))
+    if kind == "other lattice":
+        return lattice(*(record.value(name, int) for name in ("side", "dimension", "neighbours")))
     if kind != "edges":
         raise record.damaged("graph_kind", f"there is no graph {kind!r} of {size} nodes")
     offsets, heads = record.array("graph_offsets", "<i8"), record.array("graph_heads", "<u4")
@@ -92,8 +104,8 @@ def _recorded_weight(record: Record, graph: Graph, changes: Mapping[str, Any]) -
     return graph._weight or None
 
 
-def _recorded_start(record: Record, graph: Graph, changes: Mapping[str, Any]) -> dict[str, Any]:
-    initial = record.value("initial", dict)
+def recorded_start(record: Record, graph: Graph, changes: Mapping[str, Any]) -> Any:
+    initial = record.value("initial", dict, type(None))
     unnamed = graph._labels is None and repr(graph).startswith("networkx")
     used = changes.get("initial", initial)
     names_nodes = isinstance(used, Mapping) and any(map(np.iterable, used.values()))
@@ -101,7 +113,7 @@ def _recorded_start(record: Record, graph: Graph, changes: Mapping[str, Any]) ->
         raise ValueError(
             "the record does not hold the names of the graph's nodes: give both graph= and initial="
         )
-    for state, nodes in initial.items():
+    for state, nodes in (initial or {}).items():
         if isinstance(nodes, list) and graph._labels:
             if not all(type(node) is int and 0 <= node < graph.size for node in nodes):
                 raise record.damaged("initial", f"{nodes} are not numbers of nodes")

@@ -14,6 +14,7 @@ import numpy as np
 import sympy as sp
 from scipy import linalg
 
+from epilib.population import limit_of
 from epilib.theory.deterministic.courses import Function, Monomials, in_units_of, solved
 from epilib.theory.deterministic.flow import Flow
 
@@ -159,16 +160,12 @@ class Numerics:
         return late * ~self.small
 
     def _relaxed(self, rates: tuple[float, ...]) -> np.ndarray:
-        """Nodes that change on their own: square their transition matrix until it settles."""
+        """Nodes that change on their own settle as a small Markov chain does."""
         states = self.flow.model.states
         jumps = np.zeros((len(states), len(states)))
         for reaction, rate in zip(self.flow.healthy_reactions, rates, strict=True):
             jumps[states.index(reaction.source), states.index(reaction.target)] += rate
-        jumps += np.diag(2 * (jumps.sum() or 1) - jumps.sum(axis=1))
-        for _ in range(80):
-            jumps /= jumps.sum(axis=1, keepdims=True)
-            jumps = jumps @ jumps
-        shares = np.array([float(self.flow.population.get(x, 0)) for x in states]) @ jumps
+        shares = np.array([float(self.flow.population.get(x, 0)) for x in states]) @ limit_of(jumps)
         settled = self.flow.uncorrelated(dict(zip(states, shares, strict=True)))
         return np.array(settled) * ~self.small
 

@@ -10,19 +10,19 @@ import sympy as sp
 from epilib._checks import real_number, suggestion
 from epilib.initial import require_one_group
 from epilib.model import Model
-from epilib.rates import vanishes
-from epilib.reactions import Reaction
-from epilib.theory.deterministic.continuation import Line, has_room
-from epilib.theory.deterministic.flow import Flow
-from epilib.theory.deterministic.moments import Moments, on_regular_graph, unused_symbol
-from epilib.theory.deterministic.numerics import Numerics
-from epilib.theory.deterministic.population import (
+from epilib.population import (
     Shares,
     checked_shares,
     healthy_population,
     initial_shares,
     require_healthy,
 )
+from epilib.rates import vanishes
+from epilib.reactions import Reaction
+from epilib.theory.deterministic.continuation import Line, has_room
+from epilib.theory.deterministic.flow import Flow
+from epilib.theory.deterministic.moments import Moments, on_regular_graph, unused_symbol
+from epilib.theory.deterministic.numerics import Numerics
 from epilib.wiring import reachable
 
 Params = Mapping[str, Any]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from epilib._checks import probability, suggestion
@@ -40,6 +41,31 @@ def healthy_population(model: Model, given: Shares) -> Shares:
     healthy = [state for state in model.states if state not in model.carriers]
     at_risk = [x for x in healthy if reachable([x], arrows).intersection(model.carriers)]
     return _with_rest(given, [*at_risk, *healthy, *model.states][0])
+
+
+def settled(model: Model, rates: np.ndarray, shares: Mapping[str, Any]) -> dict[str, float]:
+    """Where healthy nodes end up by their spontaneous reactions: the states that stay occupied."""
+    states, arrows = model.states, []
+    jumps = np.zeros((len(states), len(states)))
+    for reaction, rate in zip(model.reactions, rates, strict=True):
+        if rate and not reaction.partner and reaction.target not in model.carriers:
+            jumps[states.index(reaction.source), states.index(reaction.target)] += rate
+            arrows.append((reaction.source, reaction.target))
+    final = np.array([float(shares.get(state, 0)) for state in states]) @ limit_of(jumps)
+    return {
+        state: share
+        for state, share in zip(states, final.tolist(), strict=True)
+        if share and all(state in reachable([x], arrows) for x in reachable([state], arrows))
+    }
+
+
+def limit_of(jumps: np.ndarray) -> np.ndarray:
+    """The chances of where a chain with these rates of jumps is in the long run, by squaring."""
+    steps = jumps + np.diag(2 * (jumps.sum() or 1) - jumps.sum(axis=1))
+    for _ in range(80):
+        steps /= steps.sum(axis=1, keepdims=True)
+        steps = steps @ steps
+    return steps
 
 
 def initial_shares(model: Model, initial: Any, population: Shares | None) -> Shares:
