@@ -5,6 +5,7 @@ from epilib.analysis.crossings import crossing, zero_crossing
 from epilib.analysis.curves import Curve, average, interpolate, local_slopes
 from epilib.analysis.decay import critical_point
 from epilib.analysis.estimate import Estimate
+from epilib.analysis.finite_size import finite_size_scaling, scan_transition
 from epilib.analysis.means import bootstrap, common_value, time_average
 from epilib.analysis.power_laws import power_law
 from epilib.analysis.search import find_critical_point
@@ -20,9 +21,11 @@ __all__ = [
     "critical_point",
     "crossing",
     "find_critical_point",
+    "finite_size_scaling",
     "interpolate",
     "local_slopes",
     "power_law",
+    "scan_transition",
     "time_average",
     "zero_crossing",
 ]
