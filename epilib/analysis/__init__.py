@@ -4,8 +4,10 @@ from epilib.analysis.collapses import collapse, collapse_decay
 from epilib.analysis.crossings import crossing, zero_crossing
 from epilib.analysis.curves import Curve, average, interpolate, local_slopes
 from epilib.analysis.decay import critical_point
+from epilib.analysis.drift import steady_branch
 from epilib.analysis.estimate import Estimate
 from epilib.analysis.finite_size import finite_size_scaling, scan_transition
+from epilib.analysis.landmarks import asymptotic_exponent, crossover_times, fall_times
 from epilib.analysis.means import bootstrap, common_value, time_average
 from epilib.analysis.power_laws import power_law
 from epilib.analysis.search import find_critical_point
@@ -13,6 +15,7 @@ from epilib.analysis.search import find_critical_point
 __all__ = [
     "Curve",
     "Estimate",
+    "asymptotic_exponent",
     "average",
     "bootstrap",
     "collapse",
@@ -20,12 +23,15 @@ __all__ = [
     "common_value",
     "critical_point",
     "crossing",
+    "crossover_times",
+    "fall_times",
     "find_critical_point",
     "finite_size_scaling",
     "interpolate",
     "local_slopes",
     "power_law",
     "scan_transition",
+    "steady_branch",
     "time_average",
     "zero_crossing",
 ]
