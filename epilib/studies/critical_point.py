@@ -1,16 +1,14 @@
 """How to measure a critical point, on the contact process, whose threshold is known."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import stats
 
-from epilib.analysis import Curve, Estimate, average, local_slopes
+from epilib.analysis import Estimate
+from epilib.plot import style
 from epilib.publishing import Claim
-from epilib.studies import style
 
 PARAMETERS = {"gamma": 1.0}
 SIZES = {
@@ -76,36 +74,14 @@ CLAIMS = [
         kind="new",
     ),
 ]
-COUNTERPARTS: dict[str, str] = {}
 
 
-def scatter_over_error(estimates: Sequence[Estimate]) -> float:
-    """The scatter of repeated estimates in units of their typical error: 1 if that is right."""
-    scatter = np.std([each.value for each in estimates], ddof=1)
-    return float(scatter / np.sqrt(np.mean([each.error**2 for each in estimates])))
-
-
-def calibrated(estimates: Sequence[Estimate]) -> bool:
-    """Whether errors match the scatter, by a chi-square test with a false-alarm rate of 1e-4."""
-    freedom = len(estimates) - 1
-    low, high = stats.chi2(freedom).interval(1 - 1e-4)
-    return bool(low < freedom * scatter_over_error(estimates) ** 2 < high)
-
-
-def decays_figure(density: xr.DataArray) -> Figure:
-    figure, (decays, slopes) = style.panels(2)
-    for colour, lam in zip(style.shades(density.lam.size), density.lam.values, strict=True):
-        curve = average(density.sel(lam=lam))
-        curve = curve.between(high=curve.x[curve.y > 3 * curve.error].max())
-        style.band(decays, curve.x, curve.y, curve.error, color=colour, label=f"{lam:g}")
-        local = local_slopes(curve)
-        style.band(slopes, local.x, -local.y, local.error, color=colour)
-    decays.set(xscale="log", yscale="log", xlabel="time $t$", ylabel=r"infected density $\rho$")
-    decays.set_ylim(2e-3, 1)
-    decays.legend(title=r"$\lambda$", loc="lower left")
-    slopes.set(xscale="log", xlabel="time $t$", ylim=(-0.05, 1.2))
-    slopes.set_ylabel(r"local exponent $-\mathrm{d}\ln\rho\,/\,\mathrm{d}\ln t$")
-    return figure
+def decay_panels() -> tuple[Figure, Axes, Axes]:
+    """Two panels, the first of them ready for densities against time."""
+    figure, (left, right) = style.panels(2)
+    left.set(xscale="log", yscale="log", ylim=(1e-3, 1))
+    left.set(xlabel="time $t$", ylabel=r"infected density $\rho$")
+    return figure, left, right
 
 
 def errors_figure(naive: Sequence[Estimate], resampled: Sequence[Estimate]) -> Figure:
@@ -123,57 +99,16 @@ def errors_figure(naive: Sequence[Estimate], resampled: Sequence[Estimate]) -> F
     return figure
 
 
-def search_figure(trials: Sequence[tuple[float, float]], found: Any) -> Figure:
-    figure, (path, last) = style.panels(2)
+def draw_trials(ax: Axes, trials: Sequence[tuple[float, float]], critical: Estimate) -> None:
+    """The values that a search tried, in order, by the last time of their runs."""
     lam, horizon = np.transpose(trials)
-    order = np.arange(1, lam.size + 1)
     for colour, marker, time in zip(
         style.shades(3), style.MARKERS, np.unique(horizon), strict=False
     ):
-        distance = lam[horizon == time] - found.critical.value
-        path.plot(order[horizon == time], distance, marker, color=colour, label=f"{time:g}")
-    path.axhline(0, **style.GUIDE)
-    path.set_yscale("symlog", linthresh=0.01)
-    path.set_ylim(-3, 3)
-    path.locator_params(axis="x", integer=True)
-    path.set(xlabel="simulation", ylabel=r"$\lambda - \lambda_c$")
-    path.legend(title="last time", loc="upper right")
-
-    shades = style.shades(len(found.curves))
-    for colour, (value, curve) in zip(shades, found.curves.items(), strict=True):
-        flat = curve.scaled(y=curve.x**found.delta.value)
-        style.band(last, flat.x, flat.y, flat.error, color=colour, label=f"{value:.4f}")
-    last.set(xscale="log", xlabel="time $t$", ylabel=r"$\rho\, t^{\delta}$")
-    last.legend(title=r"$\lambda$", loc="upper left", ncols=2, handlelength=1, columnspacing=1)
-    return figure
-
-
-def collapse_figure(density: xr.DataArray, fit: Any) -> Figure:
-    figure, (raw, scaled) = style.panels(2)
-    for colour, lam in zip(style.shades(density.lam.size), density.lam.values, strict=True):
-        if (fitted := fit.curves.get(lam)) is not None:
-            curve = average(density.sel(lam=lam))
-            style.band(raw, curve.x, curve.y, curve.error, color=colour)
-            style.band(scaled, fitted.x, fitted.y, fitted.error, color=colour)
-    raw.set(xscale="log", yscale="log", xlabel="time $t$", ylabel=r"infected density $\rho$")
-    raw.set_ylim(1e-3, 1)
-    scaled.set(xscale="log", yscale="log", ylabel=r"$\rho\, t^{\delta}$")
-    scaled.set_xlabel(r"$t\,|\lambda - \lambda_c|^{\nu_\parallel}$")
-    return figure
-
-
-def crossing_figure(ratios: Mapping[int, Curve], fit: Any, by_decay: Estimate) -> Figure:
-    figure, (curves, pairs) = style.panels(2)
-    looks = zip(style.shades(len(ratios)), style.MARKERS, strict=False)
-    for (colour, marker), (side, ratio) in zip(looks, ratios.items(), strict=True):
-        look = {"color": colour, "marker": marker, "linestyle": "-", "label": side}
-        style.points(curves, ratio.x, ratio.y, ratio.error, **look)
-    curves.set(xlabel=r"$\lambda$", ylabel=r"$\langle\rho^2\rangle / \langle\rho\rangle^2$")
-    curves.legend(title="$L$")
-    style.points(pairs, fit.pairs.x**-2, fit.pairs.y, fit.pairs.error, label="successive sizes")
-    style.points(pairs, [0], [fit.critical], marker="s", label="extrapolated")
-    pairs.axhline(by_decay.value, **style.GUIDE, label="from decay curves")
-    pairs.set(xlabel="$1/L^2$", ylabel=r"$\lambda$ at the crossing")
-    pairs.locator_params(axis="x", nbins=4)
-    pairs.legend()
-    return figure
+        tried = np.flatnonzero(horizon == time)
+        ax.plot(tried + 1, lam[tried] - critical.value, marker, color=colour, label=f"{time:g}")
+    ax.axhline(0, **style.GUIDE)
+    ax.set_yscale("symlog", linthresh=0.01)
+    ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel="simulation", ylabel=r"$\lambda - \lambda_c$", ylim=(-3, 3))
+    ax.legend(title="last time", loc="lower right")
