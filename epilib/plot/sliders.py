@@ -66,7 +66,7 @@ def slider(
     """A slider, or an animation, over `values`; `draw(value)` updates `figure` for each.
 
     `label` is plain text with a place for the value, such as ``"η = {:.2f}"``, and `start` is
-    the index of the frame shown first. A frame costs about 0.1 s and 20 kB.
+    the index of the frame shown first. A frame costs about 0.2 s and 20 kB.
     """
     values = list(values)
     start = range(len(values))[start]
@@ -81,9 +81,9 @@ def slider(
         size = int(figure.bbox.width), int(figure.bbox.height)
         frame = Image.frombytes("RGBA", size, pixels.getvalue()).convert("RGB")
         buffer = io.BytesIO()
-        frame.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
-            buffer, "png"
-        )
+        # One round of k-means keeps a flat colour the same from frame to frame.
+        frame = frame.quantize(128, Image.Quantize.MAXCOVERAGE, 1, dither=Image.Dither.NONE)
+        frame.save(buffer, "png")
         images.append(
             f'<img alt="{html.escape(label.format(value))}" width="{width}" '
             f'style="max-width: 100%{"" if index == start else "; display: none"}" '
