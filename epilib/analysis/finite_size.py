@@ -95,10 +95,10 @@ def finite_size_scaling(
 ) -> FiniteSizeScaling:
     """The threshold, 1/nu, and the power of the size in each of the `observables`.
 
-    `runs` is ``{size: Dataset}`` for four sizes or more. Each Dataset is over ``run`` and a positive
-    parameter, with three values or more across the steep part of the `ratio`, which lies between 0
-    and 1 and is scale-free at the threshold. The ratio and each observable are the name of a
-    variable, for its mean, or a function of means: ``lambda m2, m4: m2**2 / m4``.
+    `runs` is ``{size: Dataset}`` for four sizes or more. Each Dataset is over ``run``, with 100 or
+    more, and a positive parameter, with three values or more across the steep part of the `ratio`.
+    That lies between 0 and 1, and is scale-free at the threshold. The ratio and each observable are
+    the name of a variable, for its mean, or a function of means: ``lambda m2, m4: m2**2 / m4``.
 
     Sizes are compared at the `levels` of the ratio, by default those that quarter the range that
     all sizes share. Levels near the ratio's value at the threshold extrapolate least.
@@ -131,7 +131,7 @@ def finite_size_scaling(
         ratios.append([each.ratio(m) for each, m in zip(ensembles, means, strict=True)])
         odds = [_log_odds(each) for each in ratios[-1]]
         at = _shared_levels(odds) if levels is None else levels
-        if not fits:
+        if means is replicas[0]:
             _require_reach(sizes, odds, at)
         rows = [each.at_levels(m, at) for each, m in zip(ensembles, means, strict=True)]
         place, *logs = np.swapaxes(rows, 0, 1)
@@ -207,7 +207,9 @@ def scan_transition(
             shrinkage = np.clip(np.ptp(spans[-1]) / np.ptp(spans[-2]), 0.4, 0.8)
             span = spans[-1] + shrinkage * (spans[-1] - spans[-2])
         # Six digits, so that a value can be typed in again.
-        values = np.array([float(f"{x:.6g}") for x in np.geomspace(*np.exp(span), num=_VALUES)])
+        values = np.array(
+            [float(f"{x:.6g}") for x in np.exp(np.linspace(span[0], span[1], _VALUES))]
+        )
         found[size], odds = measure(size, values, count)
         slope, offset = np.polyfit(np.log(values), odds, 1)
         if slope <= 0 or not np.ptp(odds):
@@ -370,7 +372,7 @@ def _fits(
     # Each level closes in on the threshold as fast as the ratio steepens. The floor only keeps the
     # fits finite when there are very few runs.
     width = sizes ** -max(plain(logs[0]).mean(), 0.25)
-    forms = [([], sizes > size) for size in sizes[:2]]
+    forms: list[tuple[list[np.ndarray], np.ndarray]] = [([], sizes > size) for size in sizes[:2]]
     forms += [([width * sizes**-w], sizes > 0) for w in _CORRECTIONS]
     limits = np.array(
         [leading([sizes**0, width, *more], place, weights / width * kept) for more, kept in forms]

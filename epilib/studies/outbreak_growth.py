@@ -1,19 +1,20 @@
 """Growth of an outbreak at the threshold: Fig. 4 of Carvalho et al., and delta, eta and z."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+import epilib as ep
 from epilib import analysis
 from epilib.analysis import Estimate
+from epilib.plot import style
 from epilib.publishing import Claim
-from epilib.studies import outbreak_scans, style
-from epilib.studies.outbreak_percolation_figures import against_side
-from epilib.studies.outbreak_scaling import Scaling, block_means
+from epilib.studies import outbreak_scaling
+from epilib.studies.outbreak_scaling import Scaling
 
-PARAMETERS = outbreak_scans.PARAMETERS
+PARAMETERS = outbreak_scaling.PARAMETERS
 SIZES = {
     "smoke": {"until": 128, "runs": 1500, "flank": 400, "tori": {16: 600, 32: 300, 64: 150}},
     "standard": {
@@ -69,49 +70,15 @@ COUNTERPARTS = {
 }
 
 FLANKS = np.array([0.9875, 1.0125])  # Multiples of the threshold that show how much it matters.
-# Each analysis as the ratio of the last time to the first, and the power of a correction, if any.
-Analyses = Sequence[tuple[int, float | None]]
-DRIFTING: Analyses = [(span, power) for span in (8, 16) for power in (1 / 3, 1 / 2, 1)]
-SETTLED: Analyses = [(span, power) for span in (3, 6) for power in (None, 1)]
+# Each fit as the ratio of the last time to the first, and the power of a correction, if any.
+DRIFTING = [(span, power) for span in (8, 16) for power in (1 / 3, 1 / 2, 1)]
+SETTLED = [(span, power) for span in (3, 6) for power in (None, 1)]
 
 
 def times(last: int, per_doubling: int = 2) -> np.ndarray:
     """Whole steps up to `last`, evenly spaced in ln t."""
     halvings = np.arange(per_doubling * np.log2(last)) / per_doubling
     return np.unique(np.round(last / 2**halvings))
-
-
-def growth_exponent(
-    central: xr.DataArray, flanks: xr.DataArray, static: Scaling, analyses: Analyses
-) -> Estimate:
-    """The late power of t in the mean of `central`, which was run at the threshold.
-
-    `flanks`, run at a density on either side, turn the threshold's error into the exponent's.
-    """
-    t = central["time"].values
-    middles = np.sqrt(t[1:] * t[:-1])
-
-    def local_slopes(runs: np.ndarray) -> np.ndarray:
-        return np.diff(np.log(runs.mean(axis=0))) / np.diff(np.log(t))
-
-    def limits(slopes: np.ndarray) -> list[float]:
-        found = []
-        for span, power in analyses:
-            late = middles > t[-1] / span
-            line = np.polyfit(middles[late] ** -(power or 0), slopes[late], int(power is not None))
-            found.append(line[-1])
-        return found
-
-    blocks = block_means(central.values)
-    exponent = analysis.bootstrap(lambda runs: np.mean(limits(local_slopes(runs))), blocks)
-    # Off the threshold the slope departs as t^(1/(nu z)). Fitting that shape filters the noise.
-    below, above = map(local_slopes, flanks.values)
-    shape = middles ** (static.one_over_nu / static.z).value
-    departure = shape * (shape @ (above - below)) / (shape @ shape)
-    sensitivity = np.mean(limits(departure)) / np.ptp(flanks["density"].values)
-    return exponent.widened(
-        np.std(limits(local_slopes(blocks))), sensitivity * static.threshold.error
-    )
 
 
 def spreading(central: xr.Dataset, flanks: xr.Dataset, delta: Estimate, eta: Estimate) -> Figure:
@@ -126,48 +93,38 @@ def spreading(central: xr.Dataset, flanks: xr.Dataset, delta: Estimate, eta: Est
         colours = style.BLUE, style.BLACK, style.VERMILION
         for runs, density, colour in zip(ensembles, densities, colours, strict=True):
             mean = analysis.average(runs[name].astype(float))
-            style.band(top, mean.x, mean.y, mean.error, color=colour, label=f"ρ = {density:.3f}")
+            mean.plot(top, band=True, color=colour, label=f"ρ = {density:.3f}")
             slopes = analysis.local_slopes(mean, span=1.9).between(8)
             style.points(bottom, slopes.x**-0.5, slopes.y, slopes.error, color=colour, markersize=3)
         style.points(bottom, [0], [limit], color=style.GREEN, marker="D", label=symbol)
         top.set(xscale="log", yscale="log", xlabel="time $t$", ylabel=label)
         bottom.set(xlabel="$t^{-1/2}$", ylabel="local slope")
         bottom.legend(loc="lower right")
-    axes[0].yaxis.set_major_formatter("{x:g}")
-    axes[0].yaxis.set_minor_formatter("{x:g}")
+    style.plain_ticks(axes[0])
     axes[1].legend()
     return figure
 
 
 def time_scales(scaling: Scaling) -> Figure:
     figure, ax = style.panels()
-    labels = {"duration": "duration", "wrap_time": "time of wrapping"}
-    for (name, label), colour, marker in zip(
-        labels.items(), style.PALETTE, style.MARKERS, strict=False
-    ):
-        against_side(
-            ax, scaling.curves[name], scaling.z.value, color=colour, marker=marker, label=label
-        )
-    ax.set_ylabel("steps")
-    ax.legend()
+    scaling.by_w.plot(ax, observable="duration", label="duration")
+    look = {"color": style.VERMILION, "marker": "s", "label": "time of wrapping"}
+    scaling.by_w.plot(ax, observable="wrap_time", **look).set_ylabel("steps")
     return figure
 
 
 def collapse(tori: Mapping[int, xr.Dataset], scaling: Scaling) -> Figure:
     figure, (left, right) = style.panels(2)
-    for (side, runs), colour in zip(tori.items(), style.shades(len(tori)), strict=True):
-        for ax, courses, power in [
-            (left, runs["survival"].astype(float), scaling.beta_over_nu),
-            (right, runs["removed_so_far"] / runs["walkers"], 2 - scaling.gamma_over_nu),
-        ]:
-            curve = analysis.average(courses).scaled(side**-scaling.z.value, side**power.value)
-            shown = curve.y > 2 * curve.error
-            x, y, error = curve.x[shown], curve.y[shown], curve.error[shown]
-            style.band(ax, x, y, error, color=colour, label=f"$L = {side}$")
+    survival, removed = {}, {}
+    for side, runs in tori.items():
+        time, r = side**-scaling.z.value, runs["removed_so_far"] / runs["walkers"]
+        survival[side] = analysis.average(runs["survival"]).scaled(
+            time, side**scaling.beta_over_nu.value
+        )
+        removed[side] = analysis.average(r).scaled(time, side ** (2 - scaling.gamma_over_nu.value))
     left.set(xscale="log", yscale="log", xlabel="$t/L^z$", ylabel=r"$L^{\beta/\nu} P_s$")
     right.set(xscale="log", yscale="log", xlabel="$t/L^z$", ylabel=r"$L^{2-\gamma/\nu}\,r$")
-    left.set_ylim(0.1, 2.0)
-    left.set_yticks([0.1, 0.2, 0.5, 1, 2], ["0.1", "0.2", "0.5", "1", "2"])
-    left.yaxis.set_minor_formatter("")
-    left.legend(loc="lower left")
+    ep.plot.curves(survival, ax=left, label="$L = {:g}$").set_ylim(0.1, 2)
+    ep.plot.curves(removed, ax=right, label=None)
+    style.plain_ticks(left)
     return figure

@@ -4,19 +4,21 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import sympy as sp
 import xarray as xr
 from IPython.display import Markdown
+from matplotlib.figure import Figure
 
 import epilib as ep
 from epilib import analysis
-from epilib.analysis import Estimate
+from epilib.analysis import Curve, Estimate
+from epilib.plot import style
 from epilib.publishing import Claim
-from epilib.studies import outbreak_scans
-from epilib.studies.outbreak_rules import OURS, READINGS, mu_c, rho_i, rho_s
-from epilib.studies.outbreak_scaling import Scaling, observable
-from epilib.studies.outbreak_scans import REGIMES, Scan
+from epilib.studies import outbreak_scaling
+from epilib.studies.outbreak_rules import OURS, READINGS, final_share, mu_c, rho_i, rho_s
+from epilib.studies.outbreak_scaling import REGIMES, Scaling, Scan, observable
 
-PARAMETERS = outbreak_scans.PARAMETERS
+PARAMETERS = outbreak_scaling.PARAMETERS
 SIZES = {
     "smoke": {"plain": 12, "frames": 13, "overview": {16: 300, 32: 150, 64: 50}},
     "standard": {"plain": 80, "frames": 25, "overview": {16: 2000, 32: 1000, 64: 400, 128: 160}},
@@ -31,6 +33,7 @@ TABLE_I = {
 }
 PERCOLATION = {"beta_over_nu": 5 / 48, "gamma_over_nu": 43 / 24, "one_over_nu": 3 / 4}
 
+_NAMES = {name: "$D_S = {d_s}$, $D_I = {d_i}$".format(**d) for name, d in REGIMES.items()}
 _PAPER = "Carvalho et al., "
 CLAIMS = [
     Claim(
@@ -178,42 +181,118 @@ def wrapping_run(
 
 
 def results_table(scalings: Mapping[str, Scaling]) -> Markdown:
-    rows = {
-        r"$\beta/\nu$ from $P$": ("beta_over_nu", "5/48 = 0.104"),
-        r"$\beta/\nu$ from $\psi$": ("beta_over_nu_from_psi", ""),
-        r"$\gamma/\nu$ from $r$": ("gamma_over_nu", "43/24 = 1.792"),
-        r"$\gamma/\nu$ from $\chi$": ("gamma_over_nu_from_chi", ""),
-        r"$1/\nu$": ("one_over_nu", "3/4"),
-    }
+    found = scalings.values()
     return _table(
         ["", *(name.replace("_", " ") for name in scalings), "percolation"],
         [
-            [r"$\rho_c$", *(scaling.threshold for scaling in scalings.values()), ""],
-            [r"$\rho_c$ from $U'$", *(each.threshold_from_u for each in scalings.values()), ""],
+            [r"$\rho_c$", *(each.threshold for each in found), ""],
+            [r"$\rho_c$ from $U'$", *(each.by_u.critical for each in found), ""],
             [r"$\rho_c$ in Table I", *(TABLE_I[name] for name in scalings), ""],
-            *(
-                [label, *(getattr(scaling, name) for scaling in scalings.values()), exact]
-                for label, (name, exact) in rows.items()
-            ),
+            [r"$\beta/\nu$ from $P$", *(each.beta_over_nu for each in found), "5/48 = 0.104"],
+            [r"$\beta/\nu$ from $\psi$", *(each.by_w.exponent("psi") for each in found), ""],
+            [r"$\gamma/\nu$ from $r$", *(each.gamma_over_nu for each in found), "43/24 = 1.792"],
+            [r"$\gamma/\nu$ from $\chi$", *(each.by_w.exponent("chi") for each in found), ""],
+            [r"$1/\nu$", *(each.one_over_nu for each in found), "3/4"],
         ],
     )
 
 
-def beside_percolation(scalings: Iterable[Scaling], *names: str) -> list[tuple[float, ...]]:
-    """The measured exponents, the exact ones and the errors, as `Chapter.compare` takes them."""
-    pairs = [(getattr(s, n), PERCOLATION[n.partition("_from")[0]]) for s in scalings for n in names]
-    return list(zip(*((ours.value, exact, ours.error) for ours, exact in pairs), strict=True))
-
-
-def nearest(scan: Scan, density: float) -> Scan:
-    """For each side, the runs at the scanned density that is closest to the given one."""
-    return {side: runs.sel(density=density, method="nearest") for side, runs in scan.items()}
-
-
-def unity(runs: xr.Dataset) -> tuple[Estimate, Estimate]:
-    """Among wrapping outbreaks, the largest cluster's share, and how many have no other."""
+def largest_cluster_share(runs: xr.Dataset) -> tuple[Estimate, Estimate]:
+    """Among wrapping outbreaks, its mean share of the activated nodes, and how often it has all."""
     wrapping = runs["wraps"].values
     share = runs["largest"].values[wrapping] / runs["activated"].values[wrapping]
     if len(share) < 2:
         return Estimate(1, np.inf), Estimate(1, np.inf)
     return analysis.bootstrap(lambda share: [share.mean(), np.mean(share == 1)], share)
+
+
+def mean_field(
+    incidences: Mapping[str, sp.Expr], lattice: xr.Dataset, rules: Mapping[str, float]
+) -> Figure:
+    figure, (left, right) = style.panels(2)
+    infected = np.linspace(0, 3, 100)
+    densities = np.linspace(0.2, float(lattice["density"].max()), 150)
+    for name, incidence in incidences.items():
+        risk = (incidence / rho_s).subs(mu_c, rules["mu_c"])
+        left.plot(infected, sp.lambdify(rho_i, risk)(infected))
+        right.plot(densities, final_share(incidence, densities, rules), label=name)
+    left.axhline(rules["mu_c"], **style.GUIDE)
+    left.set(xlabel=r"infected per node $\rho_I$", ylabel="risk per susceptible and step")
+    label = f"lattice, $L = {lattice.attrs['side']}$"
+    observable("r", lattice).plot(right, color=style.BLACK, label=label)
+    right.set(xlabel=r"concentration $\rho$", ylabel="removed fraction $r$")
+    figure.legend(*right.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def snapshots(run: xr.Dataset) -> Figure:
+    figure, axes = style.panels(3, 2, height=2.7)
+    for ax, k in zip(axes, np.linspace(0, run.sizes["time"] - 1, 7)[1:], strict=True):
+        ep.plot.snapshot(run.isel(time=int(k)), ax=ax)
+    return figure
+
+
+def thresholds(scalings: Mapping[str, Scaling]) -> Figure:
+    figure, axes = style.panels(3, height=2.9, sharey=True)
+    for ax, (regime, scaling) in zip(axes, scalings.items(), strict=True):
+        scaling.by_w.plot(ax, markersize=3).legend().remove()
+        ax.set(xlabel=r"concentration $\rho$", ylabel="")
+        ax.set_title(_NAMES[regime], loc="right", fontsize=9)
+    axes[0].set_ylabel("wrapping share $W$")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    return figure
+
+
+def exponents(scalings: Mapping[str, Scaling]) -> Figure:
+    figure, axes = style.panels(3, height=2.9)
+    labels = "wrapping probability $P$", "removed fraction $r$", "steepness of $W$"
+    for ax, name, label in zip(axes, ("P", "r", "steepness"), labels, strict=True):
+        for k, (regime, scaling) in enumerate(scalings.items()):
+            look = {"color": style.PALETTE[k], "marker": style.MARKERS[k], "label": _NAMES[regime]}
+            scaling.by_w.plot(ax, observable=name, **look).legend().remove()
+        ax.set_ylabel(label)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def collapses(names: list[str], sweeps: list[Scan], scaling: Scaling) -> Figure:
+    """Each observable against density and, beside it, rescaled by the measured exponents."""
+    beta, gamma = scaling.beta_over_nu.value, scaling.gamma_over_nu.value
+    factors = {
+        "P": (beta, r"L^{\beta/\nu}", "P"),
+        "chi": (-gamma, r"L^{-\gamma/\nu}", r"\chi"),
+        "r": (2 - gamma, r"L^{2-\gamma/\nu}", "r"),
+        "psi": (-beta, r"L^{-\beta/\nu}", r"\psi"),
+    }
+    figure, axes = style.panels(2, len(names), height=2.5)
+    for name, left, right in zip(names, axes[::2], axes[1::2], strict=True):
+        power, factor, symbol = factors.get(name, (0, "", name))
+        raw, scaled = {}, {}
+        for side in set().union(*sweeps):
+            parts = [observable(name, sweep[side]) for sweep in sweeps if side in sweep]
+            x, y, error = np.hstack([(part.x, part.y, part.error) for part in parts])
+            raw[side] = Curve(x, y, error)
+            distance = (x - scaling.threshold.value) * side**scaling.one_over_nu.value
+            scaled[side] = Curve(distance, y, error).scaled(y=side**power).between(-12, 8)
+        label = "$L = {:g}$" if left is axes[0] else None
+        ep.plot.curves(raw, ax=left, label=label, markersize=3, ls="-", linewidth=0.7)
+        ep.plot.curves(scaled, ax=right, label=None, markersize=3).set_ylabel(f"${factor}{symbol}$")
+        left.axvline(scaling.threshold.value, **style.GUIDE)
+        left.set_ylabel(f"${symbol}$")
+        if name == "chi":
+            left.set(yscale="log", ylim=(0.1, None))
+    axes[-2].set_xlabel(r"concentration $\rho$")
+    axes[-1].set_xlabel(r"$(\rho - \rho_c)\,L^{1/\nu}$")
+    return figure
+
+
+def cluster_sizes(scan: Scan, threshold: Estimate) -> Figure:
+    """At the scanned density that is nearest to the threshold."""
+    figure, ax = style.panels()
+    ax.set(xscale="log", yscale="log", xlabel="cluster size $s$", ylabel="clusters per run, $n(s)$")
+    counts = {}
+    for side, runs in scan.items():
+        near, s = runs.sel(density=threshold.value, method="nearest"), runs["cluster_size"]
+        counts[side] = analysis.average(near["cluster_counts"] / s, x=np.sqrt(s * (2 * s - 1)))
+    ep.plot.curves(counts, ax=ax, label="$L = {:g}$", band=False, ls="-", linewidth=0.8)
+    return figure
