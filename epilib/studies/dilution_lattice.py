@@ -1,19 +1,20 @@
 """SIS diluted by vaccination on the square lattice: Fig. 2 of Tomé and de Oliveira."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import sympy as sp
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.optimize import brentq
 
-from epilib import analysis
-from epilib.analysis import Curve, Estimate
+from epilib import plot
+from epilib.analysis import Estimate, local_slopes
+from epilib.analysis.onsets import Onset
+from epilib.plot import style
 from epilib.publishing import Claim
-from epilib.studies import dilution_theory, style
+from epilib.studies import dilution_theory
 from epilib.theory.deterministic.theory import Theory
 
 PARAMETERS = {"eps": 0.01}
@@ -147,95 +148,6 @@ COUNTERPARTS = {
     f"{_PAPER}, Fig. 2(b)": "fig-dilution-lattice-courses",
 }
 
-#: An epidemic has spread if, at its peak, the mean number of cases is this many times the first.
-SPREAD = 3.0
-
-
-def late_threshold(search: Any, settled: float) -> Estimate:
-    """The critical point of a search, fitted again to the times after `settled` only.
-
-    A slow transient biases a fit that includes earlier times. The shift is a systematic error.
-    """
-    last = search.curve.x[-1]
-    if settled > last / 20:  # too little is left to fit
-        return search.critical
-    late = {value: curve.between(settled) for value, curve in search.curves.items()}
-    try:
-        critical = analysis.critical_point(late).critical
-    except ValueError:  # the late curves do not enclose it, so it may lie at the nearer edge
-        found = search.critical.value
-        return search.critical.widened(min(found - min(late), max(late) - found))
-    return critical.widened(critical.value - search.critical.value)
-
-
-def spreading_threshold(cases: Callable[[float, int], np.ndarray], runs: int) -> Estimate:
-    """The p at which the mean of ``cases(p, runs)``, over run and time, peaks at `SPREAD`."""
-    low, high, at_low, at_high = 0.5, 0.9, 1.0, np.inf
-    while at_high > 2 * at_low and high - low > 0.01:
-        middle = (low + high) / 2
-        peak = cases(middle, 20 + runs // 10).mean(axis=0).max()
-        if 0.4 < peak / SPREAD < 2.5:  # too close to call
-            peak = cases(middle, runs).mean(axis=0).max()
-        if peak < SPREAD:
-            low, at_low = middle, max(peak, 1.0)
-        else:
-            high, at_high = middle, peak
-    values = np.linspace(low, high, 3)
-
-    def crossing(*ensembles: np.ndarray) -> float:
-        # The reciprocal of the peak is nearly linear in p: it vanishes at a threshold.
-        lows = [1 / ensemble.mean(axis=0).max() for ensemble in ensembles]
-        slope, intercept = np.polyfit(values, lows, 1)
-        return (1 / SPREAD - intercept) / slope if slope < 0 else 0.0
-
-    found = analysis.bootstrap(crossing, *(cases(p, runs) for p in values), replicas=60)
-    return found if 0.5 < found.value < 0.9 else Estimate(np.clip(found.value, low, high), np.inf)
-
-
-class Onset(NamedTuple):
-    """Steady densities against the distance from the line, and their exponent.
-
-    `from_form` is the part of the exponent's error that is not due to the threshold's.
-    """
-
-    curve: Curve
-    beta: Estimate
-    from_form: float
-
-
-def onset(steady: Mapping[float, Estimate], critical: Estimate) -> Onset:
-    """Fit ``rho = A distance**beta``: plain, and times ``exp(B distance**w)`` for w = 1 and 1/2.
-
-    The exponent is the mean of the three. Its error holds their scatter, the largest of their
-    own errors, and the effect of the threshold's error.
-    """
-    curve = Curve(list(steady), *np.transpose([(y.value, y.error) for y in steady.values()]))
-    if not curve.error.all():  # the runs died out, as on a small lattice
-        return Onset(curve, Estimate(0, np.inf), np.inf)
-    x, weight = curve.x, curve.y / curve.error
-    # Each row turns the weighted logarithms of the densities into one fit's exponent.
-    rows = np.array(
-        [
-            np.linalg.pinv(np.transpose([np.log(x), x**0, *terms]) * weight[:, None])[0]
-            for terms in ([], [x], [x**0.5])
-        ]
-    )
-    values = rows @ (weight * np.log(curve.y))
-    from_form = float(np.hypot(np.linalg.norm(rows, axis=1).max(), values.std()))
-    # Moving the threshold by d changes ln(rho) by beta d / distance.
-    shift = (rows @ (weight * values.mean() / x)).mean() * critical.error
-    return Onset(curve, Estimate(values.mean(), from_form).widened(shift), from_form)
-
-
-def common_exponent(onsets: Sequence[Onset]) -> Estimate:
-    """The mean exponent. The thresholds' errors are independent, and only they average out."""
-    from_form = np.array([each.from_form for each in onsets])
-    mean = sum(each.beta.value for each in onsets) / len(onsets)
-    if np.isinf(from_form).any():
-        return Estimate(mean, np.inf)
-    from_thresholds = sum(each.beta.error**2 - each.from_form**2 for each in onsets) ** 0.5
-    return Estimate(mean, from_form.mean()).widened(from_thresholds / len(onsets))
-
 
 class Lines:
     """The two thresholds of a theory of the model, in the lattice rule's parameters."""
@@ -258,28 +170,9 @@ _DASHES = ((0, (1, 1.5)), (0, (5, 2)), "solid")
 
 def courses_figure(courses: xr.DataArray) -> Figure:
     figure, ax = style.panels()
-    for k, colour in zip(courses.k.values, style.shades(courses.sizes["k"]), strict=True):
-        curve = analysis.average(courses.sel(k=k))
-        mean = np.where(curve.y > 0, curve.y, np.nan)
-        style.band(ax, curve.x, mean, curve.error, color=colour, label=f"$k$ = {k:g}")
     ax.set(xscale="log", yscale="log", ylim=(2e-4, 1))
     ax.set(xlabel="time $t$", ylabel=r"infected density $\rho$")
-    ax.legend(loc="upper left", ncols=2)
-    return figure
-
-
-def decay_figure(searches: Mapping[str, Any]) -> Figure:
-    """The last round of each search: `searches` is keyed by the searched parameter's name."""
-    figure, axes = style.panels(2, sharey=True)
-    for ax, (name, search) in zip(axes, searches.items(), strict=True):
-        colours = style.shades(len(search.curves))
-        for (value, curve), colour in zip(search.curves.items(), colours, strict=True):
-            mean = np.where(curve.y > 0, curve.y, np.nan)
-            style.band(ax, curve.x, mean, curve.error, color=colour, label=f"{value:.4f}")
-        ax.plot(search.curve.x, search.curve.y, **style.UNSTABLE)
-        ax.set(xscale="log", yscale="log", xlabel="time $t$", ylim=(8e-3, 0.8))
-        ax.legend(title=f"${name}$", loc="lower left", ncols=2, handlelength=1, fontsize=7.5)
-    axes[0].set_ylabel(r"infected density $\rho$")
+    plot.curves(courses, ax=ax, label="$k$ = {:g}").legend(loc="upper left", ncols=2)
     return figure
 
 
@@ -303,17 +196,10 @@ def phase_figure(
             excess = side(grid[1], grid[0], eps)
             ax.contour(*grid, excess, [0], colors=colour, linestyles=[dashes], linewidths=1)
         ax.plot([], [], color=style.BLACK, linestyle=dashes, linewidth=1, label=name)
-    style.points(ax, ks, ps, c=style.VERMILION, label="E-P, measured", clip_on=False, zorder=5)
-    style.points(
-        ax,
-        list(spreading),
-        list(spreading.values()),
-        c=style.BLUE,
-        marker="s",
-        label="A-E, measured",
-        clip_on=False,
-        zorder=5,
-    )
+    look: dict[str, Any] = {"clip_on": False, "zorder": 5}
+    style.points(ax, ks, ps, c=style.VERMILION, label="E-P, measured", **look)
+    look |= {"c": style.BLUE, "marker": "s", "label": "A-E, measured"}
+    style.points(ax, list(spreading), list(spreading.values()), **look)
     for phase, position in {"A": (0.75, 0.61), "E": (0.88, 0.76), "P": (0.2, 0.87)}.items():
         ax.text(*position, phase, size=14, ha="center", va="center")
     ax.set(xlim=(0, 1), ylim=(0.47, 1), xlabel="vaccinated fraction $k$")
@@ -325,24 +211,17 @@ def phase_figure(
 def onset_figure(onsets: Mapping[str, Onset]) -> Figure:
     figure, (left, right) = style.panels(2)
     for (label, (curve, beta, _)), marker in zip(onsets.items(), style.MARKERS, strict=False):
-        _curve(left, curve, marker=marker, label=f"{label}: $\\beta$ = {beta}")
-        _curve(right, analysis.local_slopes(curve, span=2), marker=marker)
+        curve.plot(left, marker=marker, label=f"{label}: $\\beta$ = {beta}")
+        local_slopes(curve, span=2).plot(right, marker=marker)
     left.set(yscale="log", ylabel=r"steady density $\rho$")
-    left.set_yticks([0.1, 0.2, 0.4], ["0.1", "0.2", "0.4"])
-    left.tick_params(axis="y", which="minor", labelleft=False)
-    left.legend(loc="upper left", handletextpad=0.1, frameon=True)
+    left.legend(loc="upper left", handletextpad=0.1)
     left.set_ylim(top=2 * left.get_ylim()[1])
-    for ax in (left, right):
-        ax.set_xticks([0.01, 0.02, 0.05], ["0.01", "0.02", "0.05"])
-        ax.tick_params(axis="x", which="minor", labelbottom=False)
     right.axhline(0.583, **style.GUIDE)
     right.set(ylabel="local slope", ylim=(0.4, 0.75))
+    for ax in (left, right):
+        ax.set(xscale="log", xlabel=r"distance from the line $\Delta$")
+        style.plain_ticks(ax)
     return figure
-
-
-def _curve(ax: Axes, curve: Curve, **options: Any) -> None:
-    style.points(ax, curve.x, curve.y, curve.error, **options)
-    ax.set(xscale="log", xlabel=r"distance from the line $\Delta$")
 
 
 def k0_figure(k0: Mapping[float, Estimate], theories: Mapping[str, Lines], ratio: float) -> Figure:

@@ -8,8 +8,10 @@ import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epilib.analysis import Curve, zero_crossing
+from epilib.plot import style
+from epilib.plot.sliders import Slider, slider
 from epilib.publishing import Chapter, Claim
-from epilib.studies import style
 from epilib.theory.algebra import tidy
 from epilib.theory.deterministic.pairs import PairTheory
 from epilib.theory.deterministic.theory import Theory
@@ -262,9 +264,11 @@ class Approximations:
             if formula < 0:  # beyond k0
                 continue
             start = {"initial": {"I": 1e-10, "V": share}, "times": times}
-            trials = ({**p, "k": share, "b": formula * ratio} for ratio in (0.999, 1.001))
-            below, above = (np.diff(np.log(self._course(name, at, **start)))[0] for at in trials)
-            ratios.append(0.999 + 0.002 * below / (below - above))
+            trials = np.array([0.999, 1.001])
+            courses = [
+                self._course(name, {**p, "k": share, "b": formula * x}, **start) for x in trials
+            ]
+            ratios.append(zero_crossing(Curve(trials, np.diff(np.log(courses))[:, 0], 0)))
         chapter.compare("dilution.theory.full_b2", ratios, 1.0)
 
     def _draw(self, axes: Sequence[Axes], vaccination: float, top: float = 20) -> None:
@@ -283,9 +287,7 @@ class Approximations:
             for phase, position in {"A": (0.5, 0.62), "E": (0.95, 7), "P": (0.25, 8)}.items():
                 ax.text(*position, phase, ha="center", va="center", size=12)
             ax.set(yscale="log", xlim=(0, 1), ylim=(0.5, top), xlabel="vaccinated fraction $k$")
-            ax.set_yticks([0.5, 1, 2, 5, 10, 20], ["0.5", "1", "2", "5", "10", "20"])
-            ax.minorticks_off()
-            ax.set_title(name, loc="right")
+            style.plain_ticks(ax).set_title(name, loc="right")
         axes[0].set_ylabel("infection rate $b/c$")
         style.letter(axes)
 
@@ -296,10 +298,10 @@ class Approximations:
             ax.plot(*np.transpose(list(EXAMPLES.values())), "o", color=style.STATES["I"])
         return figure
 
-    def slider(self, frames: int) -> style.Slider:
+    def slider(self, frames: int) -> Slider:
         figure, axes = style.panels(len(self._lines), height=2.9)
         ratios = np.geomspace(1e-3, 1, frames)
-        return style.slider(figure, lambda ratio: self._draw(axes, ratio), ratios, "a/c = {:.2g}")
+        return slider(figure, lambda ratio: self._draw(axes, ratio), ratios, "a/c = {:.2g}")
 
     def course_figure(self, p: Mapping[str, float]) -> Figure:
         figure, axes = style.panels(len(EXAMPLES), sharey=True)

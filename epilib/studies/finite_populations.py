@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
-from epilib.analysis import Estimate
+from epilib.analysis.histograms import discrete_cdf
+from epilib.plot import style
+from epilib.plot.sliders import Slider, slider
 from epilib.publishing import Claim
-from epilib.studies import style
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "lam": 0.5}
 
@@ -67,8 +67,6 @@ CLAIMS = [
           "exponents 2/3 and −1/3.", kind="new", cap=0.02, depends=_VACCINE),
 ]  # fmt: skip
 
-COUNTERPARTS: dict[str, str] = {}
-
 _EXACT: dict[str, Any] = {**style.THEORY, "label": "master equation"}
 _DIFFUSION: dict[str, Any] = {"color": style.BLUE, "linestyle": "--", "label": "Fokker–Planck"}
 _SIMULATED: dict[str, Any] = {"color": style.STATES["I"], "markersize": 3, "label": "simulation"}
@@ -83,54 +81,14 @@ class ThreeWays(NamedTuple):
     survivors: np.ndarray
 
 
-def histogram_comparison(laws: Iterable[ThreeWays]) -> np.ndarray:
-    """Sampled and exact cumulative probabilities near each decile, and the sampling error."""
-    rows = []
-    for exact, _, survivors in laws:
-        cumulative, nodes = exact.values.cumsum(), exact.size - 1
-        counts = np.unique(np.searchsorted(cumulative, np.arange(1, 10) / 10))
-        size = max(survivors.size, 1)
-        sampled = (np.rint(survivors * nodes)[:, None] <= counts).sum(axis=0) / size
-        expected = cumulative[counts]
-        rows.append([sampled, expected, np.sqrt(expected * (1 - expected) / size)])
-    return np.hstack(rows)
-
-
 def diffusion_comparison(laws: Iterable[ThreeWays]) -> np.ndarray:
     """The cumulative probabilities of the diffusion and the exact ones, at every count."""
     rows = []
     for exact, diffusion, _ in laws:
         edges = exact["I"].values[1:] + 0.5 / (exact.size - 1)
         cumulative = np.interp(edges, diffusion.rho, diffusion.cumulative_integrate("rho"))
-        rows.append([cumulative, exact.values.cumsum()[1:]])
+        rows.append([cumulative, discrete_cdf(exact)(edges)])
     return np.hstack(rows)
-
-
-def peaks(law: xr.DataArray) -> int:
-    """The number of local maxima, one at the edge included, among values that are not tiny."""
-    values = law.values[law.values > 1e-14 * law.values.max()]
-    rising = np.diff(np.r_[0, values, 0]) > 0
-    return int((rising[:-1] & ~rising[1:]).sum())
-
-
-def barrier(lifetime: Callable[[int], float], nodes: int = 200) -> float:
-    """The slope in lifetime = C N^p exp(slope N), from three sizes in the ratio 1 : 2 : 4."""
-    small, middle, large = (np.log(lifetime(factor * nodes)) for factor in (1, 2, 4))
-    return float(large - 2 * middle + small) / nodes
-
-
-def limit(values: ArrayLike, small: ArrayLike, leading: ArrayLike | None = None) -> Estimate:
-    """Exact `values` extrapolated by a cubic in `small`; the error is the change from a quadratic.
-
-    Returns the constant term or, given a further column `leading`, its coefficient.
-    """
-
-    def fit(degree: int) -> float:
-        columns = np.vander(np.asarray(small), degree + 1, increasing=True)
-        design = columns if leading is None else np.column_stack([leading, columns])
-        return np.linalg.lstsq(design, np.asarray(values))[0][0]
-
-    return Estimate(fit(3), abs(fit(3) - fit(2)))
 
 
 def three_ways_figure(laws: Mapping[str, ThreeWays]) -> Figure:
@@ -155,7 +113,7 @@ def peaks_slider(
     steady_states: Callable[[float], Iterable[Any]],
     values: np.ndarray,
     start: float,
-) -> style.Slider:
+) -> Slider:
     figure, (linear, logarithmic) = style.panels(2)
 
     def draw(lam: float) -> None:
@@ -174,7 +132,7 @@ def peaks_slider(
         linear.legend(loc="upper center", ncols=2, handlelength=1.4, **opaque)
         style.letter([linear, logarithmic])
 
-    return style.slider(figure, draw, values, "λ = {:.3f}", start=int(abs(values - start).argmin()))
+    return slider(figure, draw, values, "λ = {:.3f}", start=int(abs(values - start).argmin()))
 
 
 def lifetimes_figure(

@@ -6,8 +6,8 @@ from matplotlib import colormaps
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
+from epilib.plot import style
 from epilib.publishing import Claim
-from epilib.studies import style
 
 PARAMETERS: dict[str, float] = {}
 _PICTURE = {"side": 256, "time": 6_000, "outbreaks": 8}

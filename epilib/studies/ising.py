@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import optimize
 
-from epilib.analysis import Estimate
+from epilib.analysis import Curve, local_slopes
+from epilib.plot import style
 from epilib.publishing import Claim
-from epilib.studies import style
 from epilib.theory.diffusion.ising import IsingMapping, ising_mapping
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "lam": 0.5}
@@ -73,28 +73,12 @@ CLAIMS = [
     ),
 ]
 
-_ROUNDING = 1e-6  # in a slope, from solutions that are found next to a triple root
 _COLOURS = (style.VERMILION, style.BLUE, style.GREEN)
 
 
-class Scaling(NamedTuple):
-    """A quantity at distances that shrink geometrically."""
-
-    distances: np.ndarray
-    values: np.ndarray
-
-    @property
-    def slopes(self) -> np.ndarray:
-        return np.diff(np.log(self.values)) / np.diff(np.log(self.distances))
-
-    @property
-    def exponent(self) -> Estimate:
-        """The last local slope. Its last change bounds the rest, if changes at least halve."""
-        return Estimate(self.slopes[-1], abs(self.slopes[-1] - self.slopes[-2])).widened(_ROUNDING)
-
-
-def scaling(quantity: Callable[[float], float], distances: np.ndarray) -> Scaling:
-    return Scaling(distances, np.array([quantity(distance) for distance in distances]))
+def slopes(quantity: Callable[[float], float], distances: np.ndarray) -> Curve:
+    """The local slopes of an exact quantity, between each distance and the next."""
+    return local_slopes(Curve(distances, [quantity(each) for each in distances], 0), span=1.01)
 
 
 @dataclass
@@ -138,9 +122,8 @@ class Cusp:
 
     def susceptibility(self, distance: float) -> float:
         """The derivative of the single solution by the field parameter, short of the cusp."""
-        nudge = (
-            0.01 * distance**1.5
-        )  # the response stays linear while the field is below this power
+        # The response stays linear while the field is below this power.
+        nudge = 0.01 * distance**1.5
         return self._response(self.at(-distance), nudge) / nudge
 
     def isotherm(self, distance: float) -> float:
@@ -166,18 +149,6 @@ class Cusp:
         return np.array(rows).T
 
 
-def fold_meeting(theory: Any, params: Mapping[str, float], imports: Sequence[float]) -> Estimate:
-    """The rate of importation at which the two folds meet, from their shrinking distance.
-
-    The window closes as the power 3/2 at any cusp. The error is the change from a linear to a
-    quadratic extrapolation.
-    """
-    folds = [theory.branch("lam", at={**params, "eps": eps}).attrs["folds"] for eps in imports]
-    widths = np.ptp(folds, axis=1) ** (2 / 3)
-    linear, quadratic = (np.polyfit(widths[-k - 1 :], imports[-k - 1 :], k)[-1] for k in (1, 2))
-    return Estimate(quadratic, abs(quadratic - linear))
-
-
 def magnet_points(temperatures: Sequence[float]) -> np.ndarray:
     """Rows of theta, h and m for the Curie-Weiss magnet, m = tanh[(m + H)/T]."""
     m, t, field = sp.symbols("m T H")
@@ -191,7 +162,7 @@ def magnet_points(temperatures: Sequence[float]) -> np.ndarray:
     return np.array(rows).T
 
 
-def blume_capel(occupied: float, distances: np.ndarray) -> dict[str, Scaling]:
+def blume_capel(occupied: float, distances: np.ndarray) -> dict[str, Curve]:
     """The mean-field magnet near its tricritical point, which lies at T = q = `occupied`."""
     y, q, t, field = sp.symbols("y q T H")  # y = (m + H)/T
     m = q * sp.sinh(y) / (1 - q + q * sp.cosh(y))
@@ -207,9 +178,9 @@ def blume_capel(occupied: float, distances: np.ndarray) -> dict[str, Scaling]:
         return cusp["H"] if cusp else np.nan
 
     return {
-        "beta": scaling(lambda d: solve(occupied * (1 - d), 0), distances**2),
-        "delta": scaling(lambda d: solve(occupied, d), distances**3),
-        "wing": scaling(wing, distances),
+        "beta": slopes(lambda d: solve(occupied * (1 - d), 0), distances**2),
+        "delta": slopes(lambda d: solve(occupied, d), distances**3),
+        "wing": slopes(wing, distances),
     }
 
 
@@ -238,20 +209,17 @@ def planes_figure(cusps: Sequence[Cusp]) -> Figure:
     return figure
 
 
-def _draw_slopes(ax: Axes, curves: Mapping[str, Scaling], power: int = 1) -> None:
+def _draw_slopes(ax: Axes, curves: Mapping[str, Curve], power: int = 1) -> None:
     for (label, curve), colour, marker in zip(
         curves.items(), _COLOURS, style.MARKERS, strict=False
     ):
-        middles = np.sqrt(curve.distances[1:] * curve.distances[:-1])
-        ax.semilogx(
-            middles, np.abs(curve.slopes) ** power, marker=marker, color=colour, label=label
-        )
-    decades = np.log10(middles)
+        ax.semilogx(curve.x, np.abs(curve.y) ** power, marker=marker, color=colour, label=label)
+    decades = np.log10(curve.x)
     ax.set_xlim(10 ** np.floor(decades.min()), 10 ** np.ceil(decades.max()))
     ax.tick_params(axis="x", which="minor", labelbottom=False)
 
 
-def exponents_figure(curves: Mapping[str, Mapping[str, Scaling]]) -> Figure:
+def exponents_figure(curves: Mapping[str, Mapping[str, Curve]]) -> Figure:
     figure, axes = style.panels(3)
     for ax, name, value in zip(axes, ("beta", "gamma", "delta"), (0.5, 1, 3), strict=True):
         by_system = {label: each[name] for label, each in curves.items()}
@@ -281,7 +249,7 @@ def curie_weiss_figure(points: Mapping[str, np.ndarray]) -> Figure:
     return figure
 
 
-def tricritical_figure(epidemic: Mapping[str, Scaling], magnet: Mapping[str, Scaling]) -> Figure:
+def tricritical_figure(epidemic: Mapping[str, Curve], magnet: Mapping[str, Curve]) -> Figure:
     figure, axes = style.panels(3)
     panels: dict[str, Any] = {
         "beta": (r"local $\beta$", "distance from threshold", [0.25], (0.24, 0.26)),

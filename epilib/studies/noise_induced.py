@@ -1,7 +1,7 @@
 """Noise-induced transitions: a noisy infection rate, and herding in vaccine hesitancy."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -10,8 +10,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import integrate
 
+from epilib.analysis import Curve
+from epilib.analysis.histograms import count_peaks
+from epilib.plot import style
+from epilib.plot.sliders import Slider, slider
 from epilib.publishing import Claim
-from epilib.studies import style
 from epilib.theory.diffusion.equation import Diffusion
 
 PARAMETERS = {"alpha": 0.4, "lam": 0.5, "a": 0.6, "b": 2.4, "R0": 3.0, "sigma": 0.9}
@@ -82,44 +85,7 @@ _NAMES = {"stratonovich": "Stratonovich", "ito": "Itô"}
 _COLOURS = {"stratonovich": style.VERMILION, "ito": style.BLUE}
 _RHO = r"infected density $\rho$"
 _GRID = np.linspace(0, 1, 801)[1:-1]
-#: A bin that is expected to hold less is visited too seldom for its error to be Gaussian.
-_RAREST_BIN = 0.005
-
-
-class Histogram(NamedTuple):
-    """The share of the time spent in each bin, with errors from the scatter between runs."""
-
-    edges: np.ndarray
-    share: np.ndarray
-    error: np.ndarray
-
-    def draw(self, ax: Axes, **options: Any) -> None:
-        width = np.diff(self.edges)
-        centres = self.edges[:-1] + width / 2
-        style.points(ax, centres, self.share / width, self.error / width, markersize=3, **options)
-
-
-def histogram(paths: xr.DataArray, edges: np.ndarray) -> Histogram:
-    """Samples within a run are correlated, so each run counts as one measurement."""
-    runs = paths.transpose("run", "time").values
-    shares = np.array([np.histogram(run, edges)[0] for run in runs]) / runs.shape[1]
-    return Histogram(edges, shares.mean(axis=0), shares.std(axis=0, ddof=1) / len(runs) ** 0.5)
-
-
-def paired(histograms: Sequence[Histogram], laws: Sequence[Any]) -> np.ndarray:
-    """Measured shares, expected shares and errors, in all bins that are not rare."""
-    rows = [
-        (measured.share, np.diff(law.cdf(measured.edges)), measured.error)
-        for measured, law in zip(histograms, laws, strict=True)
-    ]
-    table = np.concatenate(rows, axis=1)
-    return table[:, table[1] > _RAREST_BIN]
-
-
-def worst_miss(measured: Histogram, law: Any) -> float:
-    """The largest gap between a histogram and a law, in standard errors."""
-    share, expected, error = paired([measured], [law])
-    return float(np.max(np.abs(share - expected)[error > 0] / error[error > 0]))
+_POINTS: dict[str, Any] = {"band": False, "markersize": 3}
 
 
 def closed_form_gap(equation: Diffusion, params: Mapping[str, float]) -> np.ndarray:
@@ -157,8 +123,7 @@ def peak_census(equation: Diffusion, lam: float) -> tuple[np.ndarray, np.ndarray
     values = {"alpha": alphas[..., None], "lam": lam, "s": amplitudes[:, None]}
     rho = (1 - np.cos(np.linspace(0, np.pi, 1500)[1:-1])) / 2
     height = _formula(equation)(rho, *(values[name] for name in equation.parameters))
-    peaks = (height[..., 1:-1] > height[..., :-2]) & (height[..., 1:-1] >= height[..., 2:])
-    return peaks.sum(axis=-1), 1 + ((low < alphas) & (alphas < high))
+    return np.apply_along_axis(count_peaks, -1, height), 1 + ((low < alphas) & (alphas < high))
 
 
 def paths_figure(paths: xr.DataArray, equation: Diffusion, params: Mapping[str, float]) -> Figure:
@@ -173,14 +138,15 @@ def paths_figure(paths: xr.DataArray, equation: Diffusion, params: Mapping[str, 
     return figure
 
 
-def densities_figure(histograms: Mapping[Any, Histogram], laws: Mapping[Any, Any]) -> Figure:
+def densities_figure(histograms: Mapping[Any, Curve], laws: Mapping[Any, Any]) -> Figure:
     """Both mappings have the keys (convention, amplitude)."""
     amplitudes = list(dict.fromkeys(s for _, s in laws))
     figure, axes = style.panels(len(amplitudes))
     for (convention, s), law in laws.items():
         ax, colour = axes[amplitudes.index(s)], _COLOURS[convention]
         ax.plot(_GRID, law.pdf(_GRID), color=colour, linewidth=1.1, label=_NAMES[convention])
-        histograms[convention, s].draw(ax, color=colour, marker="s" if convention == "ito" else "o")
+        marker = "s" if convention == "ito" else "o"
+        histograms[convention, s].plot(ax, color=colour, marker=marker, **_POINTS)
         ax.set(title=f"$s = {s:g}$", xlabel=_RHO, xlim=(0, 1))
     for ax in axes:
         ax.set_ylim(bottom=0)
@@ -226,9 +192,7 @@ def regions_figure(
     return figure
 
 
-def cusp_slider(
-    equation: Diffusion, lam: float, cusp: Mapping[str, float], frames: int
-) -> style.Slider:
+def cusp_slider(equation: Diffusion, lam: float, cusp: Mapping[str, float], frames: int) -> Slider:
     figure, (plane, ax) = style.panels(2)
     _draw_regions(plane, equation, lam)
     (marker,) = plane.plot([], [], "o", color=style.STATES["I"], markersize=7)
@@ -244,29 +208,14 @@ def cusp_slider(
         peaks.set_data(positions, density.pdf(positions) + 0.15)
 
     amplitudes = cusp["s"] * np.linspace(0.3, 1.8, frames)
-    return style.slider(figure, draw, amplitudes, "s = {:.2f}", start=3 * frames // 4)
+    return slider(figure, draw, amplitudes, "s = {:.2f}", start=3 * frames // 4)
 
 
-class CountLaw(NamedTuple):
-    """A master equation's law of one density, with the `cdf` of a continuous one."""
-
-    probability: xr.DataArray
-
-    def cdf(self, x: np.ndarray) -> np.ndarray:
-        densities = self.probability[self.probability.dims[0]].values
-        return np.append(0, self.probability.values.cumsum())[np.searchsorted(densities, x)]
-
-
-def count_edges(nodes: int, bins: int = 20) -> np.ndarray:
-    """Bin edges that fall halfway between the densities that `nodes` nodes can have."""
-    return (np.linspace(0, nodes + 1, bins + 1).round() - 0.5) / nodes
-
-
-def hesitancy_figure(histograms: Mapping[float, Histogram], laws: Mapping[float, Any]) -> Figure:
+def hesitancy_figure(histograms: Mapping[float, Curve], laws: Mapping[float, Any]) -> Figure:
     figure, ax = style.panels()
     for (k, law), colour, marker in zip(laws.items(), style.PALETTE, style.MARKERS, strict=False):
         ax.plot(_GRID, law.pdf(_GRID), color=colour, linewidth=1.1)
-        histograms[k].draw(ax, color=colour, marker=marker, label=f"$k = {k:g}$")
+        histograms[k].plot(ax, color=colour, marker=marker, label=f"$k = {k:g}$", **_POINTS)
     ax.set(xlabel="hesitant fraction $x$", ylabel="probability density $P(x)$", yscale="log")
     ax.set(xlim=(0, 1), ylim=(0.02, 20))
     ax.legend()
@@ -277,17 +226,15 @@ def reproduction_figure(
     laws: Mapping[float, Any],
     extremes: Sequence[float],
     risk: Mapping[float, float],
-    measured: xr.DataArray,
+    measured: Curve,
 ) -> Figure:
-    """`extremes` are R with nobody and with everybody hesitant; `measured` is over k and run."""
+    """`extremes` are R with nobody and with everybody hesitant; `measured` is the risk by k."""
     figure, (ax, curve) = style.panels(2)
     lowest, span = extremes[0], extremes[1] - extremes[0]
     ax.axvspan(1, max(1, extremes[1]), color=style.PHASES["active"], linewidth=0)
-    errors = measured.std("run", ddof=1) / measured.sizes["run"] ** 0.5
     for (k, law), colour, marker in zip(laws.items(), style.PALETTE, style.MARKERS, strict=False):
         ax.plot(lowest + span * _GRID, law.pdf(_GRID) / span, color=colour, label=f"$k = {k:g}$")
-        mean, error = measured.sel(k=k).mean(), errors.sel(k=k)
-        style.points(curve, k, mean, error, color=colour, marker=marker, markersize=5, zorder=3)
+        measured.between(k, k).plot(curve, color=colour, marker=marker, markersize=5, zorder=3)
         mean_number = lowest + span * law.mean()
     ax.axvline(mean_number, **style.GUIDE)
     ax.set(xlabel="reproduction number $R$", ylabel="probability density $P(R)$", ylim=(0, 2.5))
