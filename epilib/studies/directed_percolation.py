@@ -4,15 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
-from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from epilib.analysis import Curve, Estimate, average, local_slopes
+from epilib import plot
+from epilib.analysis import Estimate, local_slopes
+from epilib.plot import style
 from epilib.publishing import Claim
-from epilib.studies import style
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 
@@ -122,120 +120,24 @@ COUNTERPARTS = {
 }
 
 
-def gaps(ours: Mapping[str, Estimate], theirs: Mapping[str, Estimate]) -> tuple[Any, ...]:
-    """The differences, zero and their errors: the arguments of `Chapter.compare`."""
-    differences = [ours[name] - theirs[name] for name in ours]
-    return [gap.value for gap in differences], 0, [gap.error for gap in differences]
-
-
-def pooled(*estimates: Estimate) -> Estimate:
-    """The weighted mean of estimates, with the error that it has if they are fully correlated."""
-    values, errors = np.transpose([(each.value, each.error) for each in estimates])
-    weights = errors**-2
-    return Estimate(np.average(values, weights=weights), (1 / errors).sum() / weights.sum())
-
-
-def clusters_figure(runs: xr.Dataset, states: tuple[str, ...]) -> Figure:
-    figure, axes = style.panels(3, height=2.7)
-    for ax, frame in zip(axes, runs["configuration"].isel(run=0), strict=True):
-        style.snapshot(ax, frame.values.reshape(round(frame.size**0.5), -1), states)
-        ax.set_title(f"$t$ = {float(frame.time):,.0f}")
-    return figure
-
-
-def threshold_figure(threshold: Any) -> Figure:
-    figure, (scaled, slopes) = style.panels(2)
+def draw_local_exponent(ax: Axes, threshold: Any) -> None:
+    """The local exponent of the critical decay, and the fitted one over its window."""
     delta = threshold.delta
-    colours = style.shades(len(threshold.curves))
-    for colour, (lam, curve) in zip(colours, threshold.curves.items(), strict=True):
-        _band(scaled, curve.scaled(y=curve.x**delta.value), color=colour, label=f"{lam:.4f}")
-    scaled.set(xscale="log", xlabel="time $t$", ylabel=r"$\rho\, t^{\delta}$")
-    scaled.legend(title=r"$\lambda$", loc="upper left")
-
-    local = local_slopes(threshold.curve, span=4)
-    style.points(slopes, local.x, -local.y, local.error, color=style.STATES["I"])
-    low, high = delta.value - delta.error, delta.value + delta.error
-    slopes.fill_between(threshold.window, low, high, color=style.GREY, alpha=0.3, linewidth=0)
-    slopes.plot(threshold.window, [delta.value] * 2, **style.THEORY)
-    slopes.set(xscale="log", xlabel="time $t$", ylabel=r"local exponent at $\lambda_c$")
-    return figure
+    local_slopes(threshold.curve, span=4).scaled(y=-1).plot(ax, band=False, color=style.STATES["I"])
+    style.band(ax, threshold.window, [delta.value] * 2, delta.error, **style.THEORY)
+    ax.set(xscale="log", xlabel="time $t$", ylabel=r"local exponent at $\lambda_c$")
 
 
 def scaling_figure(threshold: Any, decays: Mapping[float, Any], off: Any, finite: Any) -> Figure:
     """The three panels of the paper's Fig. 5."""
     figure, (raw, by_distance, by_size) = style.panels(3, height=3.0)
-    lam_c = threshold.critical.value
-    distances = sorted({round(abs(lam - lam_c), 8) for lam in decays})
-    colours = dict(zip(distances, style.shades(len(distances))[::-1], strict=True))
-    for lam, runs in sorted(decays.items()):
-        distance = round(abs(lam - lam_c), 8)
-        curve, label = average(runs), f"{distance:g}" if lam > lam_c else None
-        _band(raw, _visible(curve), color=colours[distance])
-        if lam in off.curves:
-            _band(by_distance, off.curves[lam], color=colours[distance], label=label)
-    critical = threshold.curve.between(100)
-    _band(raw, critical, color=style.STATES["I"])
+    raw.set(xscale="log", yscale="log", xlabel="time $t$", ylabel=r"infected density $\rho$")
+    plot.curves(decays, ax=raw, label=None).set_ylim(3e-3, 1)
+    critical, delta = threshold.curve.between(100), threshold.delta.value
+    critical.plot(raw, band=True, color=style.STATES["I"])
     t = np.geomspace(*threshold.window)
-    anchor = np.median((critical.y * critical.x**threshold.delta.value)[-15:])
-    raw.plot(t, anchor * t**-threshold.delta.value, **style.UNSTABLE)
-    raw.set(xlabel="time $t$", ylabel=r"infected density $\rho$", ylim=(3e-3, 1))
-    by_distance.set(xlabel=r"$t\,|\Delta|^{\nu_\parallel}$", ylabel=r"$\rho\, t^{\delta}$")
-    by_distance.legend(title=r"$|\Delta|$", loc="lower left")
-
-    for colour, (side, curve) in zip(
-        style.shades(len(finite.curves)), finite.curves.items(), strict=True
-    ):
-        _band(by_size, curve, color=colour, label=f"{side:g}")
-    by_size.set(xlabel="$t\\,L^{-z}$", ylabel=r"$\rho\, L^{\beta/\nu_\perp}$")
-    by_size.legend(title="$L$", loc="lower left")
-    for ax in (raw, by_distance, by_size):
-        ax.set(xscale="log", yscale="log")
-    _plain_ticks(by_size.yaxis)
+    raw.plot(t, np.median((critical.y * critical.x**delta)[-15:]) * t**-delta, **style.UNSTABLE)
+    off.plot(by_distance)
+    finite.plot(by_size, band=True).legend(title="$L$", loc="lower left")
+    by_size.set(xlabel=r"$t\,L^{-z}$", ylabel=r"$\rho\, L^{\beta/\nu_\perp}$")
     return figure
-
-
-def plateau_figure(plateaus: Mapping[float, Estimate], lam_c: Estimate, rise: Any) -> Figure:
-    figure, ax = style.panels()
-    distances = np.array(list(plateaus)) - lam_c.value
-    densities = list(plateaus.values())
-    style.points(ax, distances, densities, xerr=lam_c.error, color=style.STATES["I"])
-    ax.plot(distances, rise(distances), **style.THEORY, label=rf"$\beta$ = {rise.exponent}")
-    ax.set(xscale="log", yscale="log", xlabel=r"$\Delta = \lambda - \lambda_c$")
-    ax.set_ylabel(r"stationary density $\rho$")
-    _plain_ticks(ax.xaxis, ax.yaxis)
-    ax.legend()
-    return figure
-
-
-def lifetime_figure(lifetimes: Mapping[int, Curve], fit: Any) -> Figure:
-    figure, (raw, scaled) = style.panels(2)
-    looks = zip(style.shades(len(lifetimes)), style.MARKERS, strict=False)
-    for (colour, marker), (side, curve) in zip(looks, lifetimes.items(), strict=True):
-        look = {"color": colour, "marker": marker}
-        style.points(raw, curve.x, curve.y, curve.error, label=side, linestyle="-", **look)
-        if (fitted := fit.curves.get(side)) is not None:
-            style.points(scaled, fitted.x, fitted.y, fitted.error, **look)
-    raw.axvline(fit.critical.value, **style.GUIDE)
-    raw.set(yscale="log", xlabel=r"$\lambda$", ylabel=r"mean lifetime $\tau$")
-    raw.legend(title="$L$", loc="upper left")
-    scaled.set_yscale("log")
-    _plain_ticks(scaled.yaxis)
-    scaled.set(xlabel=r"$\Delta\, L^{1/\nu_\perp}$", ylabel=r"$\tau\, L^{-z}$")
-    return figure
-
-
-def _plain_ticks(*axes: Axis) -> None:
-    """Label short logarithmic axes at 1, 2, 5, ..., without powers of ten."""
-    for axis in axes:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(ticker.NullFormatter())
-
-
-def _visible(curve: Curve) -> Curve:
-    """Up to the last time at which the curve stands clear of its noise."""
-    return curve.between(high=curve.x[curve.y > 3 * curve.error].max(initial=0))
-
-
-def _band(ax: Axes, curve: Curve, **look: Any) -> None:
-    style.band(ax, curve.x, curve.y, curve.error, **look)

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from epilib import plot
 from epilib.analysis import Estimate, average, bootstrap
+from epilib.plot import style
 from epilib.publishing import Claim
-from epilib.studies import style
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 
@@ -133,31 +133,24 @@ def memory(courses: xr.DataArray) -> Estimate:
     )
 
 
-def loops_figure(loops: Mapping[str, Loop], branches: Mapping[str, xr.Dataset]) -> Figure:
+def loops_figure(
+    loops: Mapping[str, Loop], theories: Mapping[str, Any], params: Mapping[str, float]
+) -> Figure:
     """Both branches on each graph, over the theory's steady states."""
     figure, axes = style.panels(3, height=3.0, sharey=True)
+    span = {"lam": (0.475, 0.715)}
     for ax, (name, loop) in zip(axes, loops.items(), strict=True):
-        _draw_branch(ax, branches["complete"], style.BLACK, "mean field")
+        plot.branches(theories["complete"], span, params, ax=ax, label="mean field")
         if name != "complete":
-            _draw_branch(ax, branches[name], style.GREY, "pair approximation")
-        for runs, marker, colour, label in (
-            (loop.down, "o", style.BLUE, r"$\lambda$ falling"),
-            (loop.up, "^", style.VERMILION, r"$\lambda$ rising"),
-        ):
-            curve = average(runs)
-            style.points(ax, curve.x, curve.y, curve.error, marker=marker, c=colour, label=label)
-        ax.set(title=_TITLES[name], xlabel=r"transmissibility $\lambda$")
-        ax.set(xlim=(0.475, 0.715), ylim=(-0.02, 0.8))
-    axes[0].set_ylabel(r"infected density $\rho$")
+            plot.branches(theories[name], span, params, ax=ax, color=style.GREY, label="pairs")
+        average(loop.down).plot(ax, band=False, c=style.BLUE, label=r"$\lambda$ falling")
+        rising = average(loop.up)
+        rising.plot(ax, band=False, marker="^", c=style.VERMILION, label=r"$\lambda$ rising")
+        ax.set(title=_TITLES[name], ylim=(-0.02, 0.8))
+        ax.label_outer()
+        ax.legend().remove()
     figure.legend(*axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
-
-
-def _draw_branch(ax: Axes, branch: xr.Dataset, colour: str, label: str) -> None:
-    stable, density = branch["stable"], branch["density"]
-    tint: dict[str, Any] = {"color": colour}
-    ax.plot(branch.lam, density.where(stable), **style.THEORY | tint, label=label)
-    ax.plot(branch.lam, density.where(~stable), **style.UNSTABLE | tint)
 
 
 def areas_figure(loops: Mapping[str, Mapping[float, Loop]]) -> Figure:

@@ -8,11 +8,11 @@ import sympy as sp
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
-from epilib.model import Model
+from epilib import plot
+from epilib.plot import style
+from epilib.plot.sliders import Slider, slider
 from epilib.publishing import Chapter, Claim
-from epilib.studies import style
 from epilib.theory.algebra import tidy
 from epilib.theory.deterministic.moments import Formulas
 from epilib.theory.deterministic.theory import Theory
@@ -192,129 +192,57 @@ def exponent(distance: sp.Expr) -> sp.Rational:
     return sp.Rational(1, min(powers))
 
 
-class PhaseDiagram:
-    """The threshold, the fold and the tricritical point, evaluated from their formulas."""
-
-    def __init__(self, theory: Theory, recovery: float) -> None:
-        point = theory.tricritical_point("lam", "sigma")
-        assert point is not None
-        lines = [theory.threshold("lam"), theory.fold("lam")]
-        self._lines = sp.lambdify([eta, sigma], [line.subs(gamma, recovery) for line in lines])
-        self._point = sp.lambdify(eta, [x.subs(gamma, recovery) for x in point.values()])
-
-    def _wedge(self, vaccination: float) -> tuple[np.ndarray, ...]:
-        effectiveness = np.linspace(self._point(vaccination)[1], 1, 2000, endpoint=False)
-        return effectiveness, *self._lines(vaccination, effectiveness)
-
-    def bistable_area(self, vaccination: float) -> float:
-        """The share of the unit square of sigma and lambda in which two states are stable."""
-        effectiveness, threshold, fold = self._wedge(vaccination)
-        return float(np.trapezoid(threshold.clip(max=1) - fold.clip(max=1), effectiveness))
-
-    def draw(self, ax: Axes, vaccination: float, top: float = 1) -> None:
-        lambda_t, sigma_t = self._point(vaccination)
-        gentle = np.linspace(0, sigma_t, 200)
-        with np.errstate(invalid="ignore"):  # there is no fold on this stretch
-            continuous = self._lines(vaccination, gentle)[0]
-        steep, threshold, fold = self._wedge(vaccination)
-        threshold, fold = threshold.clip(max=2 * top), fold.clip(max=2 * top)
-        ax.set_facecolor(style.PHASES["absorbing"])
-        ax.fill_between(
-            [*gentle, *steep], [*continuous, *threshold], 2 * top, color=style.PHASES["active"]
-        )
-        ax.fill_between(steep, fold, threshold, color=style.PHASES["bistable"])
-        ax.plot(gentle, continuous, **style.THEORY)
-        ax.plot(steep, threshold, steep, fold, **style.UNSTABLE)
-        ax.plot(sigma_t, lambda_t, "o", color=style.VERMILION, markersize=6)
-        ax.text(0.3, 0.6, "endemic", ha="center", transform=ax.transAxes)
-        ax.text(0.985, 0.025, "disease-free", ha="right", transform=ax.transAxes)
-        ax.set(xlim=(0, 1), ylim=(0, top), title=rf"$\eta = {vaccination:.2f}$")
-        ax.set(xlabel=r"vaccine effectiveness $\sigma$", ylabel=r"transmissibility $\lambda$")
-
-    def figure(self, *vaccinations: float) -> Figure:
-        figure, axes = style.panels(len(vaccinations), height=3.3)
-        for ax, vaccination in zip(axes, vaccinations, strict=True):
-            self.draw(ax, vaccination)
-        _legend(axes[0])
-        return figure
-
-    def slider(self, frames: int) -> style.Slider:
-        figure, ax = style.panels()
-
-        def draw(vaccination: float) -> None:
-            ax.clear()
-            self.draw(ax, vaccination, top=1.5)
-            ax.axhline(1, **style.GUIDE)
-            _legend(ax)
-
-        return style.slider(figure, draw, np.linspace(0.02, 0.54, frames), "η = {:.2f}", start=2)
+def bistable_area(theory: Theory, rates: Mapping[str, float]) -> float:
+    """The share of the unit square of sigma and lambda in which two states are stable."""
+    point: Any = theory.tricritical_point("lam", "sigma")
+    effectiveness = np.linspace(float(point["sigma"].subs(rates)), 1, 2000, endpoint=False)
+    lines = [line.subs(rates) for line in (theory.threshold("lam"), theory.fold("lam"))]
+    threshold, fold = np.minimum(sp.lambdify(sigma, lines)(effectiveness), 1)
+    return float(np.trapezoid(threshold - fold, effectiveness))
 
 
-def _legend(ax: Axes) -> None:
-    wedge = Patch(facecolor=style.PHASES["bistable"], edgecolor=style.BLACK, linestyle="--")
-    ax.legend([wedge, ax.lines[3]], ["bistable", "tricritical point"], loc="upper left")
-
-
-def compartment_figure(model: Model) -> Figure:
+def phase_slider(theory: Theory, recovery: float, frames: int) -> Slider:
+    """The phase diagram as vaccination speeds up."""
     figure, ax = style.panels()
-    model.diagram(ax, style.STATES)
-    return figure
+
+    def draw(vaccination: float) -> None:
+        ax.clear()
+        rates = {"gamma": recovery, "eta": vaccination}
+        plot.phases(theory, {"sigma": (0, 1), "lam": (0, 1.5)}, at=rates, ax=ax)
+        ax.axhline(1, color=style.GREY, linewidth=0.8)
+        ax.get_legend().set_loc("upper left")  # or it would jump between frames
+
+    return slider(figure, draw, np.linspace(0.02, 0.54, frames), "η = {:.2f}", start=2)
 
 
-def _draw_branch(ax: Axes, branch: xr.Dataset, **look: Any) -> None:
-    stable = branch["stable"].values | np.isin(branch["lam"], branch.folds)
-    unstable = ~stable | np.isin(branch["lam"], branch.folds)
-    ax.plot(branch["lam"], branch["density"].where(stable), **look)
-    ax.plot(branch["lam"], branch["density"].where(unstable), "--", color=look["color"])
-
-
-def bistability_figure(theory: Theory, branch: xr.Dataset, p: Mapping[str, float]) -> Figure:
-    figure, (left, right) = style.panels(2)
-    threshold = float(branch["lam"][0])
-    fold = min(branch.folds, default=threshold)
-    inside = fold + 0.5 * (threshold - fold)
-    left.axvspan(fold, threshold, color=style.PHASES["bistable"])
-    _draw_branch(left, branch, color=style.BLACK)
-    left.plot([0, threshold], [0, 0], **style.THEORY)
-    left.plot([threshold, 2 * threshold], [0, 0], **style.UNSTABLE)
-    left.axvline(inside, **style.GUIDE)
-    for value, name in (fold, r"$\lambda^*$"), (threshold, r"$\lambda_c$"):
-        left.text(value, 0.93, name, ha="center")
-    left.set(xlim=(0.5 * threshold, 1.3 * threshold), ylim=(-0.03, 1))
-    left.set(xlabel=r"transmissibility $\lambda$", ylabel=r"infected density $\rho$")
-
-    at, times = {**p, "lam": inside}, np.linspace(0, 50 / p["gamma"], 300)
+def draw_outbreaks(ax: Axes, theory: Theory, at: Mapping[str, float]) -> None:
+    """Outbreaks of eight sizes among the vaccinated, coloured by fate, and the endemic states."""
+    times = np.linspace(0, 50 / at["gamma"], 300)
     for start in 0.01, 0.03, 0.05, 0.07, 0.1, 0.2, 0.5, 1.0:
         course = theory.integrate(at, initial={"I": start, "V": 1 - start}, times=times)["I"]
-        right.plot(times, course, color=style.STATES["I" if course[-1] > start / 2 else "V"])
+        ax.plot(times, course, color=style.STATES["I" if course[-1] > start / 2 else "V"])
     for state in theory.steady_states(at)[1:]:
-        right.axhline(state.density, **(style.THEORY if state.stable else style.UNSTABLE))
-    right.set(xlabel="time $t$", ylabel=r"$\rho$", ylim=(-0.03, 1), xlim=(0, times[-1]))
-    return figure
+        ax.axhline(state.density, **(style.THEORY if state.stable else style.UNSTABLE))
+    ax.set(xlabel="time $t$", ylabel=r"infected density $\rho$", xlim=(0, times[-1]))
 
 
-def onset_figure(theory: Theory, p: Mapping[str, float], sigma_t: float) -> Figure:
+def onset_figure(theory: Theory, p: Mapping[str, float], point: Mapping[str, float]) -> Figure:
+    """How the endemic branch begins, at the tricritical `point` and short of it."""
     figure, (left, right) = style.panels(2)
     cases = {r"\sigma_T - 0.3": -0.3, r"\sigma_T - 0.01": -0.01, r"\sigma_T": 0.0}
+    distances = np.geomspace(1e-7, 1e-1, 13)
     for (name, offset), colour in zip(cases.items(), style.shades(3), strict=True):
-        branch = theory.branch("lam", at={**p, "sigma": sigma_t + offset})
-        threshold = float(branch["lam"][0])
-        look = {"color": colour, "label": rf"$\sigma = {name}$"}
-        _draw_branch(left, branch, **look)
-        distances = np.geomspace(1e-7, 1e-1, 13)
-        settings = ({**p, "sigma": sigma_t + offset, "lam": threshold + x} for x in distances)
-        right.loglog(distances, [theory.steady_states(at)[-1].density for at in settings], **look)
-    guide = np.array([1e-6, 1e-4])
-    for power, height, name in (1, 3, "1"), (0.5, 8, "1/2"):
-        right.plot(guide, height * guide**power, **style.GUIDE)
-        right.annotate(
-            f"slope {name}",
-            (1e-5, height * 1e-5**power),
-            (6, -6) if power == 1 else (-42, 6),
-            textcoords="offset points",
+        at, label = {**p, "sigma": point["sigma"] + offset}, rf"$\sigma = {name}$"
+        plot.branches(
+            theory, {"lam": (0, 2 * point["lam"])}, at, ax=left, color=colour, label=label
         )
-    left.set(xlim=(0, 2 * threshold), ylim=(0, 0.8), xlabel=r"transmissibility $\lambda$")
-    left.set(ylabel=r"infected density $\rho$")
-    left.legend(loc="upper left")
+        values = theory.threshold("lam", at=at) + distances
+        densities = [theory.steady_states(at | {"lam": x})[-1].density for x in values]
+        right.loglog(distances, densities, color=colour)
+    guide = np.array([1e-6, 1e-4])
+    for power, height, name, shift in (1, 3, "1", (6, -6)), (0.5, 8, "1/2", (-42, 6)):
+        right.plot(guide, height * guide**power, **style.GUIDE)
+        middle = 1e-5, height * 1e-5**power
+        right.annotate(f"slope {name}", middle, shift, textcoords="offset points")
     right.set(xlabel=r"$\lambda - \lambda_c$", ylabel=r"$\rho$")
     return figure

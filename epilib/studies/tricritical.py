@@ -1,13 +1,18 @@
 """The tricritical point of the vaccine model on the complete graph: Pires et al., Fig. 6."""
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import sympy as sp
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from epilib.analysis import Curve, Estimate, bootstrap, time_average
+from epilib import plot
+from epilib.analysis import Curve, Estimate, average, local_slopes, time_average
+from epilib.analysis.estimate import values_and_errors
+from epilib.plot import style
 from epilib.publishing import Claim
 
 #: simulate(nodes, runs, times, d_lam=0, d_sigma=0): runs from full infection, near the point.
@@ -46,6 +51,7 @@ SIZES: dict[str, dict[str, Any]] = {
 
 _TABLE, _FIGURE = "Pires et al., Table II", "Pires et al., Fig. 6"
 _HALF = sp.S.Half
+_LOG_LOG: dict[str, Any] = {"xscale": "log", "yscale": "log"}
 # Against an exact value, three standard errors alone would fail one build in a few hundred.
 _ONE_MORE_ERROR = 0.02
 
@@ -105,78 +111,6 @@ COUNTERPARTS = {
 }
 
 
-class Parting(NamedTuple):
-    """When the decays at plus and minus each `distance` differ by a factor e, and their density."""
-
-    distance: list[float]
-    time: list[Estimate]
-    density: list[Estimate]
-
-
-def exponent(
-    x: Iterable[Any], y: Iterable[Any], density: Iterable[Any], width: float = 1
-) -> Estimate:
-    """The power p in y = A x^p, extrapolated to zero density; x and y may hold estimates.
-
-    Corrections to scaling are fitted as a power series in the density. Each term has a Gaussian
-    prior `width` times as wide as that term of ln(1 + 3 density), so the error includes what the
-    data leave open about the series.
-    """
-    (xs, x_error), (ys, y_error), (small, _) = map(_values_and_errors, (x, y, density))
-    orders = np.arange(1, 21)
-    series = width * (3 * small[:, None]) ** orders / orders
-    design = np.column_stack([np.log(xs), np.ones(len(xs))])
-    rough_power = np.polyfit(np.log(xs), np.log(ys), 1)[0]
-    noise = np.hypot(y_error / ys, rough_power * x_error / xs)
-    weighted = np.linalg.solve(np.diag(noise**2) + series @ series.T, design)
-    covariance = np.linalg.inv(design.T @ weighted)
-    return Estimate((covariance @ weighted.T @ np.log(ys))[0], covariance[0, 0] ** 0.5)
-
-
-def fall_times(decay: xr.DataArray, steps: int = 10) -> tuple[np.ndarray, list[Estimate]]:
-    """Equal steps in ln(density): the middle of each, and the time that the mean takes over it."""
-    log_time = np.log(decay.time.values)
-    levels = np.geomspace(0.3, 1.05 * float(decay.mean("run").min()), steps + 1)
-
-    def durations(runs: np.ndarray) -> np.ndarray:
-        depth = np.maximum.accumulate(-np.log(runs.mean(axis=0)))
-        return np.diff(np.exp(np.interp(-np.log(levels), depth, log_time)))
-
-    return np.sqrt(levels[1:] * levels[:-1]), bootstrap(durations, _rows(decay))
-
-
-def parting(
-    simulate: Simulator, name: str, unit: float, nodes: int, runs: int, distances: np.ndarray
-) -> Parting:
-    """Follow the decay on both sides of the point, at ever smaller distances in `name`.
-
-    The parting times found so far say how long to run; a run that falls short is made longer.
-    """
-    found = Parting(list(unit * distances), [], [])
-    until = 130.0
-    for step, distance in enumerate(found.distance):
-        if step > 1:
-            recent = [time.value for time in found.time[-2:]]
-            line = np.polyfit(np.log(found.distance[step - 2 : step]), np.log(recent), 1)
-            until = 1.3 * float(np.exp(np.polyval(line, np.log(distance))))
-        while True:
-            times = np.geomspace(until / 20, until, 60)
-            pair = simulate(nodes, runs, times, **{name: [-distance, distance]})["I"]
-            sides = [_rows(pair.isel({name: side})) for side in range(2)]
-            if _gap(*sides)[-1] > 1.05:
-                break
-            until *= 2
-
-        def landmark(one: np.ndarray, other: np.ndarray, times: np.ndarray = times) -> list[Any]:
-            time = np.interp(1, _gap(one, other), times)
-            return [time, np.interp(time, times, np.sqrt(one.mean(axis=0) * other.mean(axis=0)))]
-
-        time, density = bootstrap(landmark, *sides)
-        found.time.append(time)
-        found.density.append(density)
-    return found
-
-
 def lifetimes(by_size: Mapping[int, xr.Dataset]) -> tuple[list[Estimate], list[Estimate]]:
     """For each size, the mean lifetime, and the mean density over the middle of a run's life."""
     times, densities = [], []
@@ -184,14 +118,14 @@ def lifetimes(by_size: Mapping[int, xr.Dataset]) -> tuple[list[Estimate], list[E
         ends = runs.extinction_time.values
         midlife = [
             np.interp(end * np.linspace(0.2, 0.8, 13), runs.time.values, run).mean()
-            for end, run in zip(ends, _rows(runs["I"]), strict=True)
+            for end, run in zip(ends, runs["I"].transpose("run", "time").values, strict=True)
         ]
         times.append(time_average(np.c_[ends]))
         densities.append(time_average(np.c_[midlife]))
     return times, densities
 
 
-def crossover(
+def steady_densities(
     simulate: Simulator, lam: float, sigma: float, nodes: int, runs: int, distances: np.ndarray
 ) -> dict[float, Curve]:
     """The steady density against d_lam, for three values of d_sigma."""
@@ -203,7 +137,7 @@ def crossover(
         late = simulate(nodes, runs, times, d_lam=distance, d_sigma=d_sigma)["I"]
         steady.append([time_average(late.sel(d_sigma=shift)) for shift in d_sigma])
     columns = zip(d_sigma, zip(*steady, strict=True), strict=True)
-    return {shift: Curve(d_lam, *_values_and_errors(column)) for shift, column in columns}
+    return {shift: Curve(d_lam, *values_and_errors(column)) for shift, column in columns}
 
 
 def end_slopes(steady: Mapping[float, Curve]) -> tuple[Estimate, Estimate]:
@@ -228,13 +162,79 @@ def collapse_spread(fan: xr.DataArray, power: float, nu: float) -> float:
     return float(heights.max() / heights.min())
 
 
-def _gap(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    return np.maximum.accumulate(np.abs(np.log(one.mean(axis=0) / other.mean(axis=0))))
+def draw_local_exponent(ax: Axes, runs: xr.DataArray, correction: float) -> None:
+    """The local exponent of the decay, beside the line that its first correction predicts."""
+    slopes = local_slopes(average(runs[..., ::8]).between(40), span=3)
+    style.points(ax, slopes.x**-0.5, -slopes.y, slopes.error, color=style.STATES["I"])
+    shrinking = np.linspace(0, 0.03)
+    ax.plot(shrinking, (1 + correction * shrinking) / 2, label="first correction", **style.THEORY)
+    ax.axhline(0.5, **style.GUIDE)
+    ax.set(xlabel="$t^{-1/2}$", ylabel=r"local exponent $-d\ln\rho\,/\,d\ln t$", xlim=0)
+    ax.legend(loc="upper right")
 
 
-def _rows(runs: xr.DataArray) -> np.ndarray:
-    return runs.transpose("run", "time").values
+def sizes_figure(by_size: Mapping[int, xr.Dataset], lifetime: Any, density: Any) -> Figure:
+    """The two fits against N, and the collapse with the printed exponents applied to N."""
+    figure, (left, middle, right) = style.panels(3, height=2.9)
+    lifetime.plot(left).set(xlabel="nodes $N$", ylabel="mean lifetime")
+    density.plot(middle).set(xlabel="nodes $N$", ylabel="density at mid-life")
+    _draw_scaled_decays(right, by_size, 1.9, 0.50 / 0.49)
+    right.set(xlabel="$t/N^{1.9}$", ylabel=r"$\rho\,N^{0.50/0.49}$")
+    return figure
 
 
-def _values_and_errors(numbers: Iterable[Any]) -> Any:
-    return np.array([(float(x), getattr(x, "error", 0.0)) for x in numbers]).T
+def scaling_figure(
+    fan: xr.DataArray,
+    by_size: Mapping[int, xr.Dataset],
+    steady: Mapping[float, Curve],
+    found: Mapping[str, Estimate],
+) -> Figure:
+    """The four panels of the paper's Fig. 6."""
+    figure, (a, b, c, d) = style.panels(2, 2)
+    for ax in a, b, d:
+        ax.set(**_LOG_LOG)
+    # The few runs of a smoke test can give exponents wild enough to overflow an axis.
+    names = ("delta", "beta", "nu_parallel", "phi", "nu_perp", "z")
+    delta, beta, nu, phi, nu_perp, z = np.clip([found[name].value for name in names], 0.1, 4)
+    distances = np.unique(abs(fan.d_lam))
+    colours = dict(zip(distances, [style.BLACK, *style.shades(len(distances) - 1)], strict=True))
+    for d_lam in fan.d_lam.values:
+        curve, colour = average(fan.sel(d_lam=d_lam)), colours[abs(d_lam)]
+        curve.plot(a, color=colour, label=None if d_lam < 0 else f"±{d_lam:.4f}" if d_lam else "0")
+        if d_lam:
+            late = curve.between(100)
+            late.scaled(abs(d_lam) ** nu, late.x ** (beta / nu)).plot(b, color=colour)
+    critical = average(fan.sel(d_lam=0)).between(300)
+    height = np.median(critical.y * critical.x**delta)
+    a.plot(critical.x, height * critical.x**-delta, **(style.UNSTABLE | {"color": style.VERMILION}))
+    a.set(xlabel="time $t$", ylabel=r"infected density $\rho$", xlim=10, ylim=(2e-3, 1))
+    a.legend(title=r"$\Delta_\lambda$", loc="lower left")
+    b.set(xlabel=r"$t\,|\Delta_\lambda|^{\nu_\parallel}$", ylim=(0.1, 20))
+    b.set(ylabel=r"$\rho\,t^{\beta/\nu_\parallel}$")
+
+    _draw_scaled_decays(c, by_size, z / 3, beta / nu_perp / 3)
+    c.set(xlabel="$t/L^z$, with $L = N^{1/3}$", ylabel=r"$\rho\,L^{\beta/\nu_\perp}$")
+    c.legend(title="$N$", loc="lower left")
+
+    scaled = {s: rho.scaled(s ** (-1 / phi), s ** (-beta / phi)) for s, rho in steady.items()}
+    plot.curves(scaled, ax=d, label="{:.3f}")
+    for curve, end, reach, slope in (
+        (scaled[max(scaled)], 0, 8, 1),
+        (scaled[min(scaled)], -1, 1 / 8, 0.5),
+    ):
+        stretch = np.geomspace(1, reach, 3)
+        x, y = curve.x[end] * stretch, 0.55 * curve.y[end] * stretch**slope
+        d.plot(x, y, **style.GUIDE)
+        d.annotate(f"slope {slope:g}", (x[1], y[1]), (0, -12), textcoords="offset points")
+    d.set(xlabel=r"$\Delta_\lambda\,\Delta_\sigma^{-1/\phi}$")
+    d.set(ylabel=r"$\rho\,\Delta_\sigma^{-\beta/\phi}$")
+    d.legend(title=r"$\Delta_\sigma$", loc="upper left")
+    return figure
+
+
+def _draw_scaled_decays(ax: Axes, by_size: Mapping[int, xr.Dataset], z: float, fall: float) -> None:
+    ax.set(**_LOG_LOG)
+    for (nodes, runs), colour in zip(by_size.items(), style.shades(len(by_size)), strict=True):
+        curve = average(runs["I"]).between(100)
+        curve = curve.between(high=curve.x[curve.y > 0.02 * nodes ** (-1 / 3)].max())
+        curve.scaled(nodes**-z, nodes**fall).plot(ax, band=True, color=colour, label=f"{nodes:,}")
