@@ -172,3 +172,12 @@ def test_the_pairs_of_two_such_diseases_have_the_threshold_of_either():
 def test_a_trickle_of_imported_cases_has_its_steady_state():
     theory = ep.mean_field(ep.Model({"S + I -> 2I": 0.5, "I -> S": 1, "S -> I": 1e-20}))
     assert [state.density / 2e-20 for state in theory.steady_states()] == approx([1])
+
+
+def test_a_critical_decay_stays_critical_for_very_long():
+    """A drift of 1e-10 in the number of nodes would move the threshold by as much."""
+    times = np.array([1e6, 1e8])
+    course = ep.mean_field(ep.models.sis).integrate(
+        {"lam": 1, "gamma": 1}, initial={"I": 1}, times=times
+    )
+    assert course["I"].values == approx(1 / (1 + times), rel=1e-6)

@@ -1,7 +1,7 @@
 """Time courses in the logarithms of the densities, so that no trough is too deep to follow."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,9 +43,16 @@ def in_units_of(
 
 
 class Monomials:
-    """Equations whose every term is a coefficient times powers of the variables."""
+    """Equations whose every term is a coefficient times powers of the variables.
 
-    def __init__(self, equations: Mapping[sp.Symbol, sp.Expr]) -> None:
+    They keep the linear expressions `conserved` constant. A solver does so only in the variables
+    themselves, so in their logarithms any drift is pulled back.
+    """
+
+    def __init__(
+        self, equations: Mapping[sp.Symbol, sp.Expr], conserved: Sequence[sp.Expr]
+    ) -> None:
+        self._sums = np.array([[total.coeff(x) for x in equations] for total in conserved], float)
         self.coefficients: list[sp.Expr] = []
         rows, powers = [], []
         for row, change in enumerate(equations.values()):
@@ -65,15 +72,20 @@ class Monomials:
         acting = self._acting(coefficients, occupied) & occupied[self._rows]
         owners = np.eye(len(start))[self._rows][acting][:, occupied]
         powers, coefficients = self._powers[acting][:, occupied] - owners, coefficients[acting]
+        sums, totals = self._sums[:, occupied], self._sums @ start
+        pull = abs(coefficients).max(initial=0) * sums
 
         def terms(u: np.ndarray) -> np.ndarray:
             return coefficients * np.exp(np.minimum(powers @ u, 300))  # a trial step may overshoot
 
+        def values(u: np.ndarray) -> np.ndarray:
+            return np.exp(np.minimum(u, 300))
+
         found = solved(
-            lambda u: terms(u) @ owners,
+            lambda u: terms(u) @ owners - (sums @ values(u) - totals) @ pull,
             logs[occupied],
             np.append(0, times),
-            Dfun=lambda u, _: (owners.T * terms(u)) @ powers,
+            Dfun=lambda u, _: (owners.T * terms(u)) @ powers - pull.T @ sums * values(u),
             rtol=1e-13,
             atol=1e-12,
             mxstep=200_000,

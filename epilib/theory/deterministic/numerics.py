@@ -17,6 +17,7 @@ from scipy import linalg
 from epilib.population import limit_of
 from epilib.theory.deterministic.courses import Function, Monomials, in_units_of, solved
 from epilib.theory.deterministic.flow import Flow
+from epilib.wiring import groups_of
 
 _NOTHING = 1e-60  # a density that stands in for zero
 _STEP = 1e-100  # of the complex-step derivative, which has no rounding error to fear
@@ -116,8 +117,14 @@ class Numerics:
 
     @cached_property
     def _monomials(self) -> tuple[list[sp.Symbol], Monomials, Any]:
-        equations = {**self.flow.moments.change, **(self.flow.moments.like_pairs or {})}
-        monomials = Monomials(equations)
+        moments, model = self.flow.moments, self.flow.model
+        equations = {**moments.change, **(moments.like_pairs or {})}
+        conserved = [
+            sp.Add(*(x for x in equations if moments.states[x] in {(state,) for state in group}))
+            for group in groups_of(model.states, model._live)
+        ]
+        conserved += [x - moments.derived[x] for x in moments.like_pairs or {}]
+        monomials = Monomials(equations, conserved)
         return list(equations), monomials, self._compiled([], monomials.coefficients)
 
     def course(self, shares: Mapping[str, Any], times: np.ndarray, p: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ from epilib.simulation.chain.job import require_resolvable, settings_of
 from epilib.simulation.ensemble import Ensemble
 from epilib.simulation.record import Record, times_record
 
-_FEWEST_LIVES = 200
+_BIAS_OVER_ERROR = 0.7
 
 
 def spreading(
@@ -144,7 +144,7 @@ def quasi_stationary(
     area, square_area, extinctions = (
         np.diff(totals[name]) for name in survivors.TOTALS.names or ()
     )
-    _warn_if_unsettled(area.reshape(ensemble.points, -1, 2), extinctions.sum(axis=1))
+    _warn_if_too_short(area.reshape(ensemble.points, -1, 2), extinctions.sum(axis=1))
     with np.errstate(divide="ignore"):
         variables = {
             "density": area.sum(axis=1) / time / graph.size,
@@ -214,12 +214,18 @@ def _require_room(model: Model, graph: Graph, ensemble: Ensemble, per_run: int, 
     )
 
 
-def _warn_if_unsettled(halves: np.ndarray, extinctions: np.ndarray) -> None:
+def _warn_if_too_short(halves: np.ndarray, extinctions: np.ndarray) -> None:
     """`halves` is over point, run and half of the measurement."""
-    change, runs = np.diff(halves)[..., 0], halves.shape[1]
-    lives = extinctions.reshape(change.shape).mean(axis=1)
-    if runs > 1:
-        limit = -stdtrit(runs - 1, 1e-4 / len(change)) * change.std(axis=1, ddof=1) / runs**0.5
-        if (abs(change.mean(axis=1)) > limit + 1e-9 * halves.mean()).any():
-            warnings.warn("the density is still drifting: give a longer relaxation", stacklevel=3)
-    del lives
+    if (runs := halves.shape[1]) < 2:
+        return
+    change, whole = np.diff(halves)[..., 0], halves.sum(axis=2)
+    limit = -stdtrit(runs - 1, 1e-4 / len(change)) * change.std(axis=1, ddof=1) / runs**0.5
+    if (abs(change.mean(axis=1)) > limit + 1e-9 * halves.mean()).any():
+        warnings.warn("the density is still drifting: give a longer relaxation", stacklevel=3)
+    # Restarting from a short past biases a run by up to the square of its relative scatter.
+    biased = whole.std(axis=1, ddof=1) * runs**0.5 > _BIAS_OVER_ERROR * whole.mean(axis=1)
+    if (biased & extinctions.reshape(whole.shape).any(axis=1)).any():
+        warnings.warn(
+            "so many short runs have a bias near the error of their mean: take fewer, longer ones",
+            stacklevel=3,
+        )
