@@ -44,11 +44,14 @@ parts:
   - caption: Manual
     chapters:
       - file: appendix/api_models
+      - file: appendix/api_experiments
       - file: appendix/api_theory
       - file: appendix/api_analysis
+      - file: appendix/api_plot
       - file: appendix/api_outbreaks
       - file: appendix/api_fluctuations
       - file: appendix/api_noise
       - file: appendix/performance
       - file: appendix/limits
       - file: appendix/building
+      - file: appendix/contributing

@@ -6,6 +6,11 @@ from epilib.analysis.curves import Curve, average, interpolate, local_slopes
 from epilib.analysis.decay import critical_point
 from epilib.analysis.drift import steady_branch
 from epilib.analysis.estimate import Estimate
+from epilib.analysis.experiments import (
+    moment_ratio_crossing,
+    quasi_stationary_exponents,
+    spreading_exponents,
+)
 from epilib.analysis.finite_size import finite_size_scaling, scan_transition
 from epilib.analysis.landmarks import asymptotic_exponent, crossover_times, fall_times
 from epilib.analysis.means import bootstrap, common_value, time_average
@@ -29,7 +34,10 @@ __all__ = [
     "finite_size_scaling",
     "interpolate",
     "local_slopes",
+    "moment_ratio_crossing",
     "power_law",
+    "quasi_stationary_exponents",
+    "spreading_exponents",
     "scan_transition",
     "steady_branch",
     "time_average",

@@ -64,7 +64,8 @@ class Solution:
         correction: np.ndarray | float = 0.0,
     ) -> None:
         design = np.column_stack(columns) / error[:, None]
-        norms = np.linalg.norm(design, axis=0) + 1e-300
+        norms = np.linalg.norm(design, axis=0)
+        norms[norms == 0] = 1
         inverse = np.linalg.pinv(design / norms, 1e-13) / norms[:, None]
         self.coefficients = inverse @ (y / error)
         self.noise = (noise / error) @ inverse.T

@@ -1,30 +1,33 @@
-"""Several observables near one threshold, fitted together over the parameter and a scale s.
+"""Several observables near one threshold, fitted together over the parameter x and a scale s.
 
-Each is ``ln y = a ln s + F(u) + (b + c u) s**-w`` with ``u = (x - critical) s**(1/nu)`` and F a
-polynomial. The threshold and nu are shared, so the threshold's error enters each exponent once.
+Each is ``ln y = a ln s + b s**-w + F(u)``, with ``u = (x - critical) s**(1/nu)`` and F a parabola.
+The threshold and nu are shared, so the threshold's error enters each exponent once.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import math
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import minimize_scalar
 
-from epilib.analysis._fitting import Correction, Solution, ladder, settle
-from epilib.analysis.curves import spread
+from epilib.analysis._fitting import Correction, Solution, ladder
+from epilib.analysis.curves import Curve, spread
 from epilib.analysis.estimate import Estimate
 
-ORDER = 2
-_REACH = 1.0  # the largest departure of ln y from its critical value that F is trusted with
-_BOUNDS = np.array([(-4, 4), (0.2, 2.5)])  # of the threshold, the values spanning ±1, and of 1/nu
+_REACH = 0.8  # the largest departure of ln y from its critical value that F is trusted with
+_GROWTH = 0.3, 1.8  # the range of 1/nu
+_LEAST_STEP = 1.35  # between the times that are fitted
+_STEADY = 2.5  # standard errors by which a later window may move a result
 _HOPELESS = 4.0  # the misfit beyond which the data are not taken to scale
 
 
 @dataclass(frozen=True)
 class Points:
-    """ln y at `scale`, less ln y at the scale `since` where that is not zero."""
+    """ln y at `scale`, less ln y at the scale `since` where that is a smaller one."""
 
     name: np.ndarray
     x: np.ndarray
@@ -41,101 +44,214 @@ class Points:
         columns = zip(*(vars(part).values() for part in parts), strict=True)
         return Points(*(np.concatenate(column, axis=-1) for column in columns))
 
-    @property
-    def first(self) -> np.ndarray:
-        return np.where(self.since > 0, self.since, self.scale)
+    @staticmethod
+    def steps(name: str, value: float, logs: Curve) -> Points:
+        """The changes of ln y between times. Unlike ln y itself, they are nearly independent."""
+        kept: list[int] = []
+        for k in reversed(range(len(logs))):
+            if not kept or logs.x[kept[0]] >= _LEAST_STEP * logs.x[k]:
+                kept.insert(0, k)
+        t, y, noise = logs.x[kept], np.diff(logs.y[kept]), np.diff(logs._noise[:, kept])
+        return Points(np.full(len(y), name), np.full(len(y), value), t[1:], t[:-1], y, noise)
 
     def weighing_errors(self) -> np.ndarray:
-        """No error below the median of its like: few runs make some small by luck."""
-        own = spread(self.noise)
-        like = (self.name[:, None] == self.name) & (self.scale[:, None] == self.scale)
-        return np.maximum(own, np.nanmedian(np.where(like, own, np.nan), axis=1))
+        """The errors, smoothed: as measured, they would favour points that strayed to one side."""
+        own, log_scale = spread(self.noise), np.log(self.scale / self.scale.max())
+        x = (self.x - self.x.mean()) / (np.ptp(self.x) or 1)
+        trends = np.column_stack([x**0, log_scale, log_scale**2, x, x * np.exp(log_scale)])
+        smooth = np.empty_like(own)
+        for like in self.name == np.unique(self.name)[:, None]:
+            smooth[like] = trends[like] @ np.linalg.lstsq(trends[like], np.log(own[like]))[0]
+        return np.maximum(np.exp(smooth), own / 1.5)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    estimates: dict[str, Estimate]  # "critical", and the power a of each observable
-    used: Points
+    estimates: dict[str, Estimate]  # "critical", and each observable's a; if it is flat, its F(0)
+    window: tuple[float, float]
     p_value: float
 
 
 class JointFit:
-    """`flat` names the observables with a = 0. With one value of x, that is the threshold."""
+    """The observables that are `flat` have a = 0. If x has only one of `values`, it is critical.
+
+    A window spans at least the factor `span` in s, and starts `margin` times later than it must.
+    `farther` says how a user gets larger s.
+    """
 
     def __init__(
-        self, points: Points, correction: Correction, span: float, flat: Collection[str] = ()
+        self,
+        parts: list[Points],
+        values: int,
+        correction: Correction,
+        *,
+        span: float = 6,
+        margin: float = 5,
+        farther: str,
+        flat: Collection[str] = (),
     ) -> None:
+        self.correction, self.span, self.margin = correction, span, margin
+        self.farther, self.flat, self.swept = farther, list(flat), values > 1
+        self.too_few = ValueError(
+            f"too few points stand clear of their noise: add runs, or {farther}"
+        )
+        if not parts:
+            raise self.too_few
+        points = Points.joined(parts)
         self.points = points.where(spread(points.noise) > 1e-13)
-        self.correction, self.span, self.flat = correction, span, flat
-        values = np.unique(points.x)
-        self.swept = values.size > 1
-        self.centre, self.unit = (values[0] + values[-1]) / 2, np.ptp(values) / 2 or 1.0
+        self.names, self.values = np.unique(points.name), np.unique(self.points.x)
+        if self.values.size < 1 + self.swept:
+            raise self.too_few
+        self.last = points.scale.max()
 
-    def solve(self, more: str) -> Outcome:
-        points = self.points
-        names = set(points.name)
+    def solve(self) -> Outcome:
+        points = self._near(self.points) if self.swept else self.points
+        starts = self._starts(points)
+        fit = cache(lambda start: self._fit(points.where(points.since >= start)))
 
+        def steady(start: float) -> bool:
+            later = [other for other in starts if other >= 1.9 * start]
+            drifts = (drift for other in later for drift in _drifts(fit(start), fit(other)))
+            return fit(start).acceptable and all(abs(d) <= _STEADY * noise for d, noise in drifts)
+
+        # A good fit can hide a bias of several errors, which shows as a drift with the window.
+        passing = next((start for start in starts if steady(start)), starts[-1])
+        start = next((s for s in starts if s >= self.margin * passing), starts[-1])
+        best = fit(start)
+        if best.misfit > _HOPELESS and not best.acceptable:
+            raise ValueError(f"the data do not follow a scaling law yet: {self.farther}")
+        if self.swept:
+            self._require_inside(best, points)
+        # Where the data end too soon for the margin, what is left of the drift is an error.
+        before = max((s for s in starts if s <= start / 1.9), default=starts[0])
+        unsettled = start < self.margin * passing or (start == starts[-1] != starts[0])
+        inflation = math.sqrt(max(best.misfit, 1)) if best.p_value < 0.02 else 1.0
+        estimates = {
+            name: Estimate(value, inflation * float(spread(noise))).widened(
+                unsettled * math.sqrt(max(drift**2 - by_chance**2, 0))
+            )
+            for (name, (value, noise)), (drift, by_chance) in zip(
+                best.results.items(), _drifts(fit(before), best), strict=True
+            )
+        }
+        return Outcome(estimates, (start, points.scale.max()), best.p_value)
+
+    def rough_threshold(self, start: float) -> float:
+        return self._fit(self.points.where(self.points.since >= start)).parameters[0]
+
+    def _starts(self, points: Points) -> list[float]:
         def enough(keep: np.ndarray) -> bool:
             part = points.where(keep)
-            fewest = min(np.unique(part.scale[part.name == name]).size for name in names)
-            return fewest >= 2 + self.correction.terms and (
-                part.scale.max() >= 0.99 * self.span * part.first.min()
+            scales = min(np.unique(part.scale[part.name == name]).size for name in self.names)
+            wide = part.scale.max() >= 0.99 * self.span * part.since.min()
+            spare = len(part.y) > len(self.names) * (2 + self.correction.terms + self.swept)
+            return wide and scales >= 2 + self.correction.terms and (spare or not self.swept)
+
+        if not (starts := ladder(points.since, enough)):
+            raise self.too_few
+        return starts
+
+    def _near(self, points: Points) -> Points:
+        """Without the points that are too far from the threshold, the farthest leaving first."""
+        while True:
+            starts = self._starts(points)
+            middling = points.where(points.since >= starts[len(starts) // 3])
+            critical, growth, response = self._fit(middling).parameters
+            away = abs(response * (points.x - critical)) * (points.scale / self.last) ** growth
+            keep = away <= max(_REACH, 0.7 * away.max())
+            if keep.all() or np.unique(points.x[keep]).size < 2:
+                return points
+            points = points.where(keep)
+
+    def _require_inside(self, fit: Solution, points: Points) -> None:
+        critical, error = fit.results["critical"][0], spread(fit.results["critical"][1])
+        low, high = self.values[[0, -1]]
+        step = _REACH / 2 / abs(fit.parameters[2])
+        if not fit.determined:
+            raise ValueError(
+                f"from {low:g} to {high:g} the curves differ too little to place a threshold: "
+                "add runs, or take values three times as far apart"
             )
-
-        starts = ladder(points.first, enough)
-        if self.swept:
-            self._fit(points.where(points.first >= starts[-1]))
-        start, best, found = settle(
-            lambda start: self._fit(points.where(points.first >= start)), starts
-        )
-        return Outcome(found, points.where(points.first >= start), best.p_value)
-
-    def _columns(self, points: Points, place: float, growth: float, w: float) -> np.ndarray:
-        """By point and term: the power, the corrections, then the powers of u."""
-
-        def at(scale: np.ndarray) -> np.ndarray:
-            ratio = scale / self.points.scale.max()
-            u = ((points.x - self.centre) / self.unit - place) * ratio**growth
-            fading = [(scale / points.first.min()) ** -w * u**k for k in range(1 + self.swept)]
-            powers = [u**k for k in range(1 + ORDER * self.swept)]
-            return np.column_stack([np.log(ratio), *fading * self.correction.terms, *powers])
-
-        return at(points.scale) - (points.since > 0)[:, None] * at(points.first)
+        late = points.x[points.scale >= self.last / 2.1]
+        if not late.size or abs(late - critical).min() > 2 * step or np.unique(late).size < 2:
+            advice = "no two values are close enough to the threshold"
+        elif not low - (high - low) / 2 <= critical <= high + (high - low) / 2:
+            advice = f"the threshold seems to lie outside {low:g} to {high:g}"
+        else:
+            return
+        values = ", ".join(f"{critical + k * max(step, error):.6g}" for k in (-1, 0, 1))
+        raise ValueError(f"{advice}: run next at {values}")
 
     def _fit(self, points: Points) -> Solution:
-        error, names, w = points.weighing_errors(), np.unique(points.name), self.correction.exponent
-        own = points.name[:, None] == names
+        error, own = points.weighing_errors(), points.name[:, None] == self.names
+        scales = np.array([points.scale, points.since]) / self.last
+        free = ~np.isin(self.names, self.flat)
 
-        def design(*trial: float) -> np.ndarray:
-            columns = self._columns(points, *trial)
-            blocks = own[:, :, None] * columns[:, None, :]
-            blocks[:, np.isin(names, list(self.flat)), 0] = 0
-            return blocks.reshape(len(columns), -1)
+        def term(at_both: np.ndarray) -> np.ndarray:
+            """A column for each observable, from a function of the two scales of each point."""
+            return own * (at_both[0] - (points.since < points.scale) * at_both[1])[:, None]
 
-        def linear(trial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            weighted = design(*trial, w) / error[:, None]
-            coefficients = np.linalg.lstsq(weighted, points.y / error)[0]
-            return coefficients, points.y / error - weighted @ coefficients
+        fading = (scales / scales.min()) ** -self.correction.exponent
+        basis = [term(np.log(scales)) * free, term(scales**0), term(fading) * self.correction.terms]
+        critical, growth, bend = self.values[0], 1.0, 0 * basis[0]
+        # The bend of F is held where the last round put it. Left to move with the threshold, its
+        # noise would pass for information, and halve the error.
+        for turn in range(3 * self.swept):
+            if turn and self.values.size > 2:
+                bend = term(((points.x - critical) * scales**growth) ** 2)
+            held = np.column_stack([*basis, bend])
+            critical, growth = _locate(points, error, held, lambda g: term(scales**g))
 
-        best = np.array([0.0, 1.0])
+        def linearised(growth: float) -> tuple[Solution, Solution]:
+            u = (points.x - critical) * scales**growth
+            columns = [*basis, bend, term(u)]
+            linear = Solution(columns, points.y, error, points.noise)
+            *_, fades, _, response = linear.coefficients.reshape(len(columns), -1)
+            doubt = self.correction.noise * (term(fading * np.log(scales / scales.min())) @ fades)
+            tilts = [term(u * np.log(scales)) @ response, -term(scales**growth) @ response]
+            noise = points.noise + doubt
+            return linear, Solution([*columns, *tilts], linear.residuals * error, error, noise)
+
+        linear, solution = linearised(growth)
+        # The threshold is less sharp if 1/nu is smaller, so its error takes the unlucky side.
+        unlucky = max(growth - float(spread(solution.noise[:, -2])), growth / 2)
+        noise, count = linearised(unlucky)[1].noise, len(self.names)
+        for k, name in enumerate(self.names):
+            column = k if free[k] else count + k
+            solution.results[name] = linear.coefficients[column], noise[:, column]
         if self.swept:
-            trials = [np.array([place, 0.9]) for place in np.linspace(-2, 2, 9)]
-            first = min(trials, key=lambda trial: (linear(trial)[1] ** 2).sum())
-            best = least_squares(lambda t: linear(t)[1], first, bounds=_BOUNDS.T, ftol=1e-5).x
-        coefficients, residuals = linear(best)
-        fitted, at = design(*best, w), np.append(best, w)
-        *tilts, by_w = (
-            (design(*(at + h)) - fitted) @ coefficients / 1e-6 for h in 1e-6 * np.eye(3)
-        )
-        noise = points.noise + self.correction.noise * by_w
-        solution = Solution([fitted, *tilts * self.swept], residuals * error, error, noise)
-        terms = fitted.shape[1] // len(names)
-        for k, name in enumerate(names):
-            solution.report(name, k * terms, coefficients[k * terms])
-        if self.swept:
-            solution.results["critical"] = (
-                self.centre + self.unit * best[0],
-                self.unit * solution.noise[:, -2],
-            )
-            solution.results["nu"] = best[1], solution.noise[:, -1]
+            response = linear.coefficients[-count:]
+            clarity = abs(response) / (spread(linear.noise)[-count:] + 1e-300)
+            solution.results["critical"] = critical, noise[:, -1]
+            solution.parameters = np.array([critical, growth, response[clarity.argmax()]])
+            solution.determined = clarity.max() > 3
         return solution
+
+
+def _locate(
+    points: Points, error: np.ndarray, held: np.ndarray, growing: Callable[[float], np.ndarray]
+) -> tuple[float, float]:
+    """The threshold and 1/nu that fit best, beside the columns that are `held`."""
+    held = held / error[:, None]
+    rest = np.eye(len(error)) - held @ np.linalg.pinv(held, 1e-12)
+    y, centre, unit = rest @ (points.y / error), points.x.mean(), np.ptp(points.x) or 1.0
+    places = np.sinh(np.linspace(-2.5, 2.5, 2001))[:, None]
+
+    def best_place(growth: float) -> tuple[float, float]:
+        """Each observable has its own points, so the gains in chi-square simply add."""
+        columns = growing(growth) / error[:, None]
+        flat, tilted = rest @ columns, rest @ (columns * ((points.x - centre) / unit)[:, None])
+        sizes = (
+            (tilted**2).sum(0) - 2 * places * (tilted * flat).sum(0) + places**2 * (flat**2).sum(0)
+        )
+        gains = ((y @ tilted - places * (y @ flat)) ** 2 / (sizes + 1e-300)).sum(axis=1)
+        return -gains.max(), centre + unit * places[gains.argmax(), 0]
+
+    growth = minimize_scalar(lambda g: best_place(g)[0], bounds=_GROWTH, options={"xatol": 0.01}).x
+    return best_place(growth)[1], growth
+
+
+def _drifts(early: Solution, late: Solution) -> list[tuple[float, float]]:
+    """How far each result moves between two windows, and how far noise alone would move it."""
+    pairs = zip(early.results.values(), late.results.values(), strict=True)
+    return [(b - a, float(spread(b_noise - a_noise))) for (a, a_noise), (b, b_noise) in pairs]

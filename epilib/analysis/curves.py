@@ -170,6 +170,10 @@ def interpolate(curves: Any, at: Estimate | float) -> Curve:
     family, (value, deviation) = as_family(curves), uncertain("at", at)
     if not min(family) <= value <= max(family):
         raise ValueError(f"at = {value:g} is not between {min(family):g} and {max(family):g}")
+    return through_nearest(family, value, deviation)
+
+
+def through_nearest(family: dict[float, Curve], value: float, deviation: Any = 0.0) -> Curve:
     nearest = sorted(family, key=lambda label: abs(label - value))[:3]
     if not all(np.array_equal(family[label].x, family[nearest[0]].x) for label in nearest):
         raise ValueError("the curves to interpolate must share their values of x")

@@ -4,18 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.linalg import norm
-from scipy.optimize import least_squares
 
-from epilib.analysis._fitting import Correction, Fit, Solution, ladder, settle
-from epilib.analysis.curves import Curve, as_family, logarithm, spread
+from epilib.analysis._fitting import Correction, Fit
+from epilib.analysis._joint import JointFit, Points
+from epilib.analysis.curves import Curve, as_family, logarithm, spread, through_nearest
 from epilib.analysis.estimate import Estimate
 
 NEAR = 1.2  # curves that end within this distance in ln(density) are interpolated
-_SHORTEST = 8.0  # the least ratio between the last and first times of a window
 _FLAT = 0.04  # a decay exponent below this is a plateau
-# Of the critical value (the curves span -1 to 1), of 1/nu, and of the delay over the first time.
-_BOUNDS = (-2, 2), (0.3, 1.6), (-0.8, 10)
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,9 +33,8 @@ def critical_point(curves: Any, *, correction: Estimate | float | None = 1.0) ->
 
     `curves` is ``{value: curve}`` or a DataArray over the parameter, ``run`` and ``time``, with
     common times and values on both sides of the transition. The nearest curves are fitted
-    together, as ``A (t + t0)**-delta`` times a smooth departure that vanishes at the critical
-    value. A `correction` w other than 1 makes that ``A (t**w + B)**(-delta/w)``, and None leaves
-    the plain power law. The error of delta includes that of the critical point.
+    together, as ``A t**-delta exp(B t**-correction)`` times a smooth departure that vanishes at the
+    critical value; None leaves the plain power law. The error of delta includes the threshold's.
     The system must be large enough for its size not to matter by the last time.
     """
     term = Correction("correction", correction)
@@ -114,104 +109,24 @@ def neighbours(family: dict[float, Curve]) -> dict[float, Curve]:
     return {value: logs for value, logs in alive.items() if away[value] <= reach}
 
 
-def _onset(times: np.ndarray, log_density: np.ndarray) -> float:
-    """When the slope first nears its late value. An earlier fit is good only by accident."""
-    steepness = -np.gradient(log_density, np.log(times))
-    late = np.median(steepness[times >= times[-1] / 100])
-    return times[np.argmax(steepness >= 0.7 * late)]
-
-
-def _table(near: dict[float, Curve], family: dict[float, Curve]) -> tuple[np.ndarray, ...]:
-    """Values, times, ln(density), its noise, and where each curve is close to the `near` ones.
-
-    A curve that dies out late is kept until it leaves them: it shows how fast curves leave.
-    """
-    times = next(iter(near.values())).x
-    middle = np.mean([logs.y for logs in near.values()], axis=0)
-    rows = []
-    for value, curve in sorted(family.items()):
+def joint_fit(near: dict[float, Curve], family: dict[float, Curve], term: Correction) -> JointFit:
+    """Of the `near` curves, and of the others until they leave them."""
+    middle, parts = np.mean([logs.y for logs in near.values()], axis=0), []
+    for value, curve in family.items():
         curve = curve._where(curve.x > 0)
         density = np.maximum(curve.y, 1e-300)
         close = (curve.y > 3 * curve.error) & (abs(np.log(density) - middle) < NEAR)
-        close = np.logical_and.accumulate(close) | (value in near)
-        dies_out = not close[-1] and np.log(density[-1]) < middle[-1]
-        if value in near or (dies_out and close[times <= times[-1] / 3].all()):
-            rows.append((value, np.log(density), curve._noise / density * close, close))
-    values, y, noise, close = map(np.array, zip(*rows, strict=True))
-    return values, times, y, noise.swapaxes(0, 1), close
+        kept = curve._where(np.logical_and.accumulate(close) | (value in near))
+        if len(kept) and kept.x[-1] >= curve.x[-1] / 3:
+            parts.append(Points.steps("density", value, logarithm(kept)))
+    return JointFit(parts, len(family), term, farther="run for longer, on a large enough graph")
 
 
 def straightest(
-    near: dict[float, Curve], family: dict[float, Curve], term: Correction, rough: bool = False
+    near: dict[float, Curve], family: dict[float, Curve], term: Correction
 ) -> CriticalPoint:
-    """Fit the curves about the `near` ones; a `rough` fit takes the last two decades."""
-    values, times, y, noise, close = _table(near, family)
-    centre, unit = (values[-1] + values[0]) / 2, np.ptp(values) / 2
-    places, error = (values[:, None] - centre) / unit, spread(noise)
-    complete = np.isin(values, list(near))
-    close &= error > 1e-13
-    usable = close[complete].all(axis=0)
-    # Curves that barely differ beyond their noise can support only a linear departure.
-    contrast = np.ptp(y[complete, -1]) / error[complete, -1].mean()
-    order = 3 if contrast > 8 else 1 + (not complete.all())
-
-    def fit(start: float) -> Solution:
-        keep = close & (times >= start)
-        t, sigma = np.broadcast_to(times, y.shape)[keep], error[keep]
-
-        def terms(place: float, growth: float, delay: float = 0.0) -> np.ndarray:
-            """By curve and time: the power law, then the ways in which a curve may leave it.
-
-            These are smooth in time. Interpolating each time on its own would let noise pass for
-            information, and make the error far too small.
-            """
-            age = (times / start) ** term.exponent + delay
-            age = np.broadcast_to(np.log(np.maximum(age, 1e-3)) / term.exponent, y.shape)
-            u = (places - place) * np.exp(growth * (age - age[0, -1]))
-            return np.array([-age, *(u**power for power in range(order + 1))])
-
-        def linear(trial: Any) -> tuple[np.ndarray, np.ndarray]:
-            design = terms(*trial)[:, keep].T / sigma[:, None]
-            coefficients = np.linalg.lstsq(design, y[keep] / sigma)[0]
-            return coefficients, y[keep] / sigma - design @ coefficients
-
-        trials = [[place, 0.9] + [0.1] * term.terms for place in np.linspace(-1, 1, 5)]
-        first = min(trials, key=lambda trial: norm(linear(trial)[1]))
-        bounds = np.transpose(_BOUNDS[: len(first)])
-        best = least_squares(lambda trial: linear(trial)[1], first, bounds=bounds, ftol=1e-4).x
-        coefficients, residuals = linear(best)
-        fitted = terms(*best)
-        tilts = [
-            coefficients @ (terms(*(best + step)) - fitted)[:, keep] / 1e-6
-            for step in 1e-6 * np.eye(best.size)
-        ]
-        doubt = term.doubt(t, tilts[-1] * best[-1] * term.terms)
-        columns = [tilts[0] / unit, *fitted[:, keep], *tilts[1:]]
-        solution = Solution(columns, residuals * sigma, sigma, noise[:, keep] + doubt)
-        # A wrong window misfits all curves alike, which their summed residuals show best.
-        solution.judge(lambda residuals: residuals @ (t[:, None] == times))
-        solution.parameters = np.tensordot(coefficients[2:], fitted[2:], 1)
-        solution.results = {
-            "critical": (centre + unit * best[0], solution.noise[:, 0]),
-            "delta": (coefficients[0], solution.noise[:, 1]),
-        }
-        solution.determined = abs(best[0]) < 0.999 * _BOUNDS[0][1]
-        return solution
-
-    def enough(keep: np.ndarray) -> bool:
-        return keep.sum() > 3 + term.terms and times[-1] >= _SHORTEST * times[usable][keep][0]
-
-    if not (starts := ladder(times[usable], enough)):
-        raise ValueError(f"the times with an error bar must span a factor of {_SHORTEST:g} or more")
-    onset = times[-1] / 100 if rough else _onset(times, y[complete].mean(axis=0))
-    starts = [start for start in starts if start >= onset] or starts[-1:]
-    start, solution, found = settle(fit, starts[:1] if rough else starts)
-    density = np.exp((y - solution.parameters)[complete].mean(axis=0))
-    return CriticalPoint(
-        found["critical"],
-        found["delta"],
-        Curve._of(times, density, density * noise[:, complete].mean(axis=1)),
-        dict(sorted(family.items())),
-        window=(start, times[-1]),
-        p_value=solution.p_value,
-    )
+    fit = joint_fit(near, family, term).solve()
+    critical, delta = fit.estimates["critical"], -fit.estimates["density"]
+    nearest = {value: family[value]._where(family[value].x > 0) for value in near}
+    curve, curves = through_nearest(nearest, critical.value), dict(sorted(family.items()))
+    return CriticalPoint(critical, delta, curve, curves, window=fit.window, p_value=fit.p_value)

@@ -1,7 +1,7 @@
 """Power laws, with a correction to scaling."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,10 +19,10 @@ class PowerLaw(Fit):
 
     exponent: Estimate
     amplitude: Estimate
-    curve: Curve
+    curve: Curve = field(compare=False)
     critical: float | None
     #: The points of the window, and the fit with its correction there; None if it has none.
-    fitted: tuple[np.ndarray, np.ndarray] | None
+    fitted: tuple[np.ndarray, np.ndarray] | None = field(compare=False)
     _picture = "power_law"
 
     def __call__(self, x: ArrayLike) -> np.ndarray:

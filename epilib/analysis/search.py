@@ -1,6 +1,7 @@
 """The search for a critical point, from a wide bracket."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,15 @@ import numpy as np
 from epilib._checks import real_number
 from epilib.analysis._fitting import Correction
 from epilib.analysis.curves import Curve, as_curve, average
-from epilib.analysis.decay import NEAR, CriticalPoint, by_activity, divide, neighbours, straightest
+from epilib.analysis.decay import (
+    NEAR,
+    CriticalPoint,
+    by_activity,
+    divide,
+    joint_fit,
+    neighbours,
+    straightest,
+)
 from epilib.analysis.estimate import Estimate
 
 _MOST_CURVES = 16  # that one stage adds to its first three
@@ -48,13 +57,18 @@ def find_critical_point(
             centre, step = list(stage.family)[-1], max(np.ptp(list(stage.family)) / 4, step)
             continue
         near = neighbours(stage.family)
-        centre = straightest(near, stage.family, term, rough=True).critical.value
+        centre = joint_fit(near, stage.family, term).rough_threshold(horizon / 30)
         centre = np.clip(centre, min(near), max(near))
         # The next runs are four times as long, and about three times as sensitive.
         step = _spacing(near) / 3
     for side in (-1, 1):  # the answer must have curves on both sides, not only near it
         if max(side * (value - centre) for value in near) < _spacing(near) / 2:
             stage.measure(centre + side * _spacing(near))
+    for reach in (1.5, 2.25):  # noisy curves tell more if they are further apart
+        with suppress(ValueError):
+            return straightest(max(neighbours(stage.family), near, key=len), stage.family, term)
+        for side in (-1, 1):
+            stage.measure(centre + side * reach * _spacing(near))
     return straightest(max(neighbours(stage.family), near, key=len), stage.family, term)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from epilib.analysis.curves import Curve, as_curve, as_family
+from epilib.analysis.curves import Curve, as_curve, as_family, local_slopes
 from epilib.plot import style
 
 _MOST_MARKERS = 20
@@ -14,7 +14,7 @@ _MOST_MARKERS = 20
 def curve(data: Any, ax: Axes | None = None, *, band: bool | None = None, **look: Any) -> Axes:
     """Markers with error bars or, for many points, a line in a `band` of one standard error.
 
-    On a logarithmic axis, a curve ends where it sinks into its noise.
+    On a logarithmic axis, points within two errors of zero are left out.
     """
     data, ax = as_curve(data), style.axes(ax)
     band = len(data) > _MOST_MARKERS if band is None else band
@@ -96,6 +96,48 @@ def crossing(fit: Any, ax: Axes | None, **look: Any) -> Axes:
     ax.set(xlabel="1 / size", ylabel="crossing")
     ax.legend()
     return ax
+
+
+def spreading(fit: Any, ax: Axes | None, observable: str = "infected", **look: Any) -> Axes:
+    """Local slopes, of which only the critical one ends level."""
+    names = {"survival": "-\\delta", "infected": "\\eta", "square_distance": "2/z"}
+    limits = {"survival": -fit.delta, "infected": fit.eta, "square_distance": fit.z and 2 / fit.z}
+    family, ax = _observable(fit, observable), style.axes(ax)
+    slopes = {
+        value: local_slopes(each).between(fit.window[0] / 3) for value, each in family.items()
+    }
+    label = distinct_digits(slopes) if len(slopes) > 1 else None
+    curves(slopes, ax=ax, **{"label": label, "band": True, **look})
+    limit = limits[observable]
+    ax.plot(
+        fit.window, [limit.value] * 2, **style.UNSTABLE, label=f"${names[observable]}$ = {limit}"
+    )
+    ax.set(xscale="log", xlabel="time $t$", ylabel=f"local slope of {observable.replace('_', ' ')}")
+    ax.legend(fontsize="small", handlelength=1.4)
+    return style.plain_ticks(ax)
+
+
+def quasi_stationary(fit: Any, ax: Axes | None, observable: str = "ratio", **look: Any) -> Axes:
+    """An observable over its power of the size, so that the sizes cross at the threshold."""
+    family, ax = _observable(fit, observable), style.axes(ax)
+    power, label = 0.0, r"$\langle\rho^2\rangle / \langle\rho\rangle^2$"
+    if observable == "density":
+        power, label = fit.beta_over_nu.value, r"$\rho\, L^{\beta/\nu_\perp}$"
+    elif observable == "extinction_rate":
+        power, label = fit.z.value, r"$L^z / \tau$"
+    scaled = {size: each.scaled(y=size**power) for size, each in family.items()}
+    curves(scaled, ax=ax, **{"label": "$L$ = {:g}", "linestyle": "-", **look})
+    if at := fit.critical:
+        ax.axvspan(at.value - at.error, at.value + at.error, color="0.88", zorder=0, label=f"{at}")
+    ax.set(xlabel="parameter", ylabel=label)
+    ax.legend(fontsize="small", handlelength=1.4)
+    return ax
+
+
+def _observable(fit: Any, name: str) -> dict[float, Curve]:
+    if name not in fit.curves:
+        raise ValueError(f"observable must be one of {list(fit.curves)}, not {name!r}")
+    return fit.curves[name]
 
 
 def distinct_digits(values: Any) -> str:

@@ -65,6 +65,7 @@ class Results(NamedTuple):
     cluster_counts: np.ndarray
     infected: np.ndarray
     removed_so_far: np.ndarray
+    square_distance: np.ndarray
     activation_time: np.ndarray
     infected_map: np.ndarray
     susceptible_map: np.ndarray
@@ -98,6 +99,7 @@ def work(job: Job, piece: range, signal: np.ndarray) -> Results:
         cluster_counts=np.zeros((runs, job.size_classes), np.int32),
         infected=np.zeros((runs, times), np.int32),
         removed_so_far=np.zeros((runs, times), np.int32),
+        square_distance=np.zeros((runs, times)),
         activation_time=np.full((runs, mapped), np.inf),
         infected_map=np.zeros((runs, times, mapped), np.int32),
         susceptible_map=np.zeros((runs, times, mapped), np.float32),
@@ -142,6 +144,7 @@ def _run_batch(
         courses = Courses(
             results.infected[run],
             results.removed_so_far[run],
+            results.square_distance[run],
             results.infected_map[run],
             results.susceptible_map[run],
         )

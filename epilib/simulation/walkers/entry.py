@@ -69,7 +69,8 @@ def outbreaks(
     wrapping cluster counts as 0; and `cluster_counts`, the clusters of at least `cluster_size`
     nodes and fewer than twice that.
 
-    With `times`, in whole steps: `survival`, `infected` and `removed_so_far` at each of them.
+    With `times`, in whole steps: `survival`, `infected`, `removed_so_far`, and the summed
+    `square_distance` of the infected from the middle node, at each of them.
 
     With `snapshots`, over `y` and `x`: each node's `activation_time`; and at each of any `times`
     the `infected_map`, a count, and the `susceptible_map`, the count expected given the run so far.
@@ -140,7 +141,7 @@ def _require_room(values: Mapping[str, Any], times: int, snapshots: bool, runs: 
     side, density = int(np.max(values["side"])), float(np.max(values["density"]))
     nodes = float(min(side, _ENDLESS)) ** 2
     walkers = density * nodes
-    per_run = SUMMARY.itemsize + 4 * (side**2).bit_length() + 9 * times
+    per_run = SUMMARY.itemsize + 4 * (side**2).bit_length() + 17 * times
     per_run += 8 * int(nodes) * (1 + times) * snapshots
     require_memory(
         min(runs, threads()) * (60 * nodes + 8 * walkers) + 2.0 * min(runs, _ENDLESS) * per_run,
@@ -176,6 +177,7 @@ def _labelled(ensemble: Ensemble, job: Job, found: Results) -> tuple[dict[str, A
         variables["survival"] = labelled(found.infected > 0, "time")
         variables["infected"] = labelled(found.infected, "time")
         variables["removed_so_far"] = labelled(found.removed_so_far, "time")
+        variables["square_distance"] = labelled(found.square_distance, "time")
     maps = {"activation_time": (), "infected_map": ("time",), "susceptible_map": ("time",)}
     for name, dims in maps.items():
         if job.snapshots and (len(job.times) or not dims):

@@ -61,6 +61,7 @@ class Courses(NamedTuple):
 
     infected: np.ndarray
     removed: np.ndarray
+    square_distance: np.ndarray
     infected_map: np.ndarray
     susceptible_map: np.ndarray
 
@@ -168,6 +169,16 @@ def _activate(
 
 
 @helper
+def _square_distance(places: np.ndarray, window: Window, side: int) -> float:
+    """Summed over the walkers, from the middle node."""
+    total = 0.0
+    for k in range(len(places)):
+        row, column = divmod(np.int64(node(window, places[k, 0], places[k, 1], side)), side)
+        total += (row - side // 2) ** 2 + (column - side // 2) ** 2
+    return total
+
+
+@helper
 def _draw_maps(
     courses: Courses,
     seen: int,
@@ -209,6 +220,7 @@ def spread(
         while seen < len(times) and (times[seen] <= time or not infected):
             courses.infected[seen] = infected
             courses.removed[seen] = rules.walkers - susceptible - infected
+            courses.square_distance[seen] = _square_distance(places[:infected], window, side)
             if maps:
                 _draw_maps(courses, seen, field, window, side, places[:infected], susceptible)
             seen += 1

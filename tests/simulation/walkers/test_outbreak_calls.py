@@ -136,3 +136,13 @@ def test_an_endless_run_obeys_the_stop_signal():
 def test_mistakes_are_named(changes, error, message):
     with pytest.raises(error, match=message):
         outbreaks(**changes)
+
+
+@pytest.mark.parametrize("side", [9, 40])
+def test_the_square_distance_is_that_of_the_infected_map(side):
+    rules = {"d_s": 0.5, "d_i": 0.5, "mu_c": 0.5, "mu_r": 0.5}
+    runs = ep.outbreaks(side, 5, **rules, runs=20, seed=1, times=[0, 3, 30], snapshots=True)
+    square = (np.arange(side) - side // 2) ** 2
+    expected = (runs["infected_map"].values * (square[:, None] + square)).sum(axis=(2, 3))
+    assert (runs["square_distance"].values == expected).all()
+    assert not expected[:, 0].any() and expected[:, 2].any()
