@@ -6,6 +6,7 @@ parts:
     chapters:
       - file: basics/first_model
       - file: basics/critical_point
+      - file: basics/experiments
   - caption: An imperfect vaccine
     numbered: true
     chapters:

@@ -15,7 +15,7 @@ from epilib.analysis.finite_size import finite_size_scaling, scan_transition
 from epilib.analysis.landmarks import asymptotic_exponent, crossover_times, fall_times
 from epilib.analysis.means import bootstrap, common_value, time_average
 from epilib.analysis.power_laws import power_law
-from epilib.analysis.search import find_critical_point
+from epilib.analysis.search import find_critical_point, refine
 
 __all__ = [
     "Curve",
@@ -38,6 +38,7 @@ __all__ = [
     "power_law",
     "quasi_stationary_exponents",
     "spreading_exponents",
+    "refine",
     "scan_transition",
     "steady_branch",
     "time_average",

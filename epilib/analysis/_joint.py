@@ -25,6 +25,17 @@ _STEADY = 2.5  # standard errors by which a later window may move a result
 _HOPELESS = 4.0  # the misfit beyond which the data are not taken to scale
 
 
+class RunElsewhere(ValueError):
+    """The data cannot place the threshold, but runs at `values` probably could."""
+
+    def __init__(self, reason: str, centre: float, step: float) -> None:
+        super().__init__(reason, centre, step)
+        self.values = centre + step * np.array([-1, 0, 1])
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}: run next at {', '.join(f'{x:.6g}' for x in self.values)}"
+
+
 @dataclass(frozen=True)
 class Points:
     """ln y at `scale`, less ln y at the scale `since` where that is a smaller one."""
@@ -166,21 +177,15 @@ class JointFit:
     def _require_inside(self, fit: Solution, points: Points) -> None:
         critical, error = fit.results["critical"][0], spread(fit.results["critical"][1])
         low, high = self.values[[0, -1]]
-        step = _REACH / 2 / abs(fit.parameters[2])
         if not fit.determined:
-            raise ValueError(
-                f"from {low:g} to {high:g} the curves differ too little to place a threshold: "
-                "add runs, or take values three times as far apart"
-            )
-        late = points.x[points.scale >= self.last / 2.1]
-        if not late.size or abs(late - critical).min() > 2 * step or np.unique(late).size < 2:
-            advice = "no two values are close enough to the threshold"
-        elif not low - (high - low) / 2 <= critical <= high + (high - low) / 2:
-            advice = f"the threshold seems to lie outside {low:g} to {high:g}"
-        else:
-            return
-        values = ", ".join(f"{critical + k * max(step, error):.6g}" for k in (-1, 0, 1))
-        raise ValueError(f"{advice}: run next at {values}")
+            reason = f"from {low:g} to {high:g} the curves differ too little for their noise"
+            raise RunElsewhere(reason, (low + high) / 2, 1.5 * (high - low))
+        step = max(_REACH / 2 / abs(fit.parameters[2]), error)
+        if points.scale.max() < self.last / 2.1:
+            raise RunElsewhere("no value is close enough to the threshold", critical, step)
+        if abs(critical - (low + high) / 2) > high - low:
+            reason = f"the threshold seems to lie outside {low:g} to {high:g}"
+            raise RunElsewhere(reason, critical, step)
 
     def _fit(self, points: Points) -> Solution:
         error, own = points.weighing_errors(), points.name[:, None] == self.names

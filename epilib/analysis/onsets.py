@@ -16,7 +16,7 @@ def late_threshold(search: CriticalPoint, settled: float) -> Estimate:
     A slow transient biases a fit that includes earlier times. The shift is a systematic error.
     """
     last = search.curve.x[-1]
-    if settled > last / 20:  # too little is left to fit
+    if not search.window[0] < settled <= last / 20:  # no need, or too little is left to fit
         return search.critical
     late = {value: curve.between(settled) for value, curve in search.curves.items()}
     try:

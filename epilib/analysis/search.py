@@ -1,13 +1,15 @@
-"""The search for a critical point, from a wide bracket."""
+"""The search for a critical point, from a wide bracket or from a guess."""
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from epilib._checks import real_number
 from epilib.analysis._fitting import Correction
+from epilib.analysis._joint import RunElsewhere
+from epilib.analysis._tables import finite
 from epilib.analysis.curves import Curve, as_curve, average
 from epilib.analysis.decay import (
     NEAR,
@@ -19,6 +21,8 @@ from epilib.analysis.decay import (
     straightest,
 )
 from epilib.analysis.estimate import Estimate
+
+T = TypeVar("T")
 
 _MOST_CURVES = 16  # that one stage adds to its first three
 
@@ -70,6 +74,20 @@ def find_critical_point(
         for side in (-1, 1):
             stage.measure(centre + side * reach * _spacing(near))
     return straightest(max(neighbours(stage.family), near, key=len), stage.family, term)
+
+
+def refine(analysis: Callable[[Any], T], experiment: Callable[[np.ndarray], Any], values: Any) -> T:
+    """``analysis(experiment(values))``, repeated elsewhere, twice at most, if it asks for that.
+
+    The analysis is `spreading_exponents` or one of its kind.
+    """
+    values = finite("values", values)
+    for _ in range(2):
+        try:
+            return analysis(experiment(values))
+        except RunElsewhere as advice:
+            values = advice.values
+    return analysis(experiment(values))
 
 
 class _Stage:

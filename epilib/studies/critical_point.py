@@ -12,52 +12,24 @@ from epilib.publishing import Claim
 
 PARAMETERS = {"gamma": 1.0}
 SIZES = {
-    "smoke": {
-        "side": 96,
-        "until": 400,
-        "runs": 12,
-        "repeats": 30,
-        "duration": 8000,
-        "sides": (4, 8, 16, 32),
-    },
-    "standard": {
-        "side": 180,
-        "until": 3000,
-        "runs": 12,
-        "repeats": 60,
-        "duration": 16_000,
-        "sides": (6, 12, 24, 48),
-    },
-    "full": {
-        "side": 300,
-        "until": 4000,
-        "runs": 16,
-        "repeats": 200,
-        "duration": 60_000,
-        "sides": (6, 12, 24, 48),
-    },
+    "smoke": {"side": 96, "until": 400, "runs": 12, "repeats": 30},
+    "standard": {"side": 180, "until": 3000, "runs": 12, "repeats": 60},
+    "full": {"side": 300, "until": 4000, "runs": 16, "repeats": 200},
 }
 
 # Tomé and de Oliveira give the threshold as the probability p = lam / (lam + gamma).
 _P = 0.62246
 KNOWN = Estimate(_P / (1 - _P), 0.000005 / (1 - _P) ** 2)
-_SOURCE = "Tomé and de Oliveira, Sec. VI"
+SOURCE = "Tomé and de Oliveira, Sec. VI"
 
 CLAIMS = [
     Claim(
         "contact.lambda_c.decay",
-        _SOURCE,
+        SOURCE,
         r"The contact process is critical at $\lambda_c = p/(1 - p)$ with $p = 0.62246$: "
         "measured by decay curves.",
         published=KNOWN,
         cap=0.003,
-    ),
-    Claim(
-        "contact.lambda_c.crossing",
-        _SOURCE,
-        "The same threshold, measured by the crossing of moment ratios.",
-        published=KNOWN,
-        cap=0.015,
     ),
     Claim(
         "contact.exponents",

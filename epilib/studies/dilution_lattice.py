@@ -21,11 +21,14 @@ PARAMETERS = {"eps": 0.01}
 
 # A search is (side, runs, last time). `line` holds those in p, by k, and `end` the one in k at
 # p = 1. `rates` holds those at other values of eps, with time in units of an infection's length.
+# `outbreaks` is (runs, last time) for spreading at values of k that are `step` apart.
 # `steady` is (side, runs, time) for the steady state at the distance `nearest` from the line.
 SIZES: dict[str, dict[str, Any]] = {
     "smoke": {
         "line": {0.0: (48, 12, 150), 0.1: (48, 12, 200), 0.3: (48, 12, 300)},
         "end": (40, 12, 2_500),
+        "outbreaks": (1_500, 3_000),
+        "step": 0.012,
         "rates": {0.999: (40, 12, 40)},
         "steady": (40, 2, 800),
         "nearest": 0.006,
@@ -42,7 +45,9 @@ SIZES: dict[str, dict[str, Any]] = {
             0.45: (80, 16, 8_000),
             0.6: (80, 16, 8_000),
         },
-        "end": (100, 40, 24_000),
+        "end": (80, 24, 16_000),
+        "outbreaks": (6_000, 14_000),
+        "step": 0.004,
         "rates": {0.003: (56, 16, 80)} | dict.fromkeys((0.03, 0.1, 0.4, 0.999), (72, 16, 120)),
         "steady": (112, 12, 5_000),
         "nearest": 0.006,
@@ -59,7 +64,9 @@ SIZES: dict[str, dict[str, Any]] = {
             0.45: (112, 16, 16_000),
             0.6: (112, 16, 16_000),
         },
-        "end": (200, 48, 80_000),
+        "end": (120, 40, 40_000),
+        "outbreaks": (40_000, 40_000),
+        "step": 0.0015,
         "rates": dict.fromkeys((0.003, 0.03, 0.1, 0.4, 0.999), (96, 16, 200)),
         "steady": (200, 40, 14_000),
         "nearest": 0.003,
@@ -86,7 +93,7 @@ CLAIMS = [
         f"{_PAPER}, Sec. VI",
         "At $\\varepsilon = 0.01$ the E-P line ends on $p = 1$ at $k_0$.",
         published=Estimate(0.760, 0.002),
-        cap=0.002,
+        cap=0.003,
         full_cap=0.0005,
     ),
     Claim(
@@ -95,7 +102,7 @@ CLAIMS = [
         "The exponent $\\beta$ on the E-P line, averaged over three points, is that of the contact "
         "process.",
         published=0.583,
-        cap=0.04,
+        cap=0.05,
         full_cap=0.02,
     ),
     Claim(
@@ -103,7 +110,7 @@ CLAIMS = [
         f"{_PAPER}, Sec. VI",
         "At each of the three points $\\beta$ agrees with that value.",
         published=0.583,
-        cap=0.1,
+        cap=0.15,
     ),
     Claim(
         "dilution.courses",

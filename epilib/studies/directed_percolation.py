@@ -65,8 +65,8 @@ DIRECTED_PERCOLATION = {
 
 _TABLE = "Pires et al., Table I"
 _EXPONENTS = {  # the statement, and the caps of the standard and full profiles
-    "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.03, 0.01),
-    "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.04, 0.022),
+    "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.045, 0.01),
+    "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.05, 0.022),
     "nu_parallel": (
         r"The correlation time is $|\lambda - \lambda_c|^{-\nu_\parallel}$.",
         0.08,

@@ -4,17 +4,17 @@ from epilib.publishing import Claim
 
 PARAMETERS = {"alpha": 2.0, "gamma": 1.0, "omega": 1.0}
 SIZES = {
-    "smoke": {"households": 1_500, "runs": 16, "until": 40, "seeds": 2_000},
-    "standard": {"households": 10_000, "runs": 16, "until": 240, "seeds": 20_000},
-    "full": {"households": 25_000, "runs": 16, "until": 480, "seeds": 60_000},
+    "smoke": {"households": 20_000, "runs": 30_000, "until": 40, "time": 3_000},
+    "standard": {"households": 100_000, "runs": 150_000, "until": 100, "time": 12_000},
+    "full": {"households": 400_000, "runs": 600_000, "until": 150, "time": 60_000},
 }
 CLAIMS = [
     Claim(
         "seirs.households.lambda_c",
         "This book",
-        "The threshold of SEIRS among households is the same from the decay of a full epidemic as "
-        "from the growth of single cases.",
+        "The threshold of SEIRS among households is the same from the spreading of single cases as "
+        "from quasi-stationary runs in small towns.",
         kind="new",
-        cap=0.1,
+        cap=0.04,
     ),
 ]
