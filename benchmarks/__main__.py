@@ -5,46 +5,24 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from benchmarks import experiments
 from benchmarks.peers import PEERS
+from benchmarks.tables import ONE_THREAD, header, row, timed
 from benchmarks.workloads import MVE, WORKLOADS, Epidemic
 
-ONE_THREAD = ThreadPoolExecutor(1)
 DISAGREEMENT = 4  # standard errors
 REPEATS = 3
-
-
-def cpu_time() -> float:
-    return time.process_time() + sum(os.times()[2:4])  # GillesPy2 works in a child process
-
-
-def timed(
-    function: Callable[..., Any], *arguments: Any, clock: Any = cpu_time
-) -> tuple[float, Any]:
-    start = clock()
-    answer = function(*arguments)
-    return clock() - start, answer
 
 
 def time_per_run(work: Any, runs: int) -> float:
     work.run(1, ONE_THREAD)  # compiles, and builds the graph
     return timed(work.run, runs, ONE_THREAD)[0] / runs
-
-
-def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def header(*titles: str) -> None:
-    print()
-    row(*titles)
-    row(*["---"] * len(titles))
 
 
 def against_peers() -> bool:
@@ -117,6 +95,7 @@ def in_new_processes() -> None:
 
 def main() -> int:
     tables = {"peers": against_peers, "size": against_size, "start": in_new_processes}
+    tables |= {"experiments": experiments.speed, "precision": experiments.precision}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", choices=tables, help="print this table alone")
     only = parser.parse_args().only
