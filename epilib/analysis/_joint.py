@@ -165,9 +165,7 @@ class JointFit:
     def _near(self, points: Points) -> Points:
         """Without the points that are too far from the threshold, the farthest leaving first."""
         while True:
-            starts = self._starts(points)
-            middling = points.where(points.since >= starts[len(starts) // 3])
-            critical, growth, response = self._fit(middling).parameters
+            critical, growth, response = self._middling(points).parameters
             away = abs(response * (points.x - critical)) * (points.scale / self.last) ** growth
             keep = away <= max(_REACH, 0.7 * away.max())
             if keep.all() or np.unique(points.x[keep]).size < 2:
@@ -175,17 +173,25 @@ class JointFit:
             points = points.where(keep)
 
     def _require_inside(self, fit: Solution, points: Points) -> None:
-        critical, error = fit.results["critical"][0], spread(fit.results["critical"][1])
         low, high = self.values[[0, -1]]
-        if not fit.determined:
+        middle, width = (low + high) / 2, high - low
+        # The advice comes from a longer window, which is biased but less noisy, and stays close.
+        critical, _, response = self._middling(points).parameters
+        centre = np.clip(critical, middle - width, middle + width)
+        step = np.clip(_REACH / 2 / abs(response), width / 6, width)
+        if not fit.determined and low <= critical <= high:
             reason = f"from {low:g} to {high:g} the curves differ too little for their noise"
-            raise RunElsewhere(reason, (low + high) / 2, 1.5 * (high - low))
-        step = max(_REACH / 2 / abs(fit.parameters[2]), error)
-        if points.scale.max() < self.last / 2.1:
-            raise RunElsewhere("no value is close enough to the threshold", critical, step)
-        if abs(critical - (low + high) / 2) > high - low:
-            reason = f"the threshold seems to lie outside {low:g} to {high:g}"
-            raise RunElsewhere(reason, critical, step)
+            raise RunElsewhere(reason, centre, 1.5 * width)
+        if not fit.determined or abs(fit.parameters[0] - middle) > width:
+            reason = f"{low:g} to {high:g} does not pin the threshold"
+            raise RunElsewhere(reason, centre, max(step, width / 2))
+        error = spread(fit.results["critical"][1])
+        if points.scale.max() < self.last / 2.1 or abs(response) * error > 2 * _REACH:
+            raise RunElsewhere("too few values are close to the threshold", centre, step)
+
+    def _middling(self, points: Points) -> Solution:
+        starts = self._starts(points)
+        return self._fit(points.where(points.since >= starts[len(starts) // 3]))
 
     def _fit(self, points: Points) -> Solution:
         error, own = points.weighing_errors(), points.name[:, None] == self.names

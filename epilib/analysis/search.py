@@ -77,12 +77,12 @@ def find_critical_point(
 
 
 def refine(analysis: Callable[[Any], T], experiment: Callable[[np.ndarray], Any], values: Any) -> T:
-    """``analysis(experiment(values))``, repeated elsewhere, twice at most, if it asks for that.
+    """``analysis(experiment(values))``, repeated elsewhere, up to four times, if it asks for that.
 
     The analysis is `spreading_exponents` or one of its kind.
     """
     values = finite("values", values)
-    for _ in range(2):
+    for _ in range(4):
         try:
             return analysis(experiment(values))
         except RunElsewhere as advice:

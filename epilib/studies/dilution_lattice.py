@@ -47,7 +47,7 @@ SIZES: dict[str, dict[str, Any]] = {
         },
         "end": (80, 24, 16_000),
         "outbreaks": (6_000, 14_000),
-        "step": 0.004,
+        "step": 0.003,
         "rates": {0.003: (56, 16, 80)} | dict.fromkeys((0.03, 0.1, 0.4, 0.999), (72, 16, 120)),
         "steady": (112, 12, 5_000),
         "nearest": 0.006,

@@ -202,13 +202,13 @@ print(first.identical(second))
     assert python(code, EPILIB_CACHE=str(tmp_path)) == "True\n"
 
 
-@pytest.mark.parametrize("engine", ["chain", "walkers", "langevin"])
+@pytest.mark.parametrize("engine", ["chain", "chain.cases", "walkers", "langevin"])
 def test_the_digest_covers_every_module_that_an_engine_imports(engine):
     code = f"""
 import sys, epilib.simulation.{engine}
 print(*(m.__file__ for name, m in sys.modules.items() if name.startswith("epilib")), sep="\\n")
 """
-    covered = jit.engine_files(Path(jit.__file__).with_name(engine))
+    covered = jit.engine_files(Path(jit.__file__).parent.joinpath(*engine.split(".")))
     assert set(map(Path, python(code).splitlines())) <= set(covered)
 
 

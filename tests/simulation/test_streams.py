@@ -25,6 +25,7 @@ def test_the_generator_is_xoshiro256_plus_plus():
     [
         (streams.uniform, (), stats.uniform()),
         (streams.normal, (), stats.norm()),
+        (streams.exponential, (), stats.expon()),
         (streams.gamma, (1.0,), stats.gamma(1)),
         (streams.gamma, (4096.0,), stats.gamma(4096)),
         (streams.beta, (3.0, 50.0), stats.beta(3, 50)),

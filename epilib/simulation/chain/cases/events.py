@@ -26,6 +26,7 @@ _LIST = np.dtype(
         ("own", "f8"),
         ("sent", "f8"),
         ("bound", "f8"),
+        ("before", "f8"),  # the total bound of the earlier lists
         ("per_bound", "f8"),
         ("per_strength", "f8"),
     ]
@@ -117,7 +118,8 @@ def change(
     elif new.own:
         wait, stream = exponential(stream)
         due = tally.now + wait / new.own
-    nodes.due[node] = due
+    if rules.lazy:
+        nodes.due[node] = due
     integrate(tally)
     tally.carriers += new.carries - old.carries
     tally.infected += new.infected - old.infected
@@ -159,6 +161,7 @@ def catch_up(rules: Rules, nodes: Nodes, node: Any, now: float, stream: Stream) 
 def _total_bound(lists: np.ndarray, count: int) -> float:
     total = lists[0].length * lists[0].bound
     for k in range(1, count):
+        lists[index(k)].before = total
         total += lists[index(k)].length * lists[index(k)].bound
     return total
 
@@ -193,9 +196,9 @@ def _attempts(
         k, rank = 0, u * lists[0].length
         if count > 1:
             u *= total
-            while k < count - 1 and u >= lists[index(k)].length * lists[index(k)].bound:
-                k, u = k + 1, u - lists[index(k)].length * lists[index(k)].bound
-            rank = u * lists[index(k)].per_bound
+            for j in range(1, count):  # counting, unlike a search, has no branch to mispredict
+                k += lists[index(j)].before <= u
+            rank = (u - lists[index(k)].before) * lists[index(k)].per_bound
             if not rank < lists[index(k)].length:  # by rounding
                 continue
         drawn = lists[index(k)]
@@ -223,7 +226,7 @@ def _attempts(
                     other = neighbour(layout, contacts.inward, node, way, u)
                 if other == node:
                     continue
-            due = nodes.due[other]
+            due = nodes.due[other] if rules.lazy else 0.0
             if (due > 0) & (due <= now) | (nodes.codes[other] == unknown):
                 stream = catch_up(rules, nodes, other, now, stream)
             met = index(nodes.codes[other])

@@ -36,6 +36,7 @@ class Rules(NamedTuple):
     background: np.ndarray  # by code: the cumulative chance of an untouched node's state
     resting: int  # the code of all untouched nodes, or 0 if it must be drawn
     tracking: bool  # whether a contact can change an active node, which must then be looked up
+    lazy: bool  # whether a passive node can change by itself
 
 
 def active_states(model: Model, background: set[str]) -> set[str]:
@@ -79,4 +80,5 @@ def rules_of(model: Model, rates: np.ndarray, background: dict[str, float]) -> R
     states["infected"][1:] = [state in model.infected for state in code]
     chances = np.cumsum([0, *(background.get(state, 0) for state in code)])
     tracking = bool(totals[SENT][:, is_active].any())
-    return Rules(states, totals, targets, chances / (chances[-1] or 1), resting, tracking)
+    lazy = bool(states["own"][~is_active].any())
+    return Rules(states, totals, targets, chances / (chances[-1] or 1), resting, tracking, lazy)

@@ -1,0 +1,102 @@
+"""The joint fits, on real simulations. benchmarks/calibration.py does the same at length."""
+
+import re
+from functools import cache, partial
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from scipy.stats import chi2
+
+import epilib as ep
+from benchmarks import calibration
+from benchmarks.calibration import LATENT, RING, SIS, SQUARE
+from epilib import analysis as ea
+
+TIMES = np.geomspace(1, 100, 25)
+QUICK = [
+    partial(calibration.spreading, SQUARE, 500, 0.025, 80, 3000),
+    partial(calibration.quasi_stationary, RING, [6, 10, 16, 26], 0.15, 3000),
+    partial(calibration.decay, LATENT, 200_000, 60, 12),
+]
+
+
+@pytest.mark.parametrize("case", QUICK, ids=lambda case: case.func.__name__)
+def test_errors_hold_on_real_models(case):
+    for name, z in calibration.distances(case, range(1, 13)).items():
+        z = np.array(z)[np.isfinite(z)]
+        # The suite's limits, widened by what so few seeds allow one time in a thousand.
+        low, high = np.sqrt(chi2.ppf([0.001, 0.999], len(z)) / len(z))
+        assert len(z) >= 10 and abs(z.mean()) < 0.7 + 3 / len(z) ** 0.5, name
+        assert 0.7 * low < np.sqrt(np.mean(z**2)) < 1.25 * high, name
+
+
+@cache
+def mixed(*values):
+    graph = ep.complete_graph(10**7)
+    return ep.spreading(SIS, graph, {"lam": values}, times=TIMES, runs=20_000, seed=1)
+
+
+@cache
+def rings():
+    run = partial(ep.quasi_stationary, SIS, params={"lam": [3.2, 3.3, 3.4]}, time=5000, runs=8)
+    return {size: run(ep.lattice(size, 1), seed=size) for size in (8, 12, 18, 27)}
+
+
+def test_a_missed_threshold_is_refused_with_advice_that_finds_it():
+    with pytest.raises(ValueError, match="run next at") as refusal:
+        ea.spreading_exponents(mixed(0.97, 0.975, 0.98))
+    assert len(re.findall(r"\d\.\d+", str(refusal.value).split("next at")[1])) == 3
+    found = ea.refine(ea.spreading_exponents, lambda x: mixed(*x), [0.97, 0.975, 0.98])
+    assert found.critical.distance(1) < 4 and found.critical.error < 0.005 and found.z is None
+
+
+def test_values_that_differ_too_little_are_refused():
+    with pytest.raises(ValueError, match="differ too little|does not pin"):
+        ea.spreading_exponents(mixed(0.99999, 1, 1.00001))
+
+
+def test_runs_at_a_known_threshold_give_the_exponents_alone():
+    fit = ea.spreading_exponents(mixed(0.99999, 1, 1.00001).sel(lam=1))
+    assert fit.critical is None and fit.delta.distance(1) < 4 and fit.eta.distance(0) < 4
+    fit = ea.quasi_stationary_exponents({size: r.sel(lam=3.3) for size, r in rings().items()})
+    assert fit.critical is None and fit.beta_over_nu.distance(RING.truth["beta_over_nu"]) < 4
+
+
+def test_times_after_the_edge_is_reached_are_not_fitted():
+    with pytest.warns(UserWarning, match="edge"):
+        runs = ep.spreading(
+            SIS, ep.lattice(50), {"lam": 1.6488}, times=5 * TIMES, runs=4000, seed=1
+        )
+    assert ea.spreading_exponents(runs).window[1] < 200
+
+
+def test_outbreaks_among_walkers_are_spreading_too():
+    times = np.unique(np.round(TIMES))
+    runs = ep.outbreaks(200, 3.68, 0.5, 0.5, 0.5, 0.5, runs=2000, seed=1, times=times, until=100)
+    assert 1 < ea.spreading_exponents(runs).z.value < 1.5
+
+
+def test_every_observable_can_be_drawn():
+    fits = [ea.quasi_stationary_exponents(rings()), ea.moment_ratio_crossing(rings())]
+    for fit in [*fits, ea.spreading_exponents(mixed(0.99, 1, 1.01))]:
+        for name in fit.curves:
+            assert len(fit.plot(observable=name).lines) >= 3
+        with pytest.raises(ValueError, match="observable must be one of"):
+            fit.plot(observable="other")
+    pyplot.close("all")
+
+
+def test_mistakes_are_named():
+    runs = mixed(0.99, 1, 1.01)
+    for call, message in [
+        (lambda: ea.spreading_exponents(runs["infected"]), "Dataset from spreading"),
+        (lambda: ea.spreading_exponents(runs.expand_dims(a=[1, 2])), "at most one parameter"),
+        (lambda: ea.spreading_exponents(runs.isel(time=[0, 1])), "run for longer"),
+        (lambda: ea.spreading_exponents(runs.isel(run=range(10))), "add runs"),
+        (lambda: ea.quasi_stationary_exponents(rings()[8]), "dict"),
+        (lambda: ea.moment_ratio_crossing({8: rings()[8]}), "at least 3"),
+        (lambda: ea.moment_ratio_crossing(rings() | {40: rings()[8].sel(lam=3.3)}), "same param"),
+    ]:
+        with pytest.raises((TypeError, ValueError), match=message):
+            call()
