@@ -115,7 +115,8 @@ class JointFit:
             raise self.too_few
         self.last = points.scale.max()
 
-    def solve(self) -> Outcome:
+    def solve(self, insist: bool = False) -> Outcome:
+        """If the window is too noisy to pin the threshold, `insist` tries earlier ones."""
         points = self._near(self.points) if self.swept else self.points
         starts = self._starts(points)
         fit = cache(lambda start: self._fit(points.where(points.since >= start)))
@@ -128,6 +129,9 @@ class JointFit:
         # A good fit can hide a bias of several errors, which shows as a drift with the window.
         passing = next((start for start in starts if steady(start)), starts[-1])
         start = next((s for s in starts if s >= self.margin * passing), starts[-1])
+        if insist:
+            earlier = [s for s in reversed(starts) if passing <= s <= start]
+            start = next((s for s in earlier if self._pins(fit(s))), start)
         best = fit(start)
         if best.misfit > _HOPELESS and not best.acceptable:
             raise ValueError(f"the data do not follow a scaling law yet: {self.farther}")
@@ -182,12 +186,16 @@ class JointFit:
         if not fit.determined and low <= critical <= high:
             reason = f"from {low:g} to {high:g} the curves differ too little for their noise"
             raise RunElsewhere(reason, centre, 1.5 * width)
-        if not fit.determined or abs(fit.parameters[0] - middle) > width:
+        if not self._pins(fit):
             reason = f"{low:g} to {high:g} does not pin the threshold"
             raise RunElsewhere(reason, centre, max(step, width / 2))
         error = spread(fit.results["critical"][1])
         if points.scale.max() < self.last / 2.1 or abs(response) * error > 2 * _REACH:
             raise RunElsewhere("too few values are close to the threshold", centre, step)
+
+    def _pins(self, fit: Solution) -> bool:
+        low, high = self.values[[0, -1]]
+        return fit.determined and abs(fit.parameters[0] - (low + high) / 2) <= high - low
 
     def _middling(self, points: Points) -> Solution:
         starts = self._starts(points)

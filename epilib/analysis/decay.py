@@ -123,9 +123,9 @@ def joint_fit(near: dict[float, Curve], family: dict[float, Curve], term: Correc
 
 
 def straightest(
-    near: dict[float, Curve], family: dict[float, Curve], term: Correction
+    near: dict[float, Curve], family: dict[float, Curve], term: Correction, insist: bool = True
 ) -> CriticalPoint:
-    fit = joint_fit(near, family, term).solve()
+    fit = joint_fit(near, family, term).solve(insist)
     critical, delta = fit.estimates["critical"], -fit.estimates["density"]
     nearest = {value: family[value]._where(family[value].x > 0) for value in near}
     curve, curves = through_nearest(nearest, critical.value), dict(sorted(family.items()))

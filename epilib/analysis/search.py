@@ -70,7 +70,8 @@ def find_critical_point(
             stage.measure(centre + side * _spacing(near))
     for reach in (1.5, 2.25):  # noisy curves tell more if they are further apart
         with suppress(ValueError):
-            return straightest(max(neighbours(stage.family), near, key=len), stage.family, term)
+            near = max(neighbours(stage.family), near, key=len)
+            return straightest(near, stage.family, term, insist=False)
         for side in (-1, 1):
             stage.measure(centre + side * reach * _spacing(near))
     return straightest(max(neighbours(stage.family), near, key=len), stage.family, term)

@@ -48,7 +48,7 @@ SIZES: dict[str, dict[str, Any]] = {
         "end": (80, 24, 16_000),
         "outbreaks": (6_000, 14_000),
         "step": 0.003,
-        "rates": {0.003: (56, 16, 80)} | dict.fromkeys((0.03, 0.1, 0.4, 0.999), (72, 16, 120)),
+        "rates": {0.003: (56, 16, 80)} | dict.fromkeys((0.05, 0.1, 0.4, 0.999), (72, 16, 120)),
         "steady": (112, 12, 5_000),
         "nearest": 0.006,
         "seeds": 1_500,
@@ -93,7 +93,7 @@ CLAIMS = [
         f"{_PAPER}, Sec. VI",
         "At $\\varepsilon = 0.01$ the E-P line ends on $p = 1$ at $k_0$.",
         published=Estimate(0.760, 0.002),
-        cap=0.003,
+        cap=0.002,
         full_cap=0.0005,
     ),
     Claim(
