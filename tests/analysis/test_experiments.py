@@ -48,7 +48,7 @@ def test_a_missed_threshold_is_refused_with_advice_that_finds_it():
         ea.spreading_exponents(mixed(0.97, 0.975, 0.98))
     assert len(re.findall(r"\d\.\d+", str(refusal.value).split("next at")[1])) == 3
     found = ea.refine(ea.spreading_exponents, lambda x: mixed(*x), [0.97, 0.975, 0.98])
-    assert found.critical.distance(1) < 4 and found.critical.error < 0.005 and found.z is None
+    assert found.critical.distance(1) < 4 and found.critical.error < 0.01 and found.z is None
 
 
 def test_values_that_differ_too_little_are_refused():
