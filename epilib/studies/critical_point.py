@@ -13,8 +13,8 @@ from epilib.publishing import Claim
 PARAMETERS = {"gamma": 1.0}
 SIZES = {
     "smoke": {"side": 96, "until": 400, "runs": 12, "repeats": 30},
-    "standard": {"side": 180, "until": 3000, "runs": 12, "repeats": 60},
-    "full": {"side": 300, "until": 4000, "runs": 16, "repeats": 200},
+    "standard": {"side": 180, "until": 2000, "runs": 48, "repeats": 60},
+    "full": {"side": 300, "until": 4000, "runs": 64, "repeats": 200},
 }
 
 # Tomé and de Oliveira give the threshold as the probability p = lam / (lam + gamma).

@@ -4,7 +4,7 @@ from epilib.publishing import Claim
 
 PARAMETERS = {"alpha": 2.0, "gamma": 1.0, "omega": 1.0}
 SIZES = {
-    "smoke": {"households": 20_000, "runs": 30_000, "until": 40, "time": 3_000},
+    "smoke": {"households": 20_000, "runs": 30_000, "until": 40, "time": 6_000},
     "standard": {"households": 100_000, "runs": 150_000, "until": 100, "time": 12_000},
     "full": {"households": 400_000, "runs": 600_000, "until": 150, "time": 60_000},
 }
