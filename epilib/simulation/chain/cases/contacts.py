@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from epilib.graphs import Graph
+from epilib.simulation.chain.masks import mask
 from epilib.simulation.chain.network import (
     LATTICE,
     MOVE,
@@ -47,8 +48,10 @@ def on_lattice(network: Network, node: Any, way: Any) -> tuple[Any, Any]:
     one, two = network.moves[first], network.moves[first + index(1)]
     wraps_one = node * one.scale + one.shift < one.span
     wraps_two = node * two.scale + two.shift < two.span
+    if not mask(wraps_one | wraps_two):  # a branch that is seldom taken delays nothing
+        return node + one.stride + two.stride, False
     step = (one.across if wraps_one else one.stride) + (two.across if wraps_two else two.stride)
-    return node + step, wraps_one | wraps_two
+    return node + (step & mask(True)), True  # the mask keeps this out of the other branch
 
 
 @inner

@@ -4,6 +4,7 @@ Active nodes are listed by state and by the group of their strength. An attempt 
 proportion to its bound, then a channel and a neighbour, and may come to nothing.
 """
 
+import mmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,9 +65,14 @@ def blank_nodes(rules: Rules, contacts: Contacts) -> Nodes:
     lists["bound"] = lists["sent"] + states["received"] * contacts.inward.ceilings[0]
     with np.errstate(divide="ignore"):
         lists["per_bound"], lists["per_strength"] = 1 / lists["bound"], 1 / strength
-    places, members, touched = (np.empty(n, np.uint32) for n in (size, room.sum(), size))
-    tally = np.zeros(1, TALLY)
-    return Nodes(np.zeros(size, np.int8), np.zeros(size), places, members, touched, lists, tally)
+    places, members, touched = (_untouched(n, np.uint32) for n in (size, room.sum(), size))
+    codes, due = _untouched(size, np.int8), _untouched(size, np.float64)
+    return Nodes(codes, due, places, members, touched, lists, np.zeros(1, TALLY))
+
+
+def _untouched(length: int, dtype: type) -> np.ndarray:
+    """Zeros straight from the system. NumPy's would be cleared megabytes at a time."""
+    return np.frombuffer(mmap.mmap(-1, int(length) * np.dtype(dtype).itemsize), dtype)
 
 
 @routine
@@ -179,20 +185,32 @@ def advance(
 
 
 @inner
+def _draws(ways: int, stream: Stream) -> tuple[Any, Stream]:
+    """An attempt's wait, a uniform number for its node, its way, and one for its reaction."""
+    wait, stream = exponential(stream)
+    u, stream = uniform(stream)
+    v, stream = uniform(stream)
+    way = np.int64(v * ways)
+    return (wait, u, index(way), v * ways - way), stream
+
+
+@inner
 def _attempts(
     layout: int, count: int, rules: Rules, contacts: Contacts, nodes: Nodes, deadline: float,
     stream: Stream,
 ) -> Stream:  # fmt: skip
-    lists, tally, ways = nodes.lists, nodes.tally[0], contacts.outward.ways
+    lists, tally, ways = nodes.lists, nodes.tally[0], max(contacts.outward.ways, 1)
     now, total, crossed = tally.now, _total_bound(lists, count), False
     mean_wait, unknown = 1 / total, -1 if rules.resting else 0
+    ahead, stream = _draws(ways, stream)
     for _ in range(_MOST_ATTEMPTS):
-        wait, stream = exponential(stream)
+        # Drawn an attempt ahead, the numbers are ready when a branch has been mispredicted.
+        wait, u, way, share = ahead
+        ahead, stream = _draws(ways, stream)
         now += wait * mean_wait
         if not now < deadline:
             now = deadline
             break
-        u, stream = uniform(stream)
         k, rank = 0, u * lists[0].length
         if count > 1:
             u *= total
@@ -203,10 +221,7 @@ def _attempts(
                 continue
         drawn = lists[index(k)]
         place, code = index(drawn.begin + int(rank)), index(drawn.code)
-        node = index(nodes.members[place])
-        u, stream = uniform(stream)
-        way = index(int(u * ways))
-        rate = (u * ways - np.int64(way) if layout != IRREGULAR else u) * drawn.bound
+        node, rate = index(nodes.members[place]), share * drawn.bound
 
         if rate < drawn.own:
             target = _target(rules, OWN, code, index(0), rate)

@@ -113,7 +113,7 @@ def _run(
                         oldest += 1
                     # The pace must not follow the present state, or it would favour some states.
                     memories = min(_MOST_MEMORIES, room * newest / past.begins[newest % slots])
-                    next_memory += max(_REMEMBERED * tally.now / memories, 0.5 / quickest)
+                    next_memory += max(_REMEMBERED * tally.now / memories, 2 / quickest)
                     signal[DONE] = (run + tally.now / marks[-1]) / len(out)
                 stream = advance(rules, contacts, nodes, min(mark, next_memory), stream)
             integrate(tally)
