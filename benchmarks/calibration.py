@@ -9,9 +9,11 @@ import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 import epilib as ep
 from epilib import analysis as ea
@@ -23,7 +25,9 @@ SEIS = ep.Model({"S + I -> E + I": "lam", "E -> I": 2, "I -> S": 1})
 # Directed percolation in one and two dimensions, dynamical percolation, and the mean field.
 LINE = {"delta": 0.159464, "eta": 0.313686, "z": 1.580745, "beta_over_nu": 0.252072}
 PLANE = {"delta": 0.4505, "eta": 0.2295, "z": 1.766, "beta_over_nu": 0.7955}
+PLANE |= {"beta": 0.5834, "nu_parallel": 1.295}
 OUTBREAKS = {"delta": 0.0921, "eta": 0.5844, "z": 1.13077}
+OUTBREAKS |= {"gamma_over_nu": 43 / 24, "one_over_nu": 3 / 4}
 MIXED = {"delta": 1.0, "eta": 0.0, "z": 0.5, "beta_over_nu": 0.5}  # sizes are numbers of nodes
 
 
@@ -75,6 +79,52 @@ def decay(system: System, size: int, until: float, runs: int, seed: int) -> list
     return [partial(ea.find_critical_point, experiment, tuple(bracket), until=until)]
 
 
+def decay_collapse(system: System, size: int, until: float, runs: int, seed: int) -> list:
+    """The recipe of the chapter on directed percolation."""
+    distances = np.array([0.01, 0.02, 0.04, 0.08])
+    values = system.about_the_threshold(0.002, seed)["lam"]
+    values = np.r_[values[1] - distances, values, values[1] + distances]
+    setting, times = (system.model, system.graph(size), {"lam": values}), np.geomspace(4, until, 25)
+    found = ep.simulate(*setting, initial={"I": 1.0}, times=times, runs=runs, seed=seed)["I"]
+    return [partial(ea.collapse_decay, found, correction=1)]
+
+
+def final_sizes(system: System, runs: dict[int, int], seed: int) -> list:
+    """Outbreaks on tori, for the recipe of the chapters on walkers and the other static fits."""
+    found, steps = {}, np.array([-6, -4.5, -3.2, -2, -0.7, 0, 1.1, 2.2, 4])
+    for side, count in runs.items():
+        values = system.truth["critical"] * np.exp(steps * side**-0.75)
+        options = {"initial": {"I": [0]}, "times": [1e6], "runs": count, "seed": 1000 * seed + side}
+        end = ep.simulate(system.model, system.graph(side), {"lam": values}, **options)
+        size = end["R"].isel(time=0) * side**2
+        found[side] = xr.Dataset({"m1": size, "m2": size**2, "m3": size**3})
+
+    def ratio(m1: Any, m2: Any, m3: Any) -> Any:
+        return m2**2 / (m1 * m3)
+
+    def finite_size_scaling() -> Any:
+        fit = ea.finite_size_scaling(near, ratio, ["m1"])
+        exponents = {"one_over_nu": fit.one_over_nu, "gamma_over_nu": fit.exponent("m1")}
+        return SimpleNamespace(critical=fit.critical, **exponents)
+
+    def collapse() -> Any:
+        fit = ea.collapse(means, critical="free", correction=1)
+        exponents = {"one_over_nu": fit.x_exponent, "gamma_over_nu": fit.y_exponent}
+        return SimpleNamespace(critical=fit.critical, **exponents)
+
+    def crossing() -> Any:
+        ratios = {side: ea.average(*each.values(), combine=ratio) for side, each in found.items()}
+        return ea.crossing(ratios)
+
+    def power_law() -> Any:
+        at = {side: mean[5] for side, mean in means.items()}
+        return SimpleNamespace(gamma_over_nu=ea.power_law(at).exponent)
+
+    near = {side: each.isel(lam=[3, 4, 6, 7]) for side, each in found.items()}
+    means = {side: ea.average(each["m1"]) for side, each in found.items()}
+    return [*map(partial, (finite_size_scaling, collapse, crossing, power_law))]
+
+
 CASES = [
     partial(spreading, RING, 4000, 0.06, 300, 2000),
     partial(spreading, SQUARE, 1000, 0.008, 300, 8000),
@@ -86,6 +136,8 @@ CASES = [
     partial(decay, RING, 2000, 500, 16),
     partial(decay, SQUARE, 96, 400, 16),
     partial(decay, LATENT, 10**6, 100, 16),
+    partial(decay_collapse, SQUARE, 96, 500, 20),
+    partial(final_sizes, IMMUNE, {12: 4000, 18: 3000, 27: 2000, 40: 1000, 60: 500}),
 ]
 
 
@@ -106,7 +158,8 @@ def distances(case: partial, seeds: Iterable[int]) -> dict[tuple[str, str], list
             for name in truth:
                 if (estimate := getattr(fit, name, None)) is not None:
                     distance = (estimate.value - truth[name]) / estimate.error
-                    found.setdefault((method, name), []).append(distance)
+                    decided = np.isfinite(estimate.error)
+                    found.setdefault((method, name), []).append(distance if decided else np.nan)
     return found
 
 

@@ -11,10 +11,11 @@ from epilib.analysis.experiments import (
     quasi_stationary_exponents,
     spreading_exponents,
 )
-from epilib.analysis.finite_size import finite_size_scaling, scan_transition
+from epilib.analysis.finite_size import finite_size_scaling
 from epilib.analysis.landmarks import asymptotic_exponent, crossover_times, fall_times
 from epilib.analysis.means import bootstrap, common_value, time_average
 from epilib.analysis.power_laws import power_law
+from epilib.analysis.scans import scan_transition
 from epilib.analysis.search import find_critical_point, refine
 
 __all__ = [

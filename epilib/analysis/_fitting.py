@@ -71,7 +71,8 @@ class Solution:
         self.noise = (noise / error) @ inverse.T
         self.residuals = y / error - design @ self.coefficients
         self.noise_residuals = noise / error - self.noise @ design.T
-        self.noise += unit_noise(1, y) * (inverse @ (correction**2 / 2 / error))
+        self._response = inverse / error
+        self.doubt(correction**2 / 2 + 0 * y)
         self.p_value, self.misfit = math.nan, 0.0
         if len(y) > design.shape[1]:
             self.judge(np.asarray)
@@ -79,6 +80,10 @@ class Solution:
         self.results: dict[str, tuple[float, np.ndarray]] = {}
         self.determined = True  # false if the search ended on the edge of its range
         self.parameters = np.empty(0)  # what a nonlinear fit wants to keep
+
+    def doubt(self, term: np.ndarray) -> None:
+        """Count as an error the effect of a `term` that the fit leaves out."""
+        self.noise += unit_noise(1, term) * (self._response @ term)
 
     def judge(self, view: Callable[[np.ndarray], np.ndarray]) -> None:
         """Set the p-value and the misfit (chi-square over its mean) by a `view` of residuals."""
@@ -91,6 +96,11 @@ class Solution:
     def acceptable(self) -> bool:
         """Among hundreds of points, slightly wrong error bars alone make the p-value small."""
         return self.p_value >= _LIKELY or self.misfit <= _TOLERABLE
+
+    @property
+    def inflation(self) -> float:
+        """Where the fit is poor, the errors grow until the misfit would be ordinary."""
+        return math.sqrt(max(self.misfit, 1)) if self.p_value < _LIKELY else 1.0
 
     def report(self, name: str, column: int, offset: float = 0.0) -> None:
         self.results[name] = offset + self.coefficients[column], self.noise[:, column]
@@ -120,10 +130,8 @@ def settle(
     start = next((s for s in starts if s >= _MARGIN * passing), starts[-1])
     before = max((s for s in starts if s <= start / _MARGIN), default=starts[0])
     chosen, earlier = fit(start), fit(min(before, passing))
-    # Where the fit is poor, the errors grow until the misfit would be ordinary.
-    inflation = math.sqrt(max(chosen.misfit, 1)) if chosen.p_value < _LIKELY else 1.0
     estimates = {
-        name: Estimate(value, inflation * float(spread(noise))).widened(
+        name: Estimate(value, chosen.inflation * float(spread(noise))).widened(
             value - earlier.results[name][0], 0 if chosen.determined else math.inf
         )
         for name, (value, noise) in chosen.results.items()

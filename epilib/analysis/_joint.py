@@ -15,14 +15,23 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from epilib.analysis._fitting import Correction, Solution, ladder
-from epilib.analysis.curves import Curve, spread
+from epilib.analysis.curves import Curve, spread, uncertain
 from epilib.analysis.estimate import Estimate
 
 _REACH = 0.8  # the largest departure of ln y from its critical value that F is trusted with
 _GROWTH = 0.3, 1.8  # the range of 1/nu
 _LEAST_STEP = 1.35  # between the times that are fitted
 _STEADY = 2.5  # standard errors by which a later window may move a result
+_EFFECTIVE = Estimate(0.8, 0.2)  # a correction's apparent exponent over its leading one
 _HOPELESS = 4.0  # the misfit beyond which the data are not taken to scale
+
+
+def time_correction(exponent: Estimate | float | None) -> Correction:
+    """Slower powers and logarithms ride on a leading correction, so a bare exponent is too high."""
+    term = Correction("correction", exponent)
+    if exponent is None or isinstance(exponent, Estimate):
+        return term
+    return Correction("correction", term.exponent * _EFFECTIVE)
 
 
 class RunElsewhere(ValueError):
@@ -87,7 +96,7 @@ class JointFit:
     """The observables that are `flat` have a = 0. If x has only one of `values`, it is critical.
 
     A window spans at least the factor `span` in s, and starts `margin` times later than it must.
-    `farther` says how a user gets larger s.
+    `farther` says how a user gets larger s. A threshold that is `given` is not fitted.
     """
 
     def __init__(
@@ -100,6 +109,7 @@ class JointFit:
         margin: float = 5,
         farther: str,
         flat: Collection[str] = (),
+        given: Estimate | float | None = None,
     ) -> None:
         self.correction, self.span, self.margin = correction, span, margin
         self.farther, self.flat, self.swept = farther, list(flat), values > 1
@@ -114,6 +124,12 @@ class JointFit:
         if self.values.size < 1 + self.swept:
             raise self.too_few
         self.last = points.scale.max()
+        self.given = None if given is None else uncertain("critical", given)
+        low, high = self.values[[0, -1]]
+        if self.given and not (
+            self.swept and abs(2 * self.given[0] - low - high) <= 2 * (high - low)
+        ):
+            raise ValueError(f"critical = {given} needs runs at values on both sides of it")
 
     def solve(self, insist: bool = False) -> Outcome:
         """If the window is too noisy to pin the threshold, `insist` tries earlier ones."""
@@ -135,14 +151,13 @@ class JointFit:
         best = fit(start)
         if best.misfit > _HOPELESS and not best.acceptable:
             raise ValueError(f"the data do not follow a scaling law yet: {self.farther}")
-        if self.swept:
+        if self.swept and not self.given:
             self._require_inside(best, points)
         # Where the data end too soon for the margin, what is left of the drift is an error.
         before = max((s for s in starts if s <= start / 1.9), default=starts[0])
         unsettled = start < self.margin * passing or (start == starts[-1] != starts[0])
-        inflation = math.sqrt(max(best.misfit, 1)) if best.p_value < 0.02 else 1.0
         estimates = {
-            name: Estimate(value, inflation * float(spread(noise))).widened(
+            name: Estimate(value, best.inflation * float(spread(noise))).widened(
                 unsettled * math.sqrt(max(drift**2 - by_chance**2, 0))
             )
             for (name, (value, noise)), (drift, by_chance) in zip(
@@ -219,7 +234,7 @@ class JointFit:
             if turn and self.values.size > 2:
                 bend = term(((points.x - critical) * scales**growth) ** 2)
             held = np.column_stack([*basis, bend])
-            critical, growth = _locate(points, error, held, lambda g: term(scales**g))
+            critical, growth = _locate(points, error, held, lambda g: term(scales**g), self.given)
 
         def linearised(growth: float) -> tuple[Solution, Solution]:
             u = (points.x - critical) * scales**growth
@@ -229,6 +244,8 @@ class JointFit:
             doubt = self.correction.noise * (term(fading * np.log(scales / scales.min())) @ fades)
             tilts = [term(u * np.log(scales)) @ response, -term(scales**growth) @ response]
             noise = points.noise + doubt
+            if self.given:
+                noise, tilts[1] = noise + self.given[1] * tilts[1], 0 * tilts[1]
             return linear, Solution([*columns, *tilts], linear.residuals * error, error, noise)
 
         linear, solution = linearised(growth)
@@ -248,13 +265,19 @@ class JointFit:
 
 
 def _locate(
-    points: Points, error: np.ndarray, held: np.ndarray, growing: Callable[[float], np.ndarray]
+    points: Points,
+    error: np.ndarray,
+    held: np.ndarray,
+    growing: Callable[[float], np.ndarray],
+    given: tuple[float, np.ndarray] | None,
 ) -> tuple[float, float]:
     """The threshold and 1/nu that fit best, beside the columns that are `held`."""
     held = held / error[:, None]
     rest = np.eye(len(error)) - held @ np.linalg.pinv(held, 1e-12)
     y, centre, unit = rest @ (points.y / error), points.x.mean(), np.ptp(points.x) or 1.0
     places = np.sinh(np.linspace(-2.5, 2.5, 2001))[:, None]
+    if given:
+        places = np.array([[(given[0] - centre) / unit]])
 
     def best_place(growth: float) -> tuple[float, float]:
         """Each observable has its own points, so the gains in chi-square simply add."""

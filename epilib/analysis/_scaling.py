@@ -81,22 +81,45 @@ class Scaling:
                 "too few points to collapse: it takes two scales or more (three with a "
                 f"correction) and {self._fewest} points with an error bar, clearly above zero"
             )
+        self.two_sided = not self.one_sided and not over_time
+        if self.two_sided:
+            points = self._shared_range(points)
         used, best, found = self._windowed(points)
         while not best.acceptable and self._enough(points := self._narrowed(points, best)):
+            if self.two_sided and points.x.size < 2 * self._fewest:
+                break  # so few points can be fitted with almost any exponents
             used, best, found = self._windowed(points)
 
-        self._guess = best.parameters
-        if self._enough(narrower := self._narrowed(used, best)):
+        self._guess = (
+            None if self.two_sided else best.parameters
+        )  # afresh, it shows a false minimum
+        # A bias that grows with the range of x is twice the change on halving that range.
+        share, factor, noisy = (0.5, 2, 1.5) if self.two_sided else (0.7, 1, 2)
+        if self._enough(narrower := self._narrowed(used, best, share)):
             for name, (value, noise) in self._fit(narrower).results.items():
-                # This fit can be far noisier, so only a change beyond two sigma is systematic.
+                # This fit can be far noisier, so only a change beyond its noise is systematic.
                 shift, by_chance = value - found[name].value, spread(noise - best.results[name][1])
-                found[name] = found[name].widened(math.sqrt(max(shift**2 - 4 * by_chance**2, 0)))
+                excess = math.sqrt(max(shift**2 - (noisy * by_chance) ** 2, 0))
+                found[name] = found[name].widened(factor * excess)
         determined = best.determined and not self._has_rival(used, best)
         if not determined:
             found = {name: Estimate(found[name].value, math.inf) for name in found}
             if self.along_x:
                 found["ratio"] = self._ratio_alone(used) or found["ratio"]
         return Outcome(used, found, best.parameters[1], best.p_value, determined)
+
+    def _shared_range(self, points: Points) -> Points:
+        """Without the tails that only large scales reach.
+
+        There F is a pure power, which says nothing about b. But those points are the most precise,
+        and their small departures from scaling would steer the whole fit.
+        """
+        b, origin = self._fit(points).parameters
+        away = abs(points.x - origin) * points.scale**b
+        reach = 1.2 * min(away[points.curve == curve].max() for curve in set(points.curve))
+        while not self._enough(inner := points.where(away <= reach)):
+            reach = away[away > reach].min()
+        return inner
 
     def _ratio_alone(self, points: Points) -> Estimate | None:
         """a/b, if it is the same whichever way the curves are slid along each other."""
@@ -135,12 +158,12 @@ class Scaling:
             and np.unique(points.x).size >= 3
         )
 
-    def _narrowed(self, points: Points, fit: Solution) -> Points:
+    def _narrowed(self, points: Points, fit: Solution, share: float = 0.7) -> Points:
         """Without the smallest scale, or without the values farthest from the critical point."""
         if self.along_x:
             return points.where(points.scale > points.scale.min())
         distance = abs(points.x - fit.parameters[1])
-        return points.where(distance < 0.7 * distance.max())
+        return points.where(distance < share * distance.max())
 
     def _argument(self, points: Points, b: float, origin: float) -> tuple[np.ndarray, ...]:
         """The spline's argument, and its derivatives with respect to b and the critical point."""
@@ -231,6 +254,9 @@ class Scaling:
             noise,
             terms[:, : corrections + self.x_correction.terms].sum(1),
         )
+        if self.two_sided and abs(origin) > np.ptp(points.x) / 4:
+            # The distance could as well be measured in ln x, which differs at second order.
+            solution.doubt(slope * by_origin * (points.x - origin) ** 2 / (2 * origin))
 
         b_noise = solution.noise[:, 0] * varied[0]
         a, a_noise = self.held, self.held_noise[:, 0]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from epilib.analysis._fitting import Correction, Fit
-from epilib.analysis._joint import JointFit, Points
+from epilib.analysis._joint import JointFit, Points, time_correction
 from epilib.analysis.curves import Curve, as_family, logarithm, spread, through_nearest
 from epilib.analysis.estimate import Estimate
 
@@ -37,7 +37,7 @@ def critical_point(curves: Any, *, correction: Estimate | float | None = 1.0) ->
     critical value; None leaves the plain power law. The error of delta includes the threshold's.
     The system must be large enough for its size not to matter by the last time.
     """
-    term = Correction("correction", correction)
+    term = time_correction(correction)
     family = as_family(curves, 3)
     times = next(iter(family.values())).x
     if not all(np.array_equal(curve.x, times) for curve in family.values()):

@@ -12,7 +12,7 @@ import xarray as xr
 
 from epilib._checks import real_number
 from epilib.analysis._fitting import Correction, Fit
-from epilib.analysis._joint import JointFit, Outcome, Points
+from epilib.analysis._joint import JointFit, Outcome, Points, time_correction
 from epilib.analysis.curves import Curve, average, logarithm
 from epilib.analysis.estimate import Estimate
 
@@ -60,15 +60,23 @@ class QuasiStationaryExponents(RatioCrossing):
 
 
 def spreading_exponents(
-    runs: xr.Dataset, *, correction: Estimate | float | None = 1.0
+    runs: xr.Dataset,
+    *,
+    correction: Estimate | float | None = 1.0,
+    critical: Estimate | float | None = None,
+    eta: float | None = None,
 ) -> SpreadingExponents:
     """The threshold, delta, eta and z from a result of `spreading`.
 
     Sweep one parameter over three values or more about the threshold, with times evenly spaced in
     ln t over two decades. With no sweep, the runs are taken to be at the threshold, and its error
     is not counted. `correction` is the exponent w of a correction to scaling in ``t**-w``.
+
+    What is known from elsewhere sharpens the rest: give the `critical` value, whose error is passed
+    on, or the `eta` of the universality class.
     """
-    term = Correction("correction", correction)
+    known = 0.0 if eta is None else real_number("eta", eta)
+    term = time_correction(correction)
     by_value = _by_value(runs, "spreading", ["survival", "infected"], {"run", "time"})
     means: dict[str, Callable[..., Any]] = {
         "survival": lambda survival, *_: survival,
@@ -86,10 +94,14 @@ def spreading_exponents(
         part = part.isel(time=usable.values)
         for name, mean in means.items() if usable.any() else ():
             curves[name][value] = average(*(part[each] for each in means), combine=mean)
-            parts.append(Points.steps(name, value, logarithm(curves[name][value])))
+            curve, power = curves[name][value], known * (name == "infected")
+            parts.append(Points.steps(name, value, logarithm(curve.scaled(y=curve.x**-power))))
     farther = "run for longer, on a lattice whose edge is not reached"
-    fit = JointFit(parts, len(by_value), term, farther=farther).solve()
-    found = fit.estimates
+    flat = [] if eta is None else ["infected"]
+    fit = JointFit(parts, len(by_value), term, farther=farther, flat=flat, given=critical).solve()
+    found = fit.estimates | dict.fromkeys(flat, Estimate(known))
+    if critical is not None:
+        found["critical"] = Estimate(0) + critical
     return SpreadingExponents(
         found.get("critical"),
         -found["survival"],

@@ -7,8 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from epilib._checks import real_number
-from epilib.analysis._fitting import Correction
-from epilib.analysis._joint import RunElsewhere
+from epilib.analysis._joint import RunElsewhere, time_correction
 from epilib.analysis._tables import finite
 from epilib.analysis.curves import Curve, as_curve, average
 from epilib.analysis.decay import (
@@ -49,7 +48,7 @@ def find_critical_point(
         raise ValueError(f"bracket must be (low, high) with low < high, not {bracket!r}")
     if real_number("until", until) <= 0:
         raise ValueError(f"until must be a positive time, not {until}")
-    term = Correction("correction", correction)
+    term = time_correction(correction)
 
     centre, step = (low + high) / 2, (high - low) / 4
     for horizon in until / np.array([16.0, 4.0, 1.0]):

@@ -161,3 +161,16 @@ def test_masked_runs_are_missing_and_other_dimensions_are_not_time():
         curve[:1]
     with pytest.raises(ValueError, match="over time"):
         ea.time_average(xr.DataArray(masked.data, dims=("run", "lam")))
+
+
+def test_precise_tails_do_not_steer_a_collapse():
+    """Far from the threshold the points are the most precise, and scale the least."""
+    rng, x, curves = np.random.default_rng(1), np.linspace(-0.1, 0.1, 81), {}
+    for size in 8, 16, 32, 64, 128, 256, 512:
+        u = x * (1 + x) * size**0.75
+        y = size**-0.1 * np.logaddexp(0, 3 * u) ** (0.1 / 0.75) * (1 + np.tanh(u) / 2) * (1 + x)
+        error = y * 0.004 / (1 + np.maximum(u, 0)) ** 2
+        curves[size] = ea.Curve(0.6 + x, rng.normal(y, error), error)
+    fit = ea.collapse(curves, critical="free")
+    assert fit.x_exponent.distance(0.75) < 3 and fit.x_exponent.error < 0.05
+    assert fit.y_exponent.distance(-0.1) < 3 and fit.critical.distance(0.6) < 3

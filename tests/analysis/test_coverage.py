@@ -86,7 +86,8 @@ def power_law_at_an_uncertain_threshold(rng):
 def straightest_decay(rng):
     t = np.geomspace(1, 1000, 31)
     values = CRITICAL + np.linspace(-0.003, 0.003, 5) + rng.uniform(-0.001, 0.001)
-    fit = ea.critical_point({value: decay(rng, value, t) for value in values})
+    exactly = ea.Estimate(1)  # these curves have no slower correction
+    fit = ea.critical_point({value: decay(rng, value, t) for value in values}, correction=exactly)
     return [(fit.critical, CRITICAL), (fit.delta, DELTA)]
 
 

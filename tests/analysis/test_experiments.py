@@ -10,7 +10,7 @@ from scipy.stats import chi2
 
 import epilib as ep
 from benchmarks import calibration
-from benchmarks.calibration import LATENT, RING, SIS, SQUARE
+from benchmarks.calibration import LATENT, RING, SIR, SIS, SQUARE
 from epilib import analysis as ea
 
 TIMES = np.geomspace(1, 100, 25)
@@ -71,10 +71,32 @@ def test_times_after_the_edge_is_reached_are_not_fitted():
     assert ea.spreading_exponents(runs).window[1] < 200
 
 
+def test_what_is_known_from_elsewhere_sharpens_the_rest():
+    runs = mixed(0.99, 1, 1.01)
+    free, held = ea.spreading_exponents(runs), ea.spreading_exponents(runs, eta=0)
+    assert held.eta == ea.Estimate(0) and held.critical.distance(1) < 4
+    assert held.critical.error < free.critical.error
+    sure, unsure = (ea.spreading_exponents(runs, critical=ea.Estimate(1, e)) for e in (0, 0.005))
+    assert sure.eta.distance(0) < 4 and sure.eta.error < unsure.eta.error / 1.5
+    with pytest.raises(ValueError, match="both sides"):
+        ea.spreading_exponents(runs, critical=1.2)
+
+
+def test_an_outbreak_that_uses_up_its_graph_is_remarked_on(recwarn):
+    def spread(size):
+        ep.spreading(SIR, ep.complete_graph(size), {"lam": 1}, times=[10, 40], runs=5000, seed=1)
+
+    spread(10**7)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="by t = 40 .* used up"):
+        spread(30_000)
+
+
 def test_outbreaks_among_walkers_are_spreading_too():
-    times = np.unique(np.round(TIMES))
-    runs = ep.outbreaks(200, 3.68, 0.5, 0.5, 0.5, 0.5, runs=2000, seed=1, times=times, until=100)
-    assert 1 < ea.spreading_exponents(runs).z.value < 1.5
+    times = np.unique(np.round(np.geomspace(24, 200, 9)))
+    runs = ep.outbreaks(250, 3.68, 0.5, 0.5, 0.5, 0.5, runs=2000, seed=1, times=times, until=200)
+    z = ea.spreading_exponents(runs, correction=ea.Estimate(0.5, 0.15)).z
+    assert z.distance(1.131) < 4 and z.error < 0.04
 
 
 def test_every_observable_can_be_drawn():

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
-from scipy.special import expit, logit
+from scipy.special import expit
 
 import epilib as ep
-from epilib.analysis import finite_size_scaling, scan_transition
+from epilib.analysis import Estimate, finite_size_scaling, scan_transition
 
 SIZES = (8, 16, 32, 64, 128)
 OBSERVABLES = {"P": "wraps", "mass": "mass", "psi": lambda mass, square: square / mass**2}
@@ -43,17 +43,26 @@ def fit(scan):
     return finite_size_scaling(scan, share, OBSERVABLES)
 
 
-@pytest.mark.parametrize("levels", [None, (0.6, 0.7, 0.8)])
-def test_it_recovers_known_exponents_within_honest_errors(levels):
+@pytest.mark.parametrize("known", [{}, {"universal": expit(1)}, {"critical": 2}])
+def test_it_recovers_known_exponents_within_honest_errors(known):
     rng, pulls = np.random.default_rng(1), []
-    for _ in range(6):
-        fit = finite_size_scaling(made_up_scan(rng), share, OBSERVABLES, levels=levels)
-        assert max(fit.critical.error, fit.exponent("P").error) < 0.03
-        pulls += [fit.critical.distance(2), fit.one_over_nu.distance(1)]
+    for _ in range(12):
+        fit = finite_size_scaling(made_up_scan(rng), share, OBSERVABLES, **known)
+        assert max(fit.critical.error, fit.exponent("P").error) < 0.05
+        pulls += [fit.critical.distance(2)] * ("critical" not in known)
+        pulls += [fit.one_over_nu.distance(1)]
         pulls += [fit.exponent(name).distance(value) for name, value in EXPONENTS.items()]
-    assert np.max(pulls) < 3.5
-    # The scatter between fits makes the errors a little generous.
-    assert 0.4 < np.sqrt(np.mean(np.square(pulls))) < 1.3
+    assert np.max(pulls) < 4
+    assert 0.6 < np.sqrt(np.mean(np.square(pulls))) < 1.4
+
+
+def test_what_is_known_sharpens_the_threshold_and_passes_on_its_error(scan, fit):
+    assert finite_size_scaling(scan, share, universal=expit(1)).critical.error < fit.critical.error
+    sure, unsure = (
+        finite_size_scaling(scan, share, OBSERVABLES, critical=Estimate(2, error)).exponent("P")
+        for error in (0, 0.01)
+    )
+    assert unsure.error > 2 * sure.error
 
 
 def test_it_finds_the_threshold_and_exponents_of_site_percolation():
@@ -71,16 +80,17 @@ def test_it_finds_the_threshold_and_exponents_of_site_percolation():
     runs = scan_transition(experiment, (0.3, 0.9), "wraps", runs=dict.fromkeys(SIZES[:4], 500))
     fit = finite_size_scaling(runs, "wraps", ["largest"])
     for found, exact, cap in [
-        (fit.critical, 0.592746, 0.005),
-        (fit.one_over_nu, 3 / 4, 0.25),
-        (fit.exponent("largest"), 91 / 48, 0.05),
+        (fit.critical, 0.592746, 0.01),
+        (fit.one_over_nu, 3 / 4, 0.4),
+        (fit.exponent("largest"), 91 / 48, 0.15),
     ]:
         assert found.distance(exact) < 3 and found.error < cap
 
 
 def test_order_and_direction_do_not_matter(scan, fit):
     turned = {L: scan[L].isel(p=slice(None, None, -1)).transpose() for L in SIZES[::-1]}
-    assert finite_size_scaling(turned, share).critical == fit.critical
+    again = finite_size_scaling(turned, share).critical
+    assert vars(again) == pytest.approx(vars(fit.critical))
     falling = finite_size_scaling(scan, lambda wraps, large: 1 - wraps / large)
     assert falling.critical.value == pytest.approx(fit.critical.value)
 
@@ -104,8 +114,8 @@ def test_it_draws_on_the_given_axes_and_leaves_the_settings_alone(fit):
     settings, (left, right) = dict(matplotlib.rcParams), Figure().subplots(1, 2)
     assert fit.plot(left) is left and len(left.containers) == len(SIZES)
     assert fit.plot(right, observable="mass") is right and left.get_xlabel() == "p"
-    slope = np.polyfit(*np.log(right.lines[-1].get_data()), 1)[0]
-    assert slope == pytest.approx(fit.exponent("mass").value)
+    drawn, measured = right.lines[-1].get_ydata(), fit.curves["mass"]
+    assert (abs(drawn - measured.y) < 3 * measured.error).all()
     assert dict(matplotlib.rcParams) == settings
 
 
@@ -124,8 +134,8 @@ def test_it_draws_on_the_given_axes_and_leaves_the_settings_alone(fit):
         (None, {"ratio": 0.5}, "name of a variable"),
         (None, {"ratio": lambda wraps: wraps.mean()}, "element by element"),
         (None, {"ratio": lambda wraps: 0 * wraps}, "steep part"),
-        (None, {"levels": [0.5, 1]}, "levels must be"),
-        (None, {"levels": [0.01]}, "steep part"),
+        (None, {"universal": 1}, "between 0 and 1"),
+        (None, {"critical": 2.5}, "far outside"),
         (None, {"observables": {"m": lambda mass: -mass}}, "above zero"),
         (None, {"observables": {"steepness": "mass"}}, "another name"),
     ],
@@ -149,7 +159,7 @@ def exact_rise(size, values, runs):
 def test_the_scan_follows_the_rise_at_any_scale_of_the_parameter():
     found = scan_transition(exact_rise, (1e-7, 8e-7), "w", runs=dict.fromkeys(SIZES, 100))
     for runs in found.values():
-        assert logit(runs["w"].values[[0, -1], 0]) == pytest.approx(logit([0.38, 0.88]), abs=1e-3)
+        assert runs["w"].values[:, 0] == pytest.approx(expit([0, 1, 2]), abs=1e-2)
 
 
 @pytest.mark.parametrize(

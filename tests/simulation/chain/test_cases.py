@@ -10,7 +10,7 @@ from test_exact_law import FALSE_ALARM, GRAPHS, MVE, RUMOUR, SIRS, chance_of_fit
 
 import epilib as ep
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*reached the edge")
+pytestmark = pytest.mark.filterwarnings("ignore:.*reached the edge", "ignore:.*used up")
 
 SIS = {"S + I -> 2I": 2, "I -> S": 1}
 SEIS = {"S + I -> E + I": 3, "E -> I": 2, "I -> S": 1}

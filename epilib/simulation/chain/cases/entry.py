@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.integrate import cumulative_trapezoid
 from scipy.special import stdtrit
 
 from epilib._checks import checked_times, real_number, require_memory, suggestion
@@ -23,6 +24,8 @@ from epilib.simulation.ensemble import Ensemble
 from epilib.simulation.record import Record, times_record
 
 _BIAS_OVER_ERROR = 0.7
+_SLOWED = 0.05  # the share of the mean number of cases that a finite graph may cost unremarked
+_COURSES = "survival", "infected", "square_distance", "reached_edge"
 
 
 def spreading(
@@ -51,8 +54,8 @@ def spreading(
     """
     model, graph, times = checked_model(model), as_graph(graph, weight), checked_times(times)
     ensemble = Ensemble("spreading", model._by_name(params), runs, seed, executor)
-    ensemble.require_free(["time", *spread.Courses._fields])
-    _require_room(model, graph, ensemble, 28 * len(times), 0)
+    ensemble.require_free(["time", *_COURSES])
+    _require_room(model, graph, ensemble, 36 * len(times), 0)
     given = checked_shares(model, "population", {} if population is None else population)
     points = []
     for form, rates, key in _points(model, ensemble):
@@ -80,7 +83,9 @@ def spreading(
             f"t = {times[edged][0]:g}: take a larger lattice, which costs no time",
             stacklevel=2,
         )
-    names = found._fields if geometry else ("survival", "infected")
+    turnover = max(rules.states["own"][rules.states["infected"] > 0].max() for rules, *_ in points)
+    _warn_if_used_up(graph, found, len(points), turnover, times)
+    names = _COURSES if geometry else _COURSES[:2]
     return ensemble.dataset(
         {name: ensemble.labelled(getattr(found, name), "time") for name in names},
         {"time": times},
@@ -212,6 +217,23 @@ def _require_room(model: Model, graph: Graph, ensemble: Ensemble, per_run: int, 
         f"{ensemble.trajectories:,} runs on {graph.size:,} nodes",
         "ask for fewer runs, times or nodes",
     )
+
+
+def _warn_if_used_up(
+    graph: Graph, found: spread.Courses, points: int, turnover: float, times: np.ndarray
+) -> None:
+    """Each generation of cases loses the share of its contacts that the outbreak has disturbed."""
+    cases, disturbed = (
+        x.reshape(points, -1, len(times)) for x in (found.infected, found.disturbed)
+    )
+    felt = np.einsum("prt,prt->pt", cases, disturbed, dtype=float) / np.maximum(cases.sum(1), 1)
+    lost = turnover * cumulative_trapezoid(np.pad(felt, [(0, 0), (1, 0)]), np.append(0, times))
+    if (late := np.median(lost, axis=0) > _SLOWED * graph.size).any():
+        warnings.warn(
+            f"by t = {times[late][0]:g} the outbreaks have used up enough of {graph} to slow down, "
+            "which puts a threshold too high: stop earlier, or take a larger graph",
+            stacklevel=3,
+        )
 
 
 def _warn_if_too_short(halves: np.ndarray, extinctions: np.ndarray) -> None:

@@ -5,11 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from epilib.simulation.chain.cases.contacts import Contacts, square_distance
-from epilib.simulation.chain.cases.events import Nodes, advance, blank_nodes, clear, place_node
+from epilib.simulation.chain.cases.events import (
+    Nodes,
+    advance,
+    blank_nodes,
+    catch_up,
+    clear,
+    place_node,
+)
 from epilib.simulation.chain.cases.rules import Rules
-from epilib.simulation.jit import inner, kernel
+from epilib.simulation.jit import inner, kernel, routine
 from epilib.simulation.runner import DONE, STOP
-from epilib.simulation.streams import below, open_stream
+from epilib.simulation.streams import Stream, below, open_stream
 
 ANYWHERE = -1
 
@@ -29,13 +36,14 @@ class Courses(NamedTuple):
     infected: np.ndarray
     square_distance: np.ndarray
     reached_edge: np.ndarray
+    disturbed: np.ndarray  # off a lattice: the nodes that are not in a disease-free state
 
 
 def work(job: Job, piece: range, signal: np.ndarray) -> Courses:
     point, first = divmod(piece.start, job.runs)
     rules, key, case = job.points[point]
     shape = len(piece), len(job.times)
-    out = Courses(*(np.zeros(shape, kind) for kind in (bool, np.int32, float, bool)))
+    out = Courses(*(np.zeros(shape, kind) for kind in (bool, np.int32, float, bool, np.int32)))
     nodes = blank_nodes(rules, job.contacts)
     _run(rules, job.contacts, nodes, key, first, case, job.origin, job.times, out, signal)
     return out
@@ -71,6 +79,8 @@ def _run(
             if tally.carriers:
                 out.survival[run, k], out.infected[run, k] = True, tally.infected
                 out.square_distance[run, k] = _square_distances(rules, contacts, nodes, start)
+                if origin == ANYWHERE:
+                    out.disturbed[run, k], stream = _disturbed(rules, nodes, stream)
         signal[DONE] = (run + 1) / len(out.survival)
 
 
@@ -82,3 +92,15 @@ def _square_distances(rules: Rules, contacts: Contacts, nodes: Nodes, origin: in
         for place in range(listed.length * rules.states[listed.code].infected):
             total += square_distance(contacts, nodes.members[listed.begin + place], origin)
     return total
+
+
+@routine
+def _disturbed(rules: Rules, nodes: Nodes, stream: Stream) -> tuple[int, Stream]:
+    tally, count = nodes.tally[0], 0
+    for k in range(tally.touched):
+        node = nodes.touched[k]
+        if nodes.due[node]:
+            stream = catch_up(rules, nodes, node, tally.now, stream)
+        code = nodes.codes[node]
+        count += rules.background[code] == rules.background[code - 1]
+    return count, stream

@@ -1,0 +1,103 @@
+"""The search that places the runs of each size about a threshold."""
+
+from collections.abc import Callable, Mapping
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from epilib._checks import real_number, whole_number
+from epilib.analysis._ensembles import BLOCKS, Ensemble, Observable, log_odds
+from epilib.analysis._tables import finite
+
+_PILOT_VALUES, _PILOT_RUNS, _PILOT_SIZES = 12, 200, 3
+
+
+class _Line(NamedTuple):
+    """The log-odds of the ratio at one size, as ``offset + slope * ln(parameter)``."""
+
+    size: float
+    slope: float
+    offset: float
+
+
+def scan_transition(
+    experiment: Callable[[Any, np.ndarray, int], xr.Dataset],
+    bracket: tuple[float, float],
+    ratio: Observable,
+    *,
+    runs: Mapping[Any, int],
+) -> dict[Any, xr.Dataset]:
+    """For each size, `runs[size]` runs at three values about the threshold.
+
+    ``experiment(size, values, runs)`` returns a Dataset over the parameter and ``run``, as
+    `finite_size_scaling` takes it. Each size is about twice the last. The smallest is searched
+    within the positive `bracket`. Each later one is centred where the `ratio` of the two before it
+    crosses, and its values differ by one in the log-odds of the ratio.
+    """
+    if not callable(experiment):
+        raise TypeError("experiment must be a function of (size, values, runs) that returns runs")
+    ends = finite("bracket", bracket)
+    if ends.shape != (2,) or not 0 < ends[0] < ends[1]:
+        raise ValueError(f"bracket must be (low, high) with 0 < low < high, not {bracket!r}")
+    if not isinstance(runs, Mapping) or not runs:
+        raise TypeError(f"runs must be a dict {{size: number of runs}}, not {runs!r:.60}")
+    sizes = [real_number("a size", size) for size in runs]
+    if min(sizes) <= 0 or not all(1.5 * a <= b <= 2.5 * a for a, b in pairwise(sizes)):
+        raise ValueError(f"sizes must be positive, each about twice the last, not {list(runs)}")
+    counts = {size: whole_number("runs", count, BLOCKS) for size, count in runs.items()}
+
+    def measure(size: Any, logs: np.ndarray, count: int) -> tuple[xr.Dataset, np.ndarray]:
+        values = np.array([float(f"{x:.6g}") for x in np.exp(logs)])  # so that they can be typed
+        result = experiment(size, values, count)
+        return result, log_odds(Ensemble(size, result, ratio, {}, values).ratio()[0])
+
+    span, smallest = np.log(ends), next(iter(counts))
+    for margin in (2, 1):  # in log-odds
+        logs = np.linspace(span[0], span[1], _PILOT_VALUES)
+        _, odds = measure(smallest, logs, _PILOT_RUNS)
+        if odds[0] >= odds[-1] or not odds.min() <= 0 <= odds.max():
+            raise ValueError(
+                f"at size {smallest} the ratio does not rise through 1/2 between "
+                f"{np.exp(logs[0]):.3g} and {np.exp(logs[-1]):.3g}: the bracket must hold the "
+                "transition, and a ratio that falls must be given as 1 - ratio"
+            )
+        span = np.interp([0.5 - margin, 0.5 + margin], np.sort(odds), logs)
+    centre, first_slope = span.mean(), 2 / np.ptp(span)
+
+    found = {}
+    pilots = {size: max(n // 10, _PILOT_RUNS) for size, n in list(counts.items())[:_PILOT_SIZES]}
+    for stage in pilots, counts:
+        lines: list[_Line] = []
+        for size, count in stage.items():
+            width = 1 / (_next_slope(lines, size) if lines else first_slope)
+            logs = centre + width * np.array([-1, 0, 1])
+            found[size], odds = measure(size, logs, count)
+            lines.append(_Line(size, *np.polyfit(logs, odds, 1)))
+            if lines[-1].slope <= 0 or not np.ptp(odds):
+                raise ValueError(
+                    f"at size {size} the ratio does not rise between {np.exp(logs[0]):g} and "
+                    f"{np.exp(logs[-1]):g}: add runs, or start from larger sizes"
+                )
+            if len(lines) >= (2 if stage is pilots else _PILOT_SIZES):
+                centre += np.clip(_step_to_crossing(lines, centre), -1.5 * width, 1.5 * width)
+        first_slope = lines[0].slope
+    return found
+
+
+def _steepening(lines: list[_Line]) -> float:
+    """The exponent 1/nu, roughly."""
+    sizes, slopes, _ = np.transpose(lines)
+    return np.clip(np.polyfit(np.log(sizes), np.log(slopes), 1)[0], 0.4, 2) if lines[1:] else 1.0
+
+
+def _next_slope(lines: list[_Line], size: float) -> float:
+    return lines[-1].slope * (size / lines[-1].size) ** _steepening(lines)
+
+
+def _step_to_crossing(lines: list[_Line], centre: float) -> float:
+    small, large = lines[-2:]
+    gap = large.offset - small.offset + (large.slope - small.slope) * centre
+    # The difference of two measured slopes would be noisier than this.
+    return -gap / (large.slope * (1 - (small.size / large.size) ** _steepening(lines)))
