@@ -1,4 +1,4 @@
-"""Where an active phase sets in, and how steeply, when corrections to scaling are slow."""
+"""How steeply an active phase sets in, when corrections to scaling are slow."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -6,43 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from epilib.analysis.curves import Curve
-from epilib.analysis.decay import CriticalPoint, critical_point
 from epilib.analysis.estimate import Estimate, values_and_errors
-
-
-def late_threshold(search: CriticalPoint, settled: float) -> Estimate:
-    """The critical point of a search, fitted again to the times after `settled` only.
-
-    A slow transient biases a fit that includes earlier times. The shift is a systematic error.
-    """
-    last = search.curve.x[-1]
-    if not search.window[0] < settled <= last / 20:  # no need, or too little is left to fit
-        return search.critical
-    late = {value: curve.between(settled) for value, curve in search.curves.items()}
-    try:
-        critical = critical_point(late).critical
-    except ValueError:  # the late curves do not enclose it, so it may lie at the nearer edge
-        found = search.critical.value
-        return search.critical.widened(min(found - min(late), max(late) - found))
-    return critical.widened(critical.value - search.critical.value)
 
 
 class Onset(NamedTuple):
     """Steady densities against the distance from a threshold, and their exponent.
 
-    `from_threshold` is the part of the exponent's error that is due to the threshold's.
+    `noise` is the part of the exponent's error that other runs would not share.
     """
 
     curve: Curve
     beta: Estimate
-    from_threshold: float
+    noise: float
 
 
 def onset(steady: Mapping[float, Estimate], critical: Estimate) -> Onset:
-    """Fit ``rho = A distance**beta``: plain, and times ``exp(B distance**w)`` for w = 1 and 1/2.
+    """Fit ``rho = A distance**beta exp(B distance**w)``, for w = 1 and 1/2.
 
-    The exponent is the mean of the three. Its error holds their scatter, the largest of their
-    own errors, and the effect of the threshold's error.
+    The exponent is the mean of the two. Its error holds half their difference, the noise, and the
+    effect of the threshold's error.
     """
     curve = Curve(list(steady), *values_and_errors(list(steady.values())))
     if not curve.error.all():  # the runs died out, as on a small lattice
@@ -51,12 +33,12 @@ def onset(steady: Mapping[float, Estimate], critical: Estimate) -> Onset:
     # Each row turns the weighted logarithms of the densities into one fit's exponent.
     rows = np.array(
         [
-            np.linalg.pinv(np.transpose([np.log(x), x**0, *terms]) * weight[:, None])[0]
-            for terms in ([], [x], [x**0.5])
+            np.linalg.pinv(np.transpose([np.log(x), x**0, x**w]) * weight[:, None])[0]
+            for w in (1, 0.5)
         ]
     )
     values = rows @ (weight * np.log(curve.y))
-    from_form = float(np.hypot(np.linalg.norm(rows, axis=1).max(), values.std()))
     # Moving the threshold by d changes ln(rho) by beta d / distance.
     shift = (rows @ (weight * values.mean() / x)).mean() * critical.error
-    return Onset(curve, Estimate(values.mean(), from_form).widened(shift), abs(shift))
+    noise = float(np.hypot(np.linalg.norm(rows.mean(axis=0)), shift))
+    return Onset(curve, Estimate(values.mean(), noise).widened(values.std()), noise)

@@ -15,6 +15,7 @@ from typing import Any
 import psutil
 
 from epilib.publishing import site
+from epilib.publishing.attempts import persevere
 from epilib.publishing.execution import CellError, Execution, execute, write_atomically
 from epilib.publishing.prose import Prose
 from epilib.publishing.scorecard import KINDS, NOT_APPLICABLE
@@ -84,7 +85,7 @@ def build(book: Book, request: Request) -> None:
             pages,
             glued={page.name: run.glued() for page, run in executions.items()},
             claims={record["id"]: record for record in records},
-            generated=summaries(reports, request.profile, request.seed),
+            generated=summaries(reports, request.profile, request.seed, book.full_record()),
         )
         staging = out / ".staging"
         try:
@@ -112,12 +113,19 @@ def _execute_all(chapters: list[Page], request: Request) -> tuple[dict[Page, Exe
     values = {**request.parameters, "profile": request.profile, "seed": request.seed}
     cache = cache_folder(request.out)
     notebooks = {page: page.notebook(values) for page in chapters}
+
+    def measure(page: Page) -> Execution:
+        if request.profile == "smoke" or "attempt" not in page.parameters():
+            return execute(page.name, notebooks[page], cache)
+        return persevere(
+            lambda attempt: execute(page.name, page.notebook(values | {"attempt": attempt}), cache),
+            lambda line: _say(f"  {page.name:<22} {line}"),
+        )
+
     done, problems = {}, []
     others = set(psutil.Process().children())
     with _kernel_environment(request, cache), ThreadPoolExecutor(request.jobs) as pool:
-        pending = {
-            pool.submit(execute, page.name, notebooks[page], cache): page for page in chapters
-        }
+        pending = {pool.submit(measure, page): page for page in chapters}
         try:
             for future in as_completed(pending):
                 page = pending[future]

@@ -26,7 +26,8 @@ class Chapter:
     """One run of a chapter, with one profile, one seed and one set of physical parameters.
 
     `study` names a module of `epilib.studies`, or is any object with the same `PARAMETERS`,
-    `SIZES`, `CLAIMS` and, optionally, `COUNTERPARTS`.
+    `SIZES`, `CLAIMS` and, optionally, `COUNTERPARTS`. A later `attempt`, given among the
+    parameters, has other seeds and more runs.
     """
 
     def __init__(self, study: Any, profile: str, seed: int, **parameters: Any) -> None:
@@ -35,6 +36,8 @@ class Chapter:
                 raise ValueError(f"unknown chapter {study!r}: epilib.studies has no such module")
             study = import_module(f"epilib.studies.{study}")
         require_known("profile", profile, PROFILES)
+        attempt = 1 if "attempt" in study.PARAMETERS else parameters.pop("attempt", 1)
+        self.attempt = whole_number("attempt", attempt)
         for name in parameters:
             require_known("parameter", name, study.PARAMETERS)
         self.name = study.__name__.rpartition(".")[2]
@@ -60,10 +63,18 @@ class Chapter:
         style.use()
         _typeset_greek()
 
-    def seed(self, label: object) -> int:
-        """The seed of one experiment, independent of every other label's and chapter's."""
-        digest = hashlib.sha256(f"{self._seed}/{self.name}/{label}".encode()).digest()
+    def seed(self, label: object, *, shared: bool = False) -> int:
+        """The seed of one experiment, independent of every other label's, chapter's and attempt's.
+
+        A `shared` one is the same in all chapters, which can then use the same runs.
+        """
+        origin = self._seed if self.attempt == 1 else f"{self._seed}.{self.attempt}"
+        digest = hashlib.sha256(f"{origin}/{'' if shared else self.name}/{label}".encode()).digest()
         return int.from_bytes(digest[:4], "little")
+
+    def runs(self, count: int) -> int:
+        """How many runs this attempt makes, where the first makes `count`."""
+        return self.attempt * count
 
     def derive(self, id: str, expression: Any, check: Any = None) -> None:
         """Check a symbolic result: an expression or relation, or a list, matrix or dict of them.
@@ -77,7 +88,8 @@ class Chapter:
     ) -> None:
         """Check an `Estimate` under the claim's cap, or an exact number to its tolerance.
 
-        A `corrected` or `new` claim also needs `check`, the same number by another method.
+        A `corrected` or `new` claim also needs `check`, the same number by another method. If the
+        estimate pools two independent methods, `check` is the pair of them.
         """
         self._judge(id, enough_data, claims.judge_measurement, estimate, check)
 

@@ -35,6 +35,8 @@ class Claim:
     tolerance : the absolute difference allowed where numbers are exact or rounded.
     depends : the physical parameters whose change voids the claim; by default, all.
     full_cap : a stricter cap for the `full` profile.
+    universal : the value in the model's universality class, with which ours must agree as well.
+    self_check : whether it checks our own code or a textbook fact. Those are counted apart.
     """
 
     id: str
@@ -46,6 +48,8 @@ class Claim:
     tolerance: float = 0.0
     depends: tuple[str, ...] | None = None
     full_cap: float | None = None
+    universal: Estimate | float | None = None
+    self_check: bool = False
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
@@ -79,6 +83,11 @@ class Claim:
             "measured_text": as_text(measured),
             "cap": self.cap,
             "reason": reason,
+            "universal": _stored(self.universal),
+            "universal_text": _as_printed(self.universal),
+            "self_check": self.self_check,
+            "resolution": None,
+            "earlier": [],
         }
 
 
@@ -95,30 +104,46 @@ def judge_derivation(claim: Claim, ours: Any, check: Any = None) -> Record:
         return claim.record("differs", ours, f"we derive {ours}, not {claim.published}")
     if claim.kind == "corrected" and as_printed:
         return claim.record("differs", ours, "the printed form holds: nothing to correct")
-    return claim.record(claim.kind, ours)
+    return claim.record(claim.kind, ours) | {"resolution": 0.0}
 
 
 def judge_measurement(claim: Claim, ours: Any, check: Any = None) -> Record:
     """The verdict on a number, measured (an `Estimate`) or computed exactly (a float)."""
     _require_sides(claim, check)
-    methods = [ours] if check is None else [ours, check]
-    values, errors = zip(*map(_value_and_error, methods), strict=True)
+    pooled = isinstance(check, tuple)
+    methods = list(check) if pooled else [ours] if check is None else [ours, check]
+    values, errors = zip(*map(_value_and_error, [ours] if pooled else methods), strict=True)
     _require_precision(claim, measured=any(isinstance(each, Estimate) for each in methods))
     if doubt := _doubt(claim, values, errors):
         return claim.record("inconclusive", ours, doubt)
 
-    def agree(first: Any, second: Any) -> bool:
-        (a, error_a), (b, error_b) = _value_and_error(first), _value_and_error(second)
-        return abs(a - b) <= SIGMAS * math.hypot(error_a, error_b) + claim.tolerance
+    def limit(first: Any, second: Any) -> float:
+        errors = _value_and_error(first)[1], _value_and_error(second)[1]
+        return SIGMAS * math.hypot(*errors) + claim.tolerance
 
-    if check is not None and not agree(ours, check):
-        return claim.record("differs", ours, f"our two methods give {ours} and {check}")
-    if claim.kind == "reproduced" and not agree(ours, claim.published):
-        return claim.record("differs", ours, f"we find {ours}, not {claim.published}")
-    if claim.kind == "corrected" and any(agree(each, claim.published) for each in methods):
-        reason = f"{ours} and {check} do not both exclude the printed {claim.published}"
-        return claim.record("differs", ours, reason)
-    record = claim.record(claim.kind, ours)
+    def agree(first: Any, second: Any) -> bool:
+        return abs(float(first) - float(second)) <= limit(first, second)
+
+    both = " and ".join(map(str, methods))
+    known = [claim.published] * (claim.kind == "reproduced")
+    known += [] if claim.universal is None else [claim.universal]
+    if math.isinf(limit(methods[0], methods[-1])):
+        return claim.record("inconclusive", ours, f"our two methods give {both}")
+    if not agree(methods[0], methods[-1]):
+        return claim.record("differs", ours, f"our two methods give {both}")
+    for value in known:
+        if not agree(ours, value):
+            return claim.record("differs", ours, f"we find {ours}, not {value}")
+    if claim.kind == "corrected":
+        # Pooled, they must rule out the paper's error bar, and each alone the printed number.
+        alone = float(claim.published) if pooled else claim.published
+        if agree(ours, claim.published) or any(agree(each, alone) for each in methods):
+            reason = f"{both} do not both exclude the printed {claim.published}"
+            return claim.record("differs", ours, reason)
+    limits = [limit(ours, value) for value in known] or [limit(*methods)]
+    record = claim.record(claim.kind, ours) | {"resolution": min(limits)}
+    if pooled:
+        return record | {"methods": list(map(_stored, methods)), "methods_text": both}
     if check is not None:
         record |= {"check": _stored(check), "check_text": as_text(check)}
     return record
@@ -162,7 +187,8 @@ def judge_family(
     else:
         statistic = f"largest of {gaps.size} differences: {gaps.max():.1e}"
         statistic += f" (limit {claim.tolerance:g})"
-    return judge_statement(claim, bool(np.all(excess <= limit * errors)), statistic)
+    record = judge_statement(claim, bool(np.all(excess <= limit * errors)), statistic)
+    return record | {"resolution": float(limit * errors.max() + claim.tolerance)}
 
 
 def judge_statement(claim: Claim, holds: Any, statistic: Any, printed: Any = None) -> Record:

@@ -38,11 +38,12 @@ _LIBRARIES = "llvmlite matplotlib mpmath networkx numba numpy pandas pillow scip
 
 
 class CellError(BuildError):
-    """A cell raised an exception."""
+    """A cell raised an exception. An analysis refuses poor data with a kind of `ValueError`."""
 
-    def __init__(self, message: str, traceback: str) -> None:
-        super().__init__(message)
-        self.traceback = traceback
+    def __init__(self, where: str, cause: str, traceback: str) -> None:
+        super().__init__(f"{where}\n    {cause}")
+        self.cause, self.traceback = cause, traceback
+        self.is_refusal = cause.startswith(("ValueError", "RunElsewhere"))
 
 
 @dataclass
@@ -152,8 +153,8 @@ def _run(name: str, inputs: list[tuple[str, list[str]]], settings: Any) -> list[
             line = re.search(r"^-+> *\d+ (.*)$", traceback, re.MULTILINE)
             where = (line[1] if line else started[-1].source.splitlines()[0]).strip()
             cause = "\n    ".join(f"{error.ename}: {error.evalue}".splitlines()[:4])[:600]
-            message = f"{name}: code cell {len(started)} failed at `{where}`\n    {cause}"
-            raise CellError(message, traceback) from None
+            message = f"{name}: code cell {len(started)} failed at `{where}`"
+            raise CellError(message, cause, traceback) from None
         except RuntimeError as error:
             raise BuildError(f"{name}: the kernel stopped: {error}") from None
 

@@ -8,7 +8,9 @@ Record = dict[str, Any]
 
 KINDS = ("reproduced", "corrected", "new")
 NOT_APPLICABLE = "not applicable"
-VERDICTS = (*KINDS, "inconclusive", "differs", NOT_APPLICABLE)
+SELF_CHECK = "self-check"  # shown in place of the verdict of one that passed
+MISSES = ("inconclusive", "differs")
+VERDICTS = (*KINDS, SELF_CHECK, *MISSES, NOT_APPLICABLE)
 WIDEST_FORMULA = 90  # characters of LaTeX that still fit a table's cell
 
 
@@ -16,17 +18,44 @@ def claims_table(records: Iterable[Record]) -> str:
     """A table of claims that reads both in the book and in Jupyter."""
     rows = [("Claim", "Published", "Ours", "Verdict"), ("---",) * 4]
     for record in records:
-        verdict = record["verdict"]
         claim = f"{record['statement']} <small>{record['source']} · `{record['id']}`</small>"
-        badge = f'<span class="verdict {verdict.replace(" ", "-")}">{verdict}</span>'
-        if verdict in ("inconclusive", NOT_APPLICABLE):
-            badge += f" <small>{record['reason']}</small>"
-        rows.append((claim, _brief(record["published_text"]), _brief(ours(record)), badge))
+        for miss in record["earlier"]:
+            claim += f" <small>Attempt {miss['attempt']} missed: {miss['reason']}.</small>"
+        verdict, published = badge(shown_verdict(record)), _brief(record["published_text"])
+        if record["verdict"] in ("inconclusive", NOT_APPLICABLE):
+            verdict += f" <small>{record['reason']}</small>"
+        elif record["resolution"] is not None:
+            verdict += (
+                f" <small>{'resolves ' * bool(record['resolution'])}{resolution(record)}</small>"
+            )
+        if record["universal_text"]:
+            published += f"; its class: {record['universal_text']}"
+        rows.append((claim, published, _brief(ours(record)), verdict))
     return "\n".join("| " + " | ".join(map(_cell, row)) + " |" for row in rows)
+
+
+def shown_verdict(record: Record) -> str:
+    return SELF_CHECK if record["self_check"] and record["verdict"] in KINDS else record["verdict"]
+
+
+def badge(verdict: str, count: str = "") -> str:
+    return f'<span class="verdict {verdict.replace(" ", "-")}">{count}{verdict}</span>'
+
+
+def resolution(record: Record) -> str:
+    """The smallest mistake that the check would catch: for one number, as a share of it."""
+    if not record["resolution"]:
+        return "exact"
+    if isinstance(record["measured"], dict) and record["measured"]["value"]:
+        share = 100 * record["resolution"] / abs(record["measured"]["value"])
+        return f"{float(f'{share:.2g}'):g}%"
+    return f"{record['resolution']:.2g}"
 
 
 def ours(record: Record) -> str:
     """What we found, by both methods if there were two."""
+    if "methods_text" in record:
+        return f"{record['measured_text']}, from {record['methods_text']}"
     return " and ".join(filter(None, (record["measured_text"], record.get("check_text"))))
 
 

@@ -1,6 +1,7 @@
 """The book as it is written: its table of contents, its pages and their parameters."""
 
 import ast
+import json
 import math
 import re
 from collections.abc import Collection, Mapping
@@ -161,6 +162,11 @@ class Book:
         ]
         return {**self.toc, "parts": [part for part in parts if part["chapters"]]}
 
+    def full_record(self) -> dict[str, Any] | None:
+        """The claims.json of a `full` build, which is too slow to repeat with every change."""
+        path = self.folder / "appendix" / "full_claims.json"
+        return json.loads(path.read_text("utf-8")) if path.exists() else None
+
     def studies(self) -> list[str]:
         """The names of the study modules that declare claims."""
         modules = sorted((PACKAGE / "studies").glob("*.py")) if self.is_own else []
@@ -176,7 +182,7 @@ def check_parameters(pages: Collection[Page], changes: Mapping[str, Any]) -> Non
     if not changes:
         return
     defaults = {name: value for page in pages for name, value in page.parameters().items()}
-    physical = sorted(defaults.keys() - {"profile", "seed"})
+    physical = sorted(defaults.keys() - {"profile", "seed", "attempt"})
     for name, value in changes.items():
         require_known("parameter", name, physical)
         is_number = type(value) in (int, float) and math.isfinite(value)

@@ -5,22 +5,28 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from epilib.publishing.scorecard import VERDICTS, Record, claims_table, ours
+from epilib.publishing.scorecard import (
+    VERDICTS,
+    Record,
+    badge,
+    claims_table,
+    ours,
+    resolution,
+    shown_verdict,
+)
 from epilib.publishing.sources import Page
 
 Reports = Mapping[Page, Mapping[str, Any]]
 
 
-def summaries(reports: Reports, profile: str, seed: int) -> dict[str, str]:
-    """MyST for each placeholder, from what each chapter's `chapter.claims()` reported."""
+def summaries(
+    reports: Reports, profile: str, seed: int, full: Mapping[str, Any] | None
+) -> dict[str, str]:
+    """MyST for each placeholder, from what each chapter reported and from a stored `full` build."""
     records = [record for report in reports.values() for record in report["claims"]]
-    badges = " ".join(
-        f'<span class="verdict {verdict.replace(" ", "-")}">**{count}** {verdict}</span>'
-        for verdict, count in tally(records).items()
-    )
     return {
-        "totals": f"{len(records)} claims, checked with the `{profile}` profile and seed {seed}: "
-        f'<span class="totals">{badges}</span>',
+        "totals": _totals(records, profile, seed),
+        "full_profile": _measurements(full) if full else "No `full` build is on record.",
         "scorecard": "\n\n".join(
             f"## {page.title}\n\nChecked in {{doc}}`this chapter </{page.document}>`.\n\n"
             + framed(claims_table(report["claims"]))
@@ -33,8 +39,35 @@ def summaries(reports: Reports, profile: str, seed: int) -> dict[str, str]:
 
 
 def tally(records: Iterable[Record]) -> dict[str, int]:
-    counts = Counter(record["verdict"] for record in records)
+    counts = Counter(map(shown_verdict, records))
     return {verdict: counts[verdict] for verdict in VERDICTS if counts[verdict]}
+
+
+def _totals(records: list[Record], profile: str, seed: int) -> str:
+    badges = " ".join(badge(verdict, f"**{count}** ") for verdict, count in tally(records).items())
+    return (
+        f"{len(records)} claims, checked with the `{profile}` profile and seed {seed}: "
+        f'<span class="totals">{badges}</span>'
+    )
+
+
+def _measurements(build: Mapping[str, Any]) -> str:
+    """A table, for each paper, of the numbers that were measured against it."""
+    entries = []
+    for record in build["claims"]:
+        if isinstance(record["measured"], dict) and record["cap"] and not record["self_check"]:
+            cells = [f"`{record['id']}`", record["published_text"], record["universal_text"]]
+            cells += [ours(record), f"{record['cap']:g}", resolution(record)]
+            cells[3] += "".join(
+                f" (attempt {x['attempt']}: {x['reason']})" for x in record["earlier"]
+            )
+            entries.append((record["source"], " | ".join([*cells, badge(record["verdict"])])))
+    header = "| claim | published | its class | ours | cap | resolves | verdict |\n" + "| --- " * 7
+    tables = [
+        f"### {paper}\n\n{header}|\n" + "\n".join(f"| {row} |" for _, row in rows)
+        for paper, rows in _by_paper(entries).items()
+    ]
+    return "\n\n".join([_totals(build["claims"], build["profile"], build["seed"]), *tables])
 
 
 def framed(table: str) -> str:

@@ -14,7 +14,7 @@ PARAMETERS = {"gamma": 1.0}
 SIZES = {
     "smoke": {"side": 96, "until": 400, "runs": 12, "repeats": 30},
     "standard": {"side": 180, "until": 2000, "runs": 48, "repeats": 60},
-    "full": {"side": 300, "until": 4000, "runs": 64, "repeats": 200},
+    "full": {"side": 200, "until": 2000, "runs": 64, "repeats": 100},
 }
 
 # Tomé and de Oliveira give the threshold as the probability p = lam / (lam + gamma).
@@ -29,14 +29,16 @@ CLAIMS = [
         r"The contact process is critical at $\lambda_c = p/(1 - p)$ with $p = 0.62246$: "
         "measured by decay curves.",
         published=KNOWN,
-        cap=0.003,
+        cap=0.002,
+        self_check=True,
     ),
     Claim(
         "contact.exponents",
         "Pires et al., Table I",
         r"The contact process has the $\delta$, $\beta$ and $\nu_\parallel$ quoted for directed "
         "percolation.",
-        cap=0.15,
+        cap=0.08,
+        self_check=True,
     ),
     Claim(
         "contact.error_bars",
@@ -44,6 +46,7 @@ CLAIMS = [
         "A bootstrap over whole runs predicts the scatter of a slope between repeated "
         "experiments. The textbook error of a straight-line fit does not.",
         kind="new",
+        self_check=True,
     ),
 ]
 

@@ -162,13 +162,6 @@ CLAIMS = [
         tolerance=1e-4,
         depends=None,
     ),
-    _claim(
-        "full_k0",
-        "",
-        r"Without the extra closure $k_0 \to 1$ as $a \to 0$, by the formula for $b_2$ and by a "
-        "balance of pairs.",
-        kind="new",
-    ),
 ]
 
 

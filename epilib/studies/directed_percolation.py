@@ -15,7 +15,7 @@ from epilib.publishing import Claim
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 
 # "distances" and "sides" map a distance from the threshold, or a side, to its number of runs.
-# "correction" is the power of 1/L in the lifetimes' correction, where the data can bear one.
+# "spreading" is the runs from one case, the last time, and the step in lambda.
 SIZES = {
     "smoke": {
         "side": 64,
@@ -23,8 +23,8 @@ SIZES = {
         "runs": 12,
         "off_side": 48,
         "distances": {0.006: 12, 0.012: 12, 0.024: 12, 0.048: 12},
-        "sides": {6: 50, 8: 50, 12: 50, 17: 30},
-        "correction": None,
+        "sides": {12: 50, 17: 30, 24: 20},
+        "spreading": (3000, 3000, 0.003),
     },
     "standard": {
         "side": 256,
@@ -32,8 +32,8 @@ SIZES = {
         "runs": 32,
         "off_side": 128,
         "distances": {0.002: 40, 0.004: 40, 0.008: 28, 0.016: 20, 0.032: 14},
-        "sides": {6: 1000, 8: 1000, 12: 1300, 17: 720, 24: 360, 34: 190, 48: 115},
-        "correction": None,
+        "sides": {34: 100, 50: 60, 75: 30, 100: 20},
+        "spreading": (40_000, 10_000, 0.001),
     },
     "full": {
         "side": 512,
@@ -41,8 +41,8 @@ SIZES = {
         "runs": 32,
         "off_side": 256,
         "distances": {0.001: 96, 0.002: 160, 0.004: 192, 0.008: 128, 0.016: 64},
-        "sides": {8: 4000, 12: 4000, 17: 4000, 24: 3000, 34: 2000, 48: 1200, 68: 500},
-        "correction": 1,
+        "sides": {75: 60, 100: 40, 150: 20, 200: 12},
+        "spreading": (120_000, 16_000, 0.0007),
     },
 }
 
@@ -54,7 +54,6 @@ PAPER = {
     "nu_parallel": Estimate(1.29, 0.01),
     "nu_perp": Estimate(0.74, 0.04),
 }
-PAPER_COLLAPSE = {"z_decays": PAPER["z"], "beta_over_nu": Estimate(0.58, 0.05) / PAPER["nu_perp"]}
 DIRECTED_PERCOLATION = {
     "beta": Estimate(0.5834, 0.0030),
     "z": Estimate(1.7660, 0.0016),
@@ -65,15 +64,15 @@ DIRECTED_PERCOLATION = {
 
 _TABLE = "Pires et al., Table I"
 _EXPONENTS = {  # the statement, and the caps of the standard and full profiles
-    "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.045, 0.01),
-    "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.05, 0.022),
+    "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.02, 0.012),
+    "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.025, 0.018),
     "nu_parallel": (
         r"The correlation time is $|\lambda - \lambda_c|^{-\nu_\parallel}$.",
-        0.08,
-        0.022,
+        0.04,
+        0.025,
     ),
-    "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.05, 0.04),
-    "z": (r"At the threshold the lifetime of a lattice grows as $L^z$.", 0.10, 0.04),
+    "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.025, 0.018),
+    "z": (r"At the threshold a distance $L$ takes a time $L^z$.", 0.03, 0.02),
 }
 CLAIMS = [
     Claim(
@@ -81,37 +80,27 @@ CLAIMS = [
         "Pires et al., Fig. 5(a)",
         r"The threshold $\lambda_c$ on the square lattice.",
         published=Estimate(0.5898, 0.0005),
-        cap=0.0005,
+        cap=0.00025,
         full_cap=0.0001,
     ),
     *(
-        Claim(f"mve.lattice.{name}", _TABLE, statement, PAPER[name], cap, full_cap=full_cap)
+        Claim(
+            f"mve.lattice.{name}",
+            _TABLE,
+            statement,
+            PAPER[name],
+            cap,
+            full_cap=full_cap,
+            universal=DIRECTED_PERCOLATION[name],
+        )
         for name, (statement, cap, full_cap) in _EXPONENTS.items()
-    ),
-    Claim(
-        "mve.lattice.size_collapse",
-        "Pires et al., Fig. 5(c)",
-        r"Critical decays on different lattices collapse with $z = 1.73(12)$ and "
-        r"$\beta/\nu_\perp = 0.58(5)/0.74(4)$.",
-        cap=0.25,
     ),
     Claim(
         "mve.lattice.relation_delta",
         _TABLE,
-        r"$\delta = \beta/\nu_\parallel$, each of the three being measured on different runs.",
-        cap=0.1,
-    ),
-    Claim(
-        "mve.lattice.relation_z",
-        _TABLE,
-        r"$z = \nu_\parallel/\nu_\perp$, with $\nu_\parallel$ from other runs than the rest.",
-        cap=0.2,
-    ),
-    Claim(
-        "mve.lattice.universality",
-        _TABLE,
-        "All five exponents are those of directed percolation in two dimensions.",
-        cap=0.11,
+        r"$\delta = \beta/\nu_\parallel$, with $\delta$ from the survival of single cases and the "
+        "other two from decays.",
+        cap=0.03,
     ),
 ]
 COUNTERPARTS = {
@@ -128,7 +117,9 @@ def draw_local_exponent(ax: Axes, threshold: Any) -> None:
     ax.set(xscale="log", xlabel="time $t$", ylabel=r"local exponent at $\lambda_c$")
 
 
-def scaling_figure(threshold: Any, decays: Mapping[float, Any], off: Any, finite: Any) -> Figure:
+def scaling_figure(
+    threshold: Any, decays: Mapping[float, Any], off: Any, scaled: Mapping[int, Any]
+) -> Figure:
     """The three panels of the paper's Fig. 5."""
     figure, (raw, by_distance, by_size) = style.panels(3, height=3.0)
     raw.set(xscale="log", yscale="log", xlabel="time $t$", ylabel=r"infected density $\rho$")
@@ -138,6 +129,7 @@ def scaling_figure(threshold: Any, decays: Mapping[float, Any], off: Any, finite
     t = np.geomspace(*threshold.window)
     raw.plot(t, np.median((critical.y * critical.x**delta)[-15:]) * t**-delta, **style.UNSTABLE)
     off.plot(by_distance)
-    finite.plot(by_size, band=True).legend(title="$L$", loc="lower left")
+    by_size.set(xscale="log", yscale="log")
+    plot.curves(scaled, ax=by_size, band=True).legend(title="$L$", loc="lower left")
     by_size.set(xlabel=r"$t\,L^{-z}$", ylabel=r"$\rho\, L^{\beta/\nu_\perp}$")
     return figure

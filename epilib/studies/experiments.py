@@ -8,13 +8,7 @@ _SIDES = 6, 9, 14, 21, 32
 SIZES = {
     "smoke": {"step": 0.015, "until": 120, "outbreaks": 10_000, "time": 4_000, "sides": _SIDES},
     "standard": {"step": 0.006, "until": 400, "outbreaks": 20_000, "time": 20_000, "sides": _SIDES},
-    "full": {
-        "step": 0.004,
-        "until": 700,
-        "outbreaks": 150_000,
-        "time": 200_000,
-        "sides": (9, 14, 21, 32, 48),
-    },
+    "full": {"step": 0.006, "until": 400, "outbreaks": 40_000, "time": 40_000, "sides": _SIDES},
 }
 CLAIMS = [
     Claim(
@@ -24,6 +18,7 @@ CLAIMS = [
         "measured by spreading from one case.",
         published=KNOWN,
         cap=0.004,
+        self_check=True,
     ),
     Claim(
         "contact.lambda_c.crossing",
@@ -31,12 +26,14 @@ CLAIMS = [
         "The same threshold, measured by the crossing of quasi-stationary moment ratios.",
         published=KNOWN,
         cap=0.015,
+        self_check=True,
     ),
     Claim(
         "contact.spreading_exponents",
         "Pires et al., Table I",
         r"The contact process spreads with the $\delta$ and $z$ quoted for directed percolation.",
-        cap=0.1,
+        cap=0.05,
+        self_check=True,
     ),
     Claim(
         "contact.quasi_stationary",
@@ -45,5 +42,6 @@ CLAIMS = [
         "equation.",
         kind="new",
         cap=0.001,
+        self_check=True,
     ),
 ]

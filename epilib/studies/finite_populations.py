@@ -36,26 +36,28 @@ _VACCINE = ("gamma", "eta")
 CLAIMS = [
     Claim("finite.histograms", "This book",
           "Surviving runs of SIS and of the vaccine model follow the quasi-stationary laws of "
-          "their master equations.", kind="new", cap=0.006),
+          "their master equations.", kind="new", cap=0.006, self_check=True),
     Claim("finite.diffusion", "This book",
           "For SIS and for the vaccine model, the cumulative quasi-stationary law of the "
-          "one-variable diffusion is within 0.05 of the exact one.", kind="new", tolerance=0.05),
+          "one-variable diffusion is within 0.05 of the exact one.", kind="new", tolerance=0.05,
+          self_check=True),
     Claim("finite.linear_noise", "This book",
           r"For SIS at $\lambda = 2\gamma$, $N$ times the variance of $\rho$ tends to that of the "
-          "linear-noise approximation.", kind="new", tolerance=1e-3, depends=()),
+          "linear-noise approximation.", kind="new", tolerance=1e-3, depends=(),
+          self_check=True),
     Claim("finite.two_peaks", "This book",
           "The quasi-stationary law of the vaccine model has two peaks inside the bistable window "
           "and one well outside it, by master equation and by diffusion.", kind="new"),
     Claim("finite.lifetimes", "This book",
           "Simulated lifetimes of the vaccine model equal those of its master equation.",
-          kind="new", cap=0.025),
+          kind="new", cap=0.025, self_check=True),
     Claim("finite.barrier", "This book",
           r"The lifetime of SIS at $\lambda = 3\gamma$ grows as $e^{N\Phi}$, with the barrier "
           r"$\Phi$ that follows from the ratio of the jump rates.",
-          kind="new", tolerance=1e-4, depends=()),
+          kind="new", tolerance=1e-4, depends=(), self_check=True),
     Claim("finite.diffusion_barrier", "This book",
           "The diffusion approximation has a lower barrier, so its lifetime is wrong by a factor "
-          "that grows exponentially with $N$.", kind="new", depends=()),
+          "that grows exponentially with $N$.", kind="new", depends=(), self_check=True),
     Claim("finite.tricritical.lifetime", "This book",
           r"At the tricritical point the exact lifetime over $N^{2/3}$ tends to the amplitude of "
           "the normal form.", kind="new", cap=0.25, depends=_VACCINE),

@@ -36,6 +36,7 @@ CLAIMS = [
         "This book",
         "Among 50 individuals, the simulated mean density is that of the master equation.",
         kind="new",
+        self_check=True,
         cap=0.002,
     ),
     Claim(
@@ -44,6 +45,7 @@ CLAIMS = [
         "Among 100,000, it is that of the mean-field equation, up to terms of order one over the "
         "initial number of cases.",
         kind="new",
+        self_check=True,
         cap=0.002,
         tolerance=1 / 4000,
     ),

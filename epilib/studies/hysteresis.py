@@ -29,38 +29,36 @@ SIZES: dict[str, dict[str, Any]] = {
     },
     "standard": {
         "stays": (10, 30, 100, 300, 1_000),
-        "runs": {"complete": 32, "random": 4, "lattice": 5},
+        "runs": {"complete": 32, "random": 3, "lattice": 4},
         "starts": 10,
         "repeats": {"complete": 10, "random": 10, "lattice": 3},
         "until": {"complete": 1_500, "random": 1_500, "lattice": 50_000},
         "decisive": True,
     },
     "full": {
-        "stays": (15, 60, 250, 1_000, 4_000),
-        "runs": {"complete": 32, "random": 8, "lattice": 16},
+        "stays": (20, 60, 200, 600, 2_000),
+        "runs": {"complete": 32, "random": 4, "lattice": 6},
         "starts": 10,
-        "repeats": {"complete": 10, "random": 10, "lattice": 10},
+        "repeats": {"complete": 10, "random": 10, "lattice": 5},
         "until": {"complete": 1_500, "random": 1_500, "lattice": 100_000},
         "decisive": True,
     },
 }
 
-#: The smallest area that counts as a loop: half of all nodes, over one step of the sweep.
-SMALLEST_LOOP = 0.005
 
 CLAIMS = [
     Claim(
         "mve.hysteresis.loops",
         "Pires et al., Fig. 3(a, b)",
         "Sweeping $\\lambda$ up and down traces a loop on the complete graph and on the random "
-        f"20-regular graph: its area exceeds {SMALLEST_LOOP} by three standard errors.",
+        "20-regular graph: a sweep ten times as slow keeps over a quarter of its area.",
         published="a loop",
     ),
     Claim(
         "mve.hysteresis.lattice",
         "Pires et al., Fig. 3(c)",
-        "The square lattice has no loop: the area between its branches is under "
-        f"{SMALLEST_LOOP} by three standard errors.",
+        "The square lattice has only a lag: its area shrinks whenever the sweep slows, and a sweep "
+        "ten times as slow keeps under a quarter of it.",
         published="no loop",
     ),
     Claim(
@@ -159,7 +157,6 @@ def areas_figure(loops: Mapping[str, Mapping[float, Loop]]) -> Figure:
     for (name, by_stay), marker in zip(loops.items(), style.MARKERS, strict=False):
         areas = [loop.area for loop in by_stay.values()]
         style.points(ax, list(by_stay), areas, marker=marker, ls="-", label=_TITLES[name])
-    ax.axhline(SMALLEST_LOOP, **style.GUIDE)
     ax.set(xscale="log", xlabel=r"stay at each $\lambda$", ylabel="area of the loop")
     ax.set_ylim(bottom=-0.003)
     figure.legend(loc="outside upper center", ncols=3)

@@ -26,7 +26,9 @@ _MVE, _NOISE, _TRICRITICAL = ("gamma", "eta", "sigma"), ("lam",), ("gamma", "eta
 
 
 def _new(id: str, statement: str, depends: tuple[str, ...] | None, **precision: Any) -> Claim:
-    return Claim(f"ising.{id}", "This book", statement, kind="new", depends=depends, **precision)
+    textbook = id not in ("mve.cusp", "tricritical.field")
+    options = {"kind": "new", "depends": depends, "self_check": textbook, **precision}
+    return Claim(f"ising.{id}", "This book", statement, **options)
 
 
 CLAIMS = [

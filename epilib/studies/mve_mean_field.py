@@ -20,7 +20,7 @@ from epilib.theory.deterministic.theory import Theory
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "high_eta": 0.5}
 SIZES = {
     "smoke": {"frames": 4, "samples": 9},
-    "standard": {"frames": 14, "samples": 25},
+    "standard": {"frames": 10, "samples": 25},
     "full": {"frames": 27, "samples": 100},
 }
 COUNTERPARTS = {
@@ -113,6 +113,12 @@ CLAIMS = [
     ),
     _claim("beta", "Sec. II A", r"The exponent $\beta$ on the continuous line.", sp.S.One),
     _claim("beta_T", "Sec. II A", r"The exponent $\beta_T$ at the tricritical point.", sp.S.Half),
+    _claim(
+        "perfect_vaccine",
+        "Sec. II A",
+        r"With $\sigma = 1$ the cubic term $A$ vanishes, so there is no jump.",
+        sp.S.Zero,
+    ),
     _claim(
         "eta_dagger",
         "Eq. 11",

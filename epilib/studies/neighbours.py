@@ -34,8 +34,8 @@ SIZES: dict[str, dict[str, Any]] = {
     },
     "full": {
         "nodes": 60_000,
-        "effort": {3: 6e7, 4: 6e7} | dict.fromkeys((5, 6, 8, 10, 14, 20), 2e7),
-        "large": 200_000,
+        "effort": {3: 3e7, 4: 3e7} | dict.fromkeys((5, 7, 10, 20), 1.5e7),
+        "large": 100_000,
         "runs": 3,
         "decisive": True,
     },
@@ -48,6 +48,7 @@ CLAIMS = [
         "Guided by a theory that is wrong there, drift measurements on the complete graph find "
         "the fold and the threshold of the mean field.",
         kind="new",
+        self_check=True,
         cap=0.004,
         tolerance=0.001,
     ),
@@ -72,14 +73,22 @@ CLAIMS = [
         "mve.neighbours.narrowing",
         "This book",
         "In simulation and in the pair approximation alike, the window narrows with every fall in "
-        "degree, and $\\sigma_T$ is higher with three neighbours than with twenty.",
+        "degree, and $\\sigma_T$ is higher with four neighbours than with twenty.",
         kind="new",
     ),
     Claim(
         "mve.neighbours.four",
         "This book",
         "Four neighbours suffice for bistability on a random graph, unlike on the lattice: the "
-        "measured window is open, and inside it long runs remember their start.",
+        "measured window is open, and inside it long runs remember their start, while the lattice "
+        "is losing even a large one.",
+        kind="new",
+    ),
+    Claim(
+        "mve.neighbours.plane",
+        "This book",
+        "With the twenty nearest neighbours in the plane, the window is under a quarter of the "
+        "random graph's. At its upper bound single cases multiply, and a rare disease takes over.",
         kind="new",
     ),
     Claim(
@@ -133,11 +142,7 @@ def probe(
 
 
 def tricritical_sigma(slopes: Mapping[float, Estimate]) -> Estimate:
-    """The sigma at which the slope vanishes, taking it to be linear in ln(1 - sigma) between two.
-
-    The error is of first order. Unlike `zero_crossing`, this accepts slopes that differ by less
-    than three errors, as those of three neighbours do.
-    """
+    """The sigma at which the slope vanishes, taking it to be linear in ln(1 - sigma)."""
     (first, at_first), (second, at_second) = slopes.items()
     span, drop = math.log((1 - second) / (1 - first)), at_first.value - at_second.value
     share = at_first.value / drop
@@ -182,6 +187,21 @@ def degree_figure(
         ax.set(xscale="log", xlabel="degree $k$")
         ax.set_xticks(ticks, map(str, ticks))
         ax.minorticks_off()
+    return figure
+
+
+def plane_figure(dense: xr.DataArray, growth: Mapping[float, Estimate], random: Any) -> Figure:
+    """Both bounds in the plane, over the window of the `random` graph of the same degree."""
+    figure, (left, right) = style.panels(2)
+    left.axvspan(random.fold.value, random.threshold.value, color=style.PHASES["bistable"])
+    random.plot(left, color=style.GREY, label="random graph")
+    average(dense).plot(left, band=False, color=style.VERMILION, label="plane")
+    left.axvline(max(growth), **style.GUIDE)
+    left.legend(loc="upper right")
+    style.points(right, list(growth), list(growth.values()), color=style.VERMILION)
+    right.axhline(1, **style.GUIDE)
+    right.set(xlabel=r"$\lambda$", ylabel="growth of cases as time doubles")
+    right.locator_params("x", nbins=4)
     return figure
 
 

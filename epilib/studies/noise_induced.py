@@ -27,7 +27,9 @@ _SIS, _OPINION = ("alpha", "lam"), ("a", "b")
 
 
 def _new(id: str, statement: str, depends: tuple[str, ...] | None, **precision: Any) -> Claim:
-    return Claim(id, "This book", statement, kind="new", depends=depends, **precision)
+    return Claim(
+        id, "This book", statement, kind="new", depends=depends, self_check=True, **precision
+    )
 
 
 CLAIMS = [

@@ -16,7 +16,7 @@ from epilib.plot import style
 from epilib.publishing import Claim
 from epilib.studies import outbreak_scaling
 from epilib.studies.outbreak_rules import OURS, READINGS, final_share, mu_c, rho_i, rho_s
-from epilib.studies.outbreak_scaling import REGIMES, Scaling, Scan, observable
+from epilib.studies.outbreak_scaling import REGIMES, Regime, Scan, observable
 
 PARAMETERS = outbreak_scaling.PARAMETERS
 SIZES = {
@@ -46,86 +46,93 @@ CLAIMS = [
     Claim(
         "gdep.mean_field",
         _PAPER + "Eq. 3",
-        r"The rules infect $\mu_c \rho_S (1 - e^{-\rho_I})$ walkers per node in mean field. "
-        r"The printed $\mu_c \rho_S \rho_I$ is its limit for few infected.",
+        r"Where few are infected, the rules infect $\mu_c \rho_S \rho_I$ walkers per node.",
         published=MASS_ACTION,
-        kind="corrected",
+        depends=(),
+    ),
+    Claim(
+        "gdep.conservation",
+        _PAPER + "Eq. 4",
+        r"The reactions of Eq. 1 leave $\rho_S + \rho_I + \rho_R$ unchanged.",
+        published=sp.S.Zero,
         depends=(),
     ),
     *(
         Claim(
             f"gdep.rho_c.{regime}",
             _PAPER + "Table I",
-            r"The threshold $\rho_c$ for $D_S = {d_s}$ and $D_I = {d_i}$.".format(
-                **REGIMES[regime]
-            ),
-            published=published,
-            cap=0.025 if regime == "slow_infected" else 0.015,
-            full_cap=0.006,
+            rf"The threshold $\rho_c$ for {_NAMES[regime]}.",
+            published=TABLE_I[regime],
+            cap=cap,
+            kind="corrected" if regime == "slow_infected" else "reproduced",
+            full_cap=full_cap,
         )
-        for regime, published in TABLE_I.items()
-    ),
-    *(
-        Claim(f"gdep.{name}", _PAPER + source, statement, PERCOLATION[name], cap, full_cap=full)
-        for name, source, statement, cap, full in [
-            (
-                "beta_over_nu",
-                "Fig. 2",
-                r"$P \sim L^{-\beta/\nu}$ with $\beta/\nu = 5/48$.",
-                0.025,
-                0.014,
-            ),
-            (
-                "gamma_over_nu",
-                "Fig. 3",
-                r"$r \sim L^{\gamma/\nu - 2}$ with $\gamma/\nu = 43/24$.",
-                0.03,
-                0.025,
-            ),
-            (
-                "one_over_nu",
-                "Figs. 2 and 3",
-                r"The transition narrows as $L^{-1/\nu}$ with $1/\nu = 3/4$.",
-                0.08,
-                0.05,
-            ),
+        for regime, cap, full_cap in [
+            ("fast_infected", 0.006, 0.003),
+            ("equal", 0.004, 0.002),
+            ("slow_infected", 0.006, 0.003),
         ]
+    ),
+    Claim(
+        "gdep.beta_over_nu",
+        _PAPER + "Fig. 2",
+        r"$P \sim L^{-\beta/\nu}$ with $\beta/\nu = 5/48$.",
+        published=PERCOLATION["beta_over_nu"],
+        cap=0.02,
+        full_cap=0.015,
+    ),
+    Claim(
+        "gdep.gamma_over_nu",
+        _PAPER + "Fig. 3",
+        r"$r \sim L^{\gamma/\nu - 2}$ with $\gamma/\nu = 43/24$.",
+        published=PERCOLATION["gamma_over_nu"],
+        cap=0.02,
+        full_cap=0.015,
+    ),
+    Claim(
+        "gdep.one_over_nu",
+        _PAPER + "Figs. 2 and 3",
+        r"The transition narrows as $L^{-1/\nu}$ with $1/\nu = 3/4$.",
+        published=PERCOLATION["one_over_nu"],
+        cap=0.08,
+        full_cap=0.05,
     ),
     Claim(
         "gdep.one_threshold",
         _PAPER + "Sec. III",
-        "The removed walkers give the same threshold as the clusters, in all three regimes.",
+        "In all three regimes the clusters on tori and, in other runs, the walkers in free space "
+        "give the same threshold: the ratio of the two is one.",
         published="the same threshold",
-        cap=0.06,
+        cap=0.004,
     ),
     Claim(
-        "gdep.psi_and_chi",
-        _PAPER + "Eqs. 10 and 13",
-        r"$\psi$ and $\chi$ give $\beta/\nu$ and $\gamma/\nu$ again.",
-        published="5/48 and 43/24",
-        cap=0.1,
+        "gdep.moments",
+        _PAPER + "Eqs. 9 and 11",
+        r"$\langle s\rangle$, $\langle s^2\rangle$, $\langle R^2\rangle$ and "
+        r"$\langle R^3\rangle$ grow as $L^{(\ell - 1)\beta/\nu + \ell\gamma/\nu}$: each exponent "
+        "over that of percolation is one.",
+        published="1.79, 3.69, 3.69, 5.48",
+        cap=0.02,
     ),
     Claim(
-        "gdep.universality.ratios",
+        "gdep.binder",
+        _PAPER + "Eqs. 8 and 10",
+        "At the threshold the ratio $U$ is a power of $L$ with the exponent zero.",
+        published="scale-free",
+        cap=0.02,
+    ),
+    Claim(
+        "gdep.universality",
         _PAPER + "Sec. III",
-        r"$\beta/\nu$ and $\gamma/\nu$ are the same when the infected are fast or slow.",
-        published="5/48 and 43/24",
-        cap=0.08,
-    ),
-    Claim(
-        "gdep.universality.one_over_nu",
-        _PAPER + "Sec. III",
-        r"$1/\nu$ is the same when the infected are fast or slow.",
-        published="3/4",
-        cap=0.2,
+        r"In each regime alone, $\gamma/\nu$ and $z$ over their values in percolation are one.",
+        published="one class in all regimes",
+        cap=0.035,
     ),
     Claim(
         "gdep.one_cluster",
         _PAPER + "Secs. II and III",
-        "An outbreak need not leave exactly one cluster. At $L = 32$ most that wrap leave small "
-        "islands too, though the largest cluster holds over 98% of the activated nodes.",
-        published="one cluster per outbreak",
-        kind="corrected",
+        "An outbreak that wraps leaves one giant component, with over 98% of the activated nodes.",
+        published="one giant component",
     ),
 ]
 COUNTERPARTS = {
@@ -180,20 +187,26 @@ def wrapping_run(
     return ep.outbreaks(side, density, **rules, **again).isel(run=run)
 
 
-def results_table(scalings: Mapping[str, Scaling]) -> Markdown:
-    found = scalings.values()
+def thresholds_table(regimes: Mapping[str, Regime]) -> Markdown:
+    found = regimes.values()
     return _table(
-        ["", *(name.replace("_", " ") for name in scalings), "percolation"],
+        [r"$\rho_c$", *(name.replace("_", " ") for name in regimes)],
         [
-            [r"$\rho_c$", *(each.threshold for each in found), ""],
-            [r"$\rho_c$ from $U'$", *(each.by_u.critical for each in found), ""],
-            [r"$\rho_c$ in Table I", *(TABLE_I[name] for name in scalings), ""],
-            [r"$\beta/\nu$ from $P$", *(each.beta_over_nu for each in found), "5/48 = 0.104"],
-            [r"$\beta/\nu$ from $\psi$", *(each.by_w.exponent("psi") for each in found), ""],
-            [r"$\gamma/\nu$ from $r$", *(each.gamma_over_nu for each in found), "43/24 = 1.792"],
-            [r"$\gamma/\nu$ from $\chi$", *(each.by_w.exponent("chi") for each in found), ""],
-            [r"$1/\nu$", *(each.one_over_nu for each in found), "3/4"],
+            ["on tori, from $W$", *(each.by_w.critical for each in found)],
+            ["on tori, from $U'$", *(each.by_u.critical for each in found)],
+            ["in free space", *(each.in_free_space for each in found)],
+            ["**together**", *(each.threshold for each in found)],
+            ["Table I", *(TABLE_I[name] for name in regimes)],
         ],
+    )
+
+
+def exponents_table(regimes: Mapping[str, Regime], rows: Mapping[str, Sequence[str]]) -> Markdown:
+    """`rows` gives each exponent's symbol, and its value in percolation."""
+    columns = [*(each.exponents for each in regimes.values()), outbreak_scaling.pooled(regimes)]
+    return _table(
+        ["", *(name.replace("_", " ") for name in regimes), "together", "percolation"],
+        ([symbol, *(c[name] for c in columns), known] for name, (symbol, known) in rows.items()),
     )
 
 
@@ -232,32 +245,35 @@ def snapshots(run: xr.Dataset) -> Figure:
     return figure
 
 
-def thresholds(scalings: Mapping[str, Scaling]) -> Figure:
+def thresholds(scalings: Mapping[str, Regime]) -> Figure:
     figure, axes = style.panels(3, height=2.9, sharey=True)
     for ax, (regime, scaling) in zip(axes, scalings.items(), strict=True):
         scaling.by_w.plot(ax, markersize=3).legend().remove()
-        ax.set(xlabel=r"concentration $\rho$", ylabel="")
+        middle = scaling.threshold.value
+        ax.set(xlabel=r"concentration $\rho$", ylabel="", xlim=(0.975 * middle, 1.025 * middle))
         ax.set_title(_NAMES[regime], loc="right", fontsize=9)
     axes[0].set_ylabel("wrapping share $W$")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figure
 
 
-def exponents(scalings: Mapping[str, Scaling]) -> Figure:
+def exponents(scalings: Mapping[str, Regime]) -> Figure:
     figure, axes = style.panels(3, height=2.9)
-    labels = "wrapping probability $P$", "removed fraction $r$", "steepness of $W$"
+    labels = "wrapping probability $P$", "removed fraction $r$", "steepness of $U'$"
     for ax, name, label in zip(axes, ("P", "r", "steepness"), labels, strict=True):
         for k, (regime, scaling) in enumerate(scalings.items()):
             look = {"color": style.PALETTE[k], "marker": style.MARKERS[k], "label": _NAMES[regime]}
-            scaling.by_w.plot(ax, observable=name, **look).legend().remove()
+            scaling.static.plot(ax, observable=name, **look).legend().remove()
         ax.set_ylabel(label)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 
 
-def collapses(names: list[str], sweeps: list[Scan], scaling: Scaling) -> Figure:
+def collapses(
+    names: list[str], sweep: Scan, threshold: float, exponents: Mapping[str, Estimate]
+) -> Figure:
     """Each observable against density and, beside it, rescaled by the measured exponents."""
-    beta, gamma = scaling.beta_over_nu.value, scaling.gamma_over_nu.value
+    beta, gamma, one_over_nu = (exponents[name].value for name in PERCOLATION)
     factors = {
         "P": (beta, r"L^{\beta/\nu}", "P"),
         "chi": (-gamma, r"L^{-\gamma/\nu}", r"\chi"),
@@ -267,17 +283,16 @@ def collapses(names: list[str], sweeps: list[Scan], scaling: Scaling) -> Figure:
     figure, axes = style.panels(2, len(names), height=2.5)
     for name, left, right in zip(names, axes[::2], axes[1::2], strict=True):
         power, factor, symbol = factors.get(name, (0, "", name))
-        raw, scaled = {}, {}
-        for side in set().union(*sweeps):
-            parts = [observable(name, sweep[side]) for sweep in sweeps if side in sweep]
-            x, y, error = np.hstack([(part.x, part.y, part.error) for part in parts])
-            raw[side] = Curve(x, y, error)
-            distance = (x - scaling.threshold.value) * side**scaling.one_over_nu.value
-            scaled[side] = Curve(distance, y, error).scaled(y=side**power).between(-12, 8)
+        raw, scaled = {side: observable(name, runs) for side, runs in sweep.items()}, {}
+        for side, curve in raw.items():
+            distance = (curve.x - threshold) * side**one_over_nu
+            scaled[side] = (
+                Curve(distance, curve.y, curve.error).scaled(y=side**power).between(-12, 8)
+            )
         label = "$L = {:g}$" if left is axes[0] else None
         ep.plot.curves(raw, ax=left, label=label, markersize=3, ls="-", linewidth=0.7)
         ep.plot.curves(scaled, ax=right, label=None, markersize=3).set_ylabel(f"${factor}{symbol}$")
-        left.axvline(scaling.threshold.value, **style.GUIDE)
+        left.axvline(threshold, **style.GUIDE)
         left.set_ylabel(f"${symbol}$")
         if name == "chi":
             left.set(yscale="log", ylim=(0.1, None))

@@ -75,13 +75,6 @@ def plain_outbreaks(
     )
 
 
-def lattice_incidence() -> sp.Expr:
-    """New cases per node and step, if the infected are scattered over ever more nodes."""
-    nodes = sp.Symbol("N", positive=True)
-    alone = (1 - 1 / nodes) ** (rho_i * nodes)
-    return mu_c * rho_s * (1 - sp.limit(alone, nodes, sp.oo))
-
-
 def final_share(
     incidence: sp.Expr, densities: np.ndarray, rules: Mapping[str, float]
 ) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The observables of Carvalho et al., and the scans that both chapters on walkers analyse."""
+"""The observables of Carvalho et al., and the recipe by which both chapters measure them."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy import sparse
 
 import epilib as ep
 from epilib import analysis
+from epilib.analysis import Estimate
+from epilib.publishing import Chapter
 
 PARAMETERS = {"mu_c": 0.5, "mu_r": 0.5}
 REGIMES = {
@@ -16,21 +19,28 @@ REGIMES = {
     "equal": {"d_s": 0.5, "d_i": 0.5},
     "slow_infected": {"d_s": 0.75, "d_i": 0.25},
 }
-# For each regime, the runs per density at each side.
-SCANS = {
-    "smoke": dict.fromkeys(REGIMES, {8: 600, 16: 500, 32: 400, 64: 200}),
+# The runs per density at each side, and in free space until a last time. A regime makes its share.
+RUNS: dict[str, dict[str, Any]] = {
+    "smoke": {"tori": {12: 1500, 20: 1200, 32: 900, 52: 600}, "free": 1500, "until": 96},
     "standard": {
-        "fast_infected": {16: 4000, 32: 4000, 64: 3000, 128: 1500, 256: 400},
-        "equal": {16: 20_000, 32: 20_000, 64: 12_000, 128: 5500, 256: 1900},
-        "slow_infected": {16: 4000, 32: 4000, 64: 3000, 128: 1400, 256: 400},
+        "tori": {32: 16_000, 48: 8000, 80: 8000, 128: 2000, 192: 2100},
+        "free": 9000,
+        "until": 384,
     },
     "full": {
-        "fast_infected": {32: 30_000, 64: 20_000, 128: 10_000, 256: 4000, 512: 700},
-        "equal": {32: 60_000, 64: 40_000, 128: 20_000, 256: 6000, 512: 1200},
-        "slow_infected": {32: 20_000, 64: 15_000, 128: 8000, 256: 3000, 512: 600},
+        "tori": {48: 40_000, 72: 20_000, 112: 20_000, 176: 5000, 272: 4500},
+        "free": 20_000,
+        "until": 576,
     },
 }
-LEVELS = (0.6, 0.7, 0.8)  # of W: near its value at the threshold, but where it is still steep
+_SHARES = {"fast_infected": 0.5, "equal": 1.0, "slow_infected": 0.7}
+
+#: Susceptibles diffuse as t^(1/2), and an outbreak spreads nearly as t. The ratio of the two sets
+#: the slowest correction, both in L and in t.
+CORRECTION = Estimate(0.5, 0.15)
+#: The exponent of the number infected, for SIR in the plane. Only the second threshold uses it.
+SIR_ETA = 0.5846
+_INFANCY = 10  # steps; how many outbreaks die sooner does not depend on the side
 
 # What each run contributes to an average, beside the variables of `ep.outbreaks`.
 _SAMPLES: dict[str, Callable[[xr.Dataset], xr.DataArray]] = {
@@ -40,6 +50,7 @@ _SAMPLES: dict[str, Callable[[xr.Dataset], xr.DataArray]] = {
     # r, times the share of the two directions in which the outbreak wraps
     "winding": lambda runs: runs.removed * (runs.wraps / 2 + runs.wraps_both / 2) / runs.walkers,
     "r_duration": lambda runs: runs.removed / runs.walkers * runs.duration,
+    "grows_up": lambda runs: runs.duration > _INFANCY,
     "time_if_wraps": lambda runs: runs.wrap_time.where(runs.wraps, 0),
 }
 # Each observable as a function of the means that its arguments name.
@@ -54,6 +65,15 @@ OBSERVABLES: dict[str, Callable[..., Any]] = {
     "duration": lambda r_duration, r: r_duration / r,  # as a removed walker sees it
     "wrap_time": lambda time_if_wraps, wraps: time_if_wraps / wraps,
 }
+# For exponents, the early deaths are divided out: they add noise, and only a constant factor.
+_POWERS = OBSERVABLES | {
+    "P": lambda wraps, grows_up: wraps / grows_up,
+    "r": lambda r, grows_up: r / grows_up,
+    "r2": lambda r2, grows_up: r2 / grows_up,
+    "r3": lambda r3, grows_up: r3 / grows_up,
+    "s": lambda mean_size, grows_up: mean_size / grows_up,
+    "s2": lambda mean_square_size, grows_up: mean_square_size / grows_up,
+}
 Scan = dict[int, xr.Dataset]
 
 
@@ -65,7 +85,7 @@ def observable(name: str, runs: xr.Dataset, x: Any = None) -> analysis.Curve:
 
 
 def scan(rules: Mapping[str, float], runs: Mapping[int, int], seed: int) -> Scan:
-    """Outbreaks across the rise of W, searched for upward from the mean-field threshold."""
+    """Outbreaks about the crossing of W, searched for upward from the mean-field threshold."""
 
     def experiment(side: int, densities: np.ndarray, count: int) -> xr.Dataset:
         found = ep.outbreaks(side, densities, **rules, runs=count, seed=seed).assign(_SAMPLES)
@@ -75,16 +95,102 @@ def scan(rules: Mapping[str, float], runs: Mapping[int, int], seed: int) -> Scan
     return analysis.scan_transition(experiment, (lowest, 16 * lowest), OBSERVABLES["W"], runs=runs)
 
 
-class Scaling:
-    """The finite-size scaling of a scan, by W and by U', and its results in the paper's terms."""
+def percolation_ratio(batches: int, seed: int, side: int = 32) -> Estimate:
+    """U' for the cluster of a random node in bond percolation, whose threshold is exactly 1/2."""
+    rng, nodes = np.random.default_rng(seed), np.arange(100 * side**2).reshape(-1, side, side)
+    edges = np.hstack([[nodes.ravel(), np.roll(nodes, 1, axis).ravel()] for axis in (1, 2)])
+    moments = []
+    for _ in range(batches):  # of a hundred lattices each
+        kept = edges[:, rng.random(edges.shape[1]) < 1 / 2]
+        bonds = sparse.coo_array((np.ones(kept.shape[1]), tuple(kept)), (nodes.size,) * 2)
+        sizes = np.bincount(sparse.csgraph.connected_components(bonds, directed=False)[1]) / side**2
+        moments.append([np.sum(sizes**power) for power in (2, 3, 4)])
+    return analysis.bootstrap(lambda m: OBSERVABLES["U'"](*m.mean(axis=0)), np.array(moments))
 
-    def __init__(self, scan: Scan) -> None:
-        self.by_w = analysis.finite_size_scaling(scan, OBSERVABLES["W"], OBSERVABLES, levels=LEVELS)
-        self.by_u = analysis.finite_size_scaling(scan, OBSERVABLES["U'"])
-        self.gap = self.by_w.critical - self.by_u.critical
-        # The fits of W agree better. Those of U' show a bias that they may all share.
-        self.threshold = self.by_w.critical.widened(self.gap.value / 2)
-        self.beta_over_nu = -self.by_w.exponent("P")
-        self.gamma_over_nu = self.by_w.exponent("r") + 2
-        self.one_over_nu = self.by_w.one_over_nu
-        self.z = self.by_w.exponent("duration", "wrap_time")
+
+class Regime:
+    """One set of rules, with its threshold from tori and, on other runs, from free space."""
+
+    def __init__(self, tori: Scan, spread: Callable[[float], xr.Dataset], ratio: Estimate) -> None:
+        self.tori = tori
+        self.by_w = analysis.finite_size_scaling(tori, OBSERVABLES["W"], correction=CORRECTION)
+        self.by_u = analysis.finite_size_scaling(
+            tori, OBSERVABLES["U'"], universal=ratio, correction=CORRECTION
+        )
+        self.on_tori = analysis.common_value([self.by_w.critical, self.by_u.critical])
+        self.free = spread(self.on_tori.value)
+        self._late = self.free.sel(time=slice(self.free["time"].max() / 8, None))
+        growth = analysis.spreading_exponents(self._late, eta=SIR_ETA, correction=CORRECTION)
+        self.in_free_space: Any = growth.critical
+        self.methods = self.on_tori, self.in_free_space
+        self.threshold = analysis.common_value(self.methods, [each.error for each in self.methods])
+        self.static = self._static(CORRECTION)
+        self.exponents = self._exponents(CORRECTION)
+        self.but_for_the_correction = self._exponents(Estimate(CORRECTION.value))
+
+    def _static(self, correction: Estimate) -> Any:
+        return analysis.finite_size_scaling(
+            self.tori, OBSERVABLES["U'"], _POWERS, critical=self.threshold, correction=correction
+        )
+
+    def _exponents(self, correction: Estimate) -> dict[str, Estimate]:
+        power = self._static(correction).exponent
+        # The threshold from free space assumed eta, so it must not help to measure it.
+        growth: Any = analysis.spreading_exponents(
+            self._late, critical=self.on_tori, correction=correction
+        )
+        return {
+            "beta_over_nu": -power("P"),
+            "gamma_over_nu": power("r") + 2,
+            "one_over_nu": power("steepness"),
+            "z_on_tori": power("duration", "wrap_time"),
+            "U": power("U"),
+            "R2": power("r2") + 4,
+            "R3": power("r3") + 6,
+            "s": power("s"),
+            "s2": power("s2"),
+            "delta": growth.delta,
+            "eta": growth.eta + 1,  # the removed are the infected, summed over time
+            "z": growth.z,
+        }
+
+
+def times(last: int, per_doubling: int = 2) -> np.ndarray:
+    """Whole steps up to `last`, evenly spaced in ln t."""
+    halvings = np.arange(per_doubling * np.log2(last)) / per_doubling
+    return np.unique(np.round(last / 2**halvings))
+
+
+def regimes(chapter: Chapter) -> dict[str, Regime]:
+    """The same runs in every chapter that asks, so that a build makes them once."""
+    size, last = RUNS[chapter.profile], RUNS[chapter.profile]["until"]
+    ratio = percolation_ratio(size["free"] // 50, chapter.seed("bonds", shared=True))
+
+    def measure(name: str) -> Regime:
+        rules = REGIMES[name] | chapter.parameters
+        share = 1 if chapter.profile == "smoke" else _SHARES[name]
+
+        def spread(centre: float) -> xr.Dataset:
+            densities = (centre * (1 + 0.4 * last ** (-2 / 3) * np.arange(-1, 2))).round(4)
+            runs, seed = (
+                chapter.runs(round(share * size["free"])),
+                chapter.seed("free", shared=True),
+            )
+            options = {"runs": runs, "seed": seed, "times": times(last), "until": last}
+            return ep.outbreaks(last + 64, densities, **rules, **options)
+
+        runs = {side: chapter.runs(round(share * count)) for side, count in size["tori"].items()}
+        return Regime(scan(rules, runs, chapter.seed("tori", shared=True)), spread, ratio)
+
+    return {name: measure(name) for name in REGIMES}
+
+
+def pooled(found: Mapping[str, Regime]) -> dict[str, Estimate]:
+    """Each exponent over all regimes. They share their doubt about the correction."""
+
+    def mean(name: str) -> Estimate:
+        estimates = [each.exponents[name] for each in found.values()]
+        own = [each.but_for_the_correction[name].error for each in found.values()]
+        return analysis.common_value(estimates, np.minimum(own, [each.error for each in estimates]))
+
+    return {name: mean(name) for name in found["equal"].exponents}

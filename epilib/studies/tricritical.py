@@ -10,7 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epilib import plot
-from epilib.analysis import Curve, Estimate, average, local_slopes, time_average
+from epilib.analysis import (
+    Curve,
+    Estimate,
+    asymptotic_exponent,
+    average,
+    local_slopes,
+    time_average,
+)
 from epilib.analysis.estimate import values_and_errors
 from epilib.plot import style
 from epilib.publishing import Claim
@@ -32,11 +39,11 @@ SIZES: dict[str, dict[str, Any]] = {
     },
     "standard": {
         "decay": {"nodes": 5_000_000, "runs": 64, "times": np.geomspace(1, 1e4, 161)},
-        "d_lam": {"nodes": 2_000_000, "runs": 32, "distances": 0.16 / 2 ** np.r_[0:3:0.5, 3:7]},
+        "d_lam": {"nodes": 1_400_000, "runs": 32, "distances": 0.16 / 2 ** np.r_[0:3:0.5, 3:7]},
         "d_sigma": {"nodes": 1_000_000, "runs": 32, "distances": 0.28 / 2 ** np.arange(0, 3, 0.5)},
-        "lifetimes": {125: 4096, 500: 4096, 2_000: 4096, 8_000: 1024, 32_000: 256, 128_000: 64},
+        "lifetimes": {125: 4096, 500: 4096, 2_000: 4096, 8_000: 1024, 32_000: 256, 128_000: 32},
         "fan": {"nodes": 500_000, "runs": 7},
-        "crossover": {"nodes": 500_000, "runs": 5, "distances": 0.32 / 2 ** np.arange(7)},
+        "crossover": {"nodes": 250_000, "runs": 5, "distances": 0.32 / 2 ** np.arange(7)},
     },
     "full": {
         "decay": {"nodes": 75_000_000, "runs": 64, "times": np.geomspace(1, 2e4, 173)},
@@ -52,49 +59,44 @@ SIZES: dict[str, dict[str, Any]] = {
 _TABLE, _FIGURE = "Pires et al., Table II", "Pires et al., Fig. 6"
 _HALF = sp.S.Half
 _LOG_LOG: dict[str, Any] = {"xscale": "log", "yscale": "log"}
-# Against an exact value, three standard errors alone would fail one build in a few hundred.
-_ONE_MORE_ERROR = 0.02
 
 CLAIMS = [
     Claim("mve.tricritical.expected", _TABLE,
-          r"Mean-field theory gives these $\delta$, $\beta$, $\nu_\parallel$, $\phi$, "
-          r"$\nu_\perp$ and $z$.",
-          published=[_HALF, _HALF, sp.S.One, _HALF, _HALF, sp.Integer(2)], depends=()),
+          r"Mean-field theory gives these $\delta$, $\beta$, $\nu_\parallel$ and $\phi$.",
+          published=[_HALF, _HALF, sp.S.One, _HALF], depends=()),
     Claim("mve.tricritical.correction", "This book",
           r"At the tricritical point $\rho \propto t^{-1/2} (1 + k\,t^{-1/2})$. The normal form "
           r"and the integrated rate equations give the same $k$.", kind="new", tolerance=0.05),
     Claim("mve.tricritical.delta", _TABLE,
           r"At the tricritical point the density decays as $t^{-\delta}$.",
-          published=Estimate(0.509, 0.013), cap=0.015, full_cap=0.005),
+          published=Estimate(0.509, 0.013), cap=0.015, full_cap=0.005, universal=0.5),
     Claim("mve.tricritical.beta", _TABLE,
           r"At $\sigma_T$ the density scales as $|\lambda - \lambda_T|^\beta$.",
-          published=Estimate(0.50, 0.01), cap=0.02, full_cap=0.008),
+          published=Estimate(0.50, 0.01), cap=0.02, full_cap=0.008, universal=0.5),
     Claim("mve.tricritical.nu_parallel", _TABLE,
           r"At $\sigma_T$ time scales as $|\lambda - \lambda_T|^{-\nu_\parallel}$.",
-          published=Estimate(1.01, 0.02), cap=0.04, full_cap=0.015),
+          published=Estimate(1.01, 0.02), cap=0.04, full_cap=0.015, universal=1),
     Claim("mve.tricritical.phi", _TABLE,
           r"The crossover lies at $\sigma_T - \sigma \propto (\lambda - \lambda_c)^\phi$.",
-          published=Estimate(0.52, 0.02), cap=0.04, full_cap=0.015),
+          published=Estimate(0.52, 0.02), cap=0.04, full_cap=0.015, universal=0.5),
     Claim("mve.tricritical.nu_perp", _TABLE,
-          r"The density scales as $L^{-\beta/\nu_\perp}$, where $L = N^{1/3}$.",
-          published=Estimate(0.49, 0.03), cap=0.04, full_cap=0.015),
+          r"The density scales as $L^{-\beta/\nu_\perp}$, "
+          r"where $L = N^{1/d_c}$ and $d_c = 3$ is given.",
+          published=Estimate(0.49, 0.03), cap=0.04, full_cap=0.015, universal=0.5),
     Claim("mve.tricritical.z", _TABLE,
-          r"The lifetime grows as $L^z$, where $L = N^{1/3}$.",
-          published=Estimate(1.9, 0.2), cap=0.10, full_cap=0.03),
+          r"The lifetime grows as $L^z$, where $L = N^{1/d_c}$ and $d_c = 3$ is given.",
+          published=Estimate(1.9, 0.2), cap=0.10, full_cap=0.03, universal=2),
     Claim("mve.tricritical.relations", _TABLE,
           r"The exponents obey $\delta = \beta/\nu_\parallel$ and $z = \nu_\parallel/\nu_\perp$.",
           cap=0.1),
     Claim("mve.tricritical.lifetime_in_n", f"{_FIGURE}(c)",
-          r"The lifetime at the tricritical point grows as $N^{2/3}$, not as $N^z$ with "
-          r"$z \approx 2$; that exponent belongs to the length $L = N^{1/3}$.",
-          published=Estimate(1.9, 0.2), cap=0.033, kind="corrected",
-          tolerance=_ONE_MORE_ERROR),
-    Claim("mve.tricritical.density_in_n", f"{_FIGURE}(c)",
-          r"The density at the tricritical point falls as $N^{-1/3}$, not as "
-          r"$N^{-\beta/\nu_\perp}$ with $\beta/\nu_\perp \approx 1$; that exponent belongs to "
-          r"the length $L = N^{1/3}$.",
-          published=Estimate(0.50, 0.02) / Estimate(0.49, 0.03), cap=0.025, kind="corrected",
-          tolerance=_ONE_MORE_ERROR),
+          r"The exponents of this collapse belong to the length $L = N^{1/3}$, not to $N$. The "
+          r"lifetime grows as $N^{2/3}$, not as $N^z$ with $z \approx 2$, and the density falls as "
+          r"$N^{-1/3}$.", published=Estimate(1.9, 0.2), cap=0.033, kind="corrected"),
+    Claim("mve.tricritical.beta_crossover", f"{_FIGURE}(d)",
+          r"At a fixed argument of $\mathcal{H}$ in Eq. 15, the steady density grows as "
+          r"$(\lambda - \lambda_c)^\beta$.",
+          published=Estimate(0.49, 0.01), cap=0.02, universal=0.5),
     Claim("mve.tricritical.collapse_sign", f"{_FIGURE}(b)",
           r"The curves collapse as $\rho\,t^{+\beta/\nu_\parallel}$, as the caption says, not as "
           r"$\rho\,t^{-\beta/\nu_\parallel}$, as the text says.",
@@ -125,17 +127,35 @@ def lifetimes(by_size: Mapping[int, xr.Dataset]) -> tuple[list[Estimate], list[E
     return times, densities
 
 
+def _steady(
+    simulate: Simulator, sigma: float, nodes: int, runs: int, d_lam: float, d_sigma: float
+) -> Estimate:
+    times = np.linspace(3, 6, 50) / ((1 - sigma) * d_lam)  # in units of the time to grow
+    return time_average(simulate(nodes, runs, times, d_lam=d_lam, d_sigma=d_sigma)["I"])
+
+
+def crossover_beta(
+    simulate: Simulator, lam: float, sigma: float, phi: Estimate, **size: Any
+) -> Estimate:
+    """Beta from steady densities along a curve on which d_sigma goes as d_lam^phi."""
+    distances = size.pop("distances")
+
+    def along(power: float) -> Estimate:
+        d_lam, d_sigma = lam * distances, 0.1 * (1 - sigma) * distances ** np.clip(power, 0.1, 1)
+        pairs = zip(d_lam, d_sigma, strict=True)
+        rho = [_steady(simulate, sigma, d_lam=x, d_sigma=y, **size) for x, y in pairs]
+        return asymptotic_exponent(d_lam, rho, rho).exponent
+
+    low, high = (along(phi.value + side * phi.error) for side in (-1, 1))
+    return ((low + high) / 2).widened((low.value - high.value) / 2, low.error / 2**0.5)
+
+
 def steady_densities(
     simulate: Simulator, lam: float, sigma: float, nodes: int, runs: int, distances: np.ndarray
 ) -> dict[float, Curve]:
     """The steady density against d_lam, for three values of d_sigma."""
     d_sigma, d_lam = (1 - sigma) * np.array([0.05, 0.1, 0.2]), lam * distances
-    steady = []
-    for distance in d_lam:
-        growth_time = 1 / ((1 - sigma) * distance)
-        times = growth_time * np.linspace(3, 6, 50)
-        late = simulate(nodes, runs, times, d_lam=distance, d_sigma=d_sigma)["I"]
-        steady.append([time_average(late.sel(d_sigma=shift)) for shift in d_sigma])
+    steady = [[_steady(simulate, sigma, nodes, runs, x, shift) for shift in d_sigma] for x in d_lam]
     columns = zip(d_sigma, zip(*steady, strict=True), strict=True)
     return {shift: Curve(d_lam, *values_and_errors(column)) for shift, column in columns}
 

@@ -5,8 +5,8 @@ from epilib.publishing import Claim
 PARAMETERS = {"alpha": 2.0, "gamma": 1.0, "omega": 1.0}
 SIZES = {
     "smoke": {"households": 20_000, "runs": 30_000, "until": 40, "time": 6_000},
-    "standard": {"households": 100_000, "runs": 150_000, "until": 100, "time": 12_000},
-    "full": {"households": 400_000, "runs": 600_000, "until": 150, "time": 60_000},
+    "standard": {"households": 100_000, "runs": 100_000, "until": 100, "time": 12_000},
+    "full": {"households": 200_000, "runs": 200_000, "until": 100, "time": 20_000},
 }
 CLAIMS = [
     Claim(
@@ -15,6 +15,7 @@ CLAIMS = [
         "The threshold of SEIRS among households is the same from the spreading of single cases as "
         "from quasi-stationary runs in small towns.",
         kind="new",
-        cap=0.04,
+        cap=0.025,
+        self_check=True,
     ),
 ]

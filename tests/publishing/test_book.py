@@ -34,7 +34,7 @@ def test_a_chapter_has_every_profile_and_reports_every_parameter(page):
     assert set(study_of(page).SIZES) == set(PROFILES)
     physical = page.parameters()
     assert (physical.pop("profile"), physical.pop("seed")) == ("standard", 1)
-    assert physical.keys() <= study_of(page).PARAMETERS.keys()
+    assert physical.keys() <= {"attempt", *study_of(page).PARAMETERS}
     cells = [cell.source for cell in page.notebook({}).cells if cell.cell_type == "code"]
     opening = next(source for source in cells if "Chapter(" in source)
     names = {node.id for node in ast.walk(ast.parse(opening)) if isinstance(node, ast.Name)}

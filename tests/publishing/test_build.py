@@ -82,6 +82,44 @@ def test_the_checks_have_teeth(tiny, old, new, claim, verdict, cause):
     assert tiny.page("part/endemic") == good_page
 
 
+def with_attempts(tiny, mistake):
+    tiny.edit("seed = 1", "seed = 1\nattempt = 1")
+    tiny.edit("gamma=gamma)", "gamma=gamma, attempt=attempt)")
+    tiny.edit("random(chapter.size)", "random(chapter.runs(chapter.size))")
+    tiny.edit('chapter.measure("tiny.density", density)', mistake)
+
+
+def test_a_miss_is_measured_again_on_more_runs_and_both_results_are_shown(tiny):
+    with_attempts(tiny, 'chapter.measure("tiny.density", density + 0.1 * (attempt == 1))')
+    result = tiny.build()
+    assert result.status == 0 and "attempt 1: tiny.density" in result.out
+    threshold, density, _ = tiny.summary()["claims"]
+    assert density["measured"]["error"] == pytest.approx(0.005 / 2**0.5)
+    assert [miss["verdict"] for miss in density["earlier"]] == ["differs"]
+    assert not threshold["earlier"]
+    for page in "part/endemic", "appendix/scorecard":
+        assert "Attempt 1 missed: we find 0." in tiny.page(page)
+
+
+def test_a_second_miss_fails(tiny):
+    with_attempts(tiny, 'chapter.measure("tiny.density", density + 0.1 * (attempt < 3))')
+    assert tiny.build().status == 1 and tiny.verdicts()["tiny.density"] == "differs"
+
+
+def test_a_refusal_counts_as_a_miss(tiny):
+    refusal = 'if attempt == 1:\n    raise ValueError("too noisy")\n'
+    with_attempts(tiny, refusal + 'chapter.measure("tiny.density", density)')
+    assert tiny.build().status == 0 and "too noisy" in tiny.page("appendix/scorecard")
+
+
+def test_the_page_on_the_full_profile_is_made_from_its_record(tiny):
+    record = tiny.summary() | {"profile": "full", "seed": 77}
+    (tiny.root / "book/appendix/full_claims.json").write_text(json.dumps(record))
+    tiny.edit("It doubles.\n```", "It doubles.\n```\n\n## Full\n\n{{ full_profile }}")
+    assert tiny.build().status == 0
+    assert "seed 77" in tiny.page("part/endemic") and "<td><p>3.2%" in tiny.page("part/endemic")
+
+
 def test_a_failed_cell_is_named_in_a_few_lines(tiny):
     tiny.add_chapter("broken", "x = 0\ny = 1 / x")
     result = tiny.build()

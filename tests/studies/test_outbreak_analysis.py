@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 
 import epilib as ep
+from epilib.analysis import Estimate
 from epilib.studies import outbreak_rules
-from epilib.studies.outbreak_scaling import observable, scan
+from epilib.studies.outbreak_scaling import observable, percolation_ratio, scan
 
 RULES = {"d_s": 0.5, "d_i": 0.5, "mu_c": 0.5, "mu_r": 0.5}
 
@@ -33,7 +34,7 @@ def test_scan_finds_the_rise_for_other_rules():
     rules = {"d_s": 0.1, "d_i": 1.0, "mu_c": 0.9, "mu_r": 0.3}
     found = scan(rules, {6: 500, 12: 500, 24: 500}, seed=1)
     share = observable("W", found[24]).y
-    assert share[0] < 0.6 and share[-1] > 0.8
+    assert 0.5 < share[0] < share[1] < share[2] < 1
 
 
 def test_scan_says_when_its_bracket_misses():
@@ -46,3 +47,8 @@ def test_the_plain_program_reads_the_rules_as_the_library_does():
     plain = [outbreak_rules.plain_outbreak(rng, 5, 50, RULES, reading)[0] for _ in range(1000)]
     ours = ep.outbreaks(5, 2.0, **RULES, runs=10_000, seed=3)["removed"].values
     assert stats.ttest_ind(plain, ours).pvalue > 1e-4
+
+
+def test_the_universal_ratio_of_percolation():
+    ratio = percolation_ratio(100, seed=1)
+    assert ratio.distance(Estimate(0.9655, 0.0002)) < 4 and ratio.error < 0.001

@@ -1,0 +1,51 @@
+"""The rule by which a chapter that misses a claim is measured again.
+
+Among a hundred true claims one will now and then miss by chance, but hardly twice. So a chapter
+whose parameters cell has `attempt` is repeated on independent runs, twice and then three times as
+many. It stops when nothing misses, or when anything misses a second time. The last attempt makes
+the page and the verdicts, and the earlier misses are shown beside them.
+"""
+
+from collections.abc import Callable
+
+from epilib.publishing.execution import CellError, Execution
+from epilib.publishing.scorecard import MISSES, Record, claims_table
+
+ATTEMPTS = 3
+_REFUSED = ""  # in place of a claim's id: an analysis found its data too poor to answer
+
+
+def persevere(run: Callable[[int], Execution], say: Callable[[str], None]) -> Execution:
+    """``run(attempt)`` executes the chapter."""
+    earlier: dict[str, Record] = {}
+    for attempt in range(1, ATTEMPTS + 1):
+        try:
+            execution = run(attempt)
+        except CellError as error:
+            if not error.is_refusal or _REFUSED in earlier or attempt == ATTEMPTS:
+                raise
+            missed = {
+                _REFUSED: {"verdict": "inconclusive", "measured": None, "reason": error.cause}
+            }
+        else:
+            claims = (execution.report() or {}).get("claims", ())
+            missed = {each["id"]: each for each in claims if each["verdict"] in MISSES}
+            if not missed or missed.keys() & earlier.keys() or attempt == ATTEMPTS:
+                break
+        for id, record in missed.items():
+            say(f"attempt {attempt}: {id or 'no result'}: {record['reason']}; measuring again")
+            earlier[id] = {"attempt": attempt} | {
+                name: record[name] for name in ("verdict", "measured", "reason")
+            }
+    _annotate(execution, earlier)
+    return execution
+
+
+def _annotate(execution: Execution, earlier: dict[str, Record]) -> None:
+    for output in execution.outputs():
+        if earlier and (report := output.get("metadata", {}).get("epilib")):
+            for record in report["claims"]:
+                record["earlier"] = [
+                    earlier[id] for id in (_REFUSED, record["id"]) if id in earlier
+                ]
+            output.data["text/markdown"] = claims_table(report["claims"])
