@@ -131,10 +131,13 @@ class JointFit:
         ):
             raise ValueError(f"critical = {given} needs runs at values on both sides of it")
 
-    def solve(self, insist: bool = False) -> Outcome:
-        """If the window is too noisy to pin the threshold, `insist` tries earlier ones."""
+    def solve(self, insist: bool = False, *, whole: bool = False) -> Outcome:
+        """If the window is too noisy to pin the threshold, `insist` tries earlier ones.
+
+        With `whole`, there is no choice of window.
+        """
         points = self._near(self.points) if self.swept else self.points
-        starts = self._starts(points)
+        starts = self._starts(points)[: 1 if whole else None]
         fit = cache(lambda start: self._fit(points.where(points.since >= start)))
 
         def steady(start: float) -> bool:

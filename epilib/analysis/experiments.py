@@ -65,6 +65,7 @@ def spreading_exponents(
     correction: Estimate | float | None = 1.0,
     critical: Estimate | float | None = None,
     eta: float | None = None,
+    since: float | None = None,
 ) -> SpreadingExponents:
     """The threshold, delta, eta and z from a result of `spreading`.
 
@@ -73,8 +74,10 @@ def spreading_exponents(
     is not counted. `correction` is the exponent w of a correction to scaling in ``t**-w``.
 
     What is known from elsewhere sharpens the rest: give the `critical` value, whose error is passed
-    on, or the `eta` of the universality class.
+    on, or the `eta` of the universality class. The first time that is fitted is chosen by a
+    cautious rule, unless a recipe gives it as `since`.
     """
+    first = 0.0 if since is None else real_number("since", since, minimum=0)
     known = 0.0 if eta is None else real_number("eta", eta)
     term = time_correction(correction)
     by_value = _by_value(runs, "spreading", ["survival", "infected"], {"run", "time"})
@@ -94,11 +97,12 @@ def spreading_exponents(
         part = part.isel(time=usable.values)
         for name, mean in means.items() if usable.any() else ():
             curves[name][value] = average(*(part[each] for each in means), combine=mean)
-            curve, power = curves[name][value], known * (name == "infected")
+            curve, power = curves[name][value].between(first), known * (name == "infected")
             parts.append(Points.steps(name, value, logarithm(curve.scaled(y=curve.x**-power))))
     farther = "run for longer, on a lattice whose edge is not reached"
     flat = [] if eta is None else ["infected"]
-    fit = JointFit(parts, len(by_value), term, farther=farther, flat=flat, given=critical).solve()
+    joint = JointFit(parts, len(by_value), term, farther=farther, flat=flat, given=critical)
+    fit = joint.solve(whole=since is not None)
     found = fit.estimates | dict.fromkeys(flat, Estimate(known))
     if critical is not None:
         found["critical"] = Estimate(0) + critical

@@ -32,7 +32,8 @@ class FiniteSizeScaling:
     parameter: str
     #: For each size, the ratio against the parameter.
     ratios: dict[float, Curve]
-    #: Against size, at the threshold: each observable, and the "steepness" of the ratio.
+    #: Against size, at the threshold: each observable, and the "steepness" of the ratio and the
+    #: "steepness of" each observable: the slope of its logarithm against ln(parameter).
     curves: dict[str, Curve]
     correction: Estimate | float | None
 
@@ -47,9 +48,13 @@ class FiniteSizeScaling:
                 raise ValueError(f"unknown observable {each!r}{suggestion(each, self.curves)}")
         term = Correction("correction", self.correction)
         fits = [_power(self.curves[each], term) for each in (name, *others)]
-        values = [fit.coefficients[0] for fit in fits]
-        noise = np.mean([fit.inflation * fit.noise[:, 0] for fit in fits], axis=0)
-        return Estimate(float(np.mean(values)), float(spread(noise))).widened(float(np.std(values)))
+        values = np.array([fit.coefficients[0] for fit in fits])
+        noise = np.column_stack([fit.inflation * fit.noise[:, 0] for fit in fits])
+        weights = spread(noise) ** -2 / (spread(noise) ** -2).sum()
+        value, together = weights @ values, noise @ weights
+        # Whatever scatter the noise does not explain is a bias of some of them.
+        excess = weights @ ((values - value) ** 2 - spread(noise - together[:, None]) ** 2)
+        return Estimate(value, float(spread(together))).widened(math.sqrt(max(excess, 0)))
 
     def plot(self, ax: Axes | None = None, *, observable: str | None = None, **look: Any) -> Axes:
         """Draw the ratio for each size and the threshold, or an `observable` and its fit."""
@@ -128,13 +133,11 @@ def finite_size_scaling(
 
     def at(place: float) -> np.ndarray:
         levels, slopes = _lines(ensembles, sizes, logs, place)
-        return np.array([np.log(abs(slopes[0])), *levels[1:]])
+        return np.array([*levels[1:], *np.log(abs(slopes) + 1e-300)])
 
     step = 1e-3 * np.ptp(np.log(ensembles[-1].values))
-    curves = {}
-    for name, y, beside in zip(
-        ["steepness", *observables], at(place), at(place + step), strict=True
-    ):
+    curves, names = {}, [*observables, "steepness", *(f"steepness of {x}" for x in observables)]
+    for name, y, beside in zip(names, at(place), at(place + step), strict=True):
         noise = y[1:] - y[0] + shifts * (beside[0] - y[0]) / step
         curves[name] = Curve._of(sizes, np.exp(y[0]), np.exp(y[0]) * noise)
     ratios = {

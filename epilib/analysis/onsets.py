@@ -1,4 +1,4 @@
-"""How steeply an active phase sets in, when corrections to scaling are slow."""
+"""Where an active phase sets in, and how steeply, when corrections to scaling are slow."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -6,7 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from epilib.analysis.curves import Curve
+from epilib.analysis.decay import CriticalPoint, critical_point
 from epilib.analysis.estimate import Estimate, values_and_errors
+
+
+def late_threshold(search: CriticalPoint, settled: float) -> Estimate:
+    """The critical point of a search, fitted again to the times after `settled` only.
+
+    A slow transient biases a fit that includes earlier times. The shift is a systematic error.
+    """
+    last = search.curve.x[-1]
+    if not search.window[0] < settled <= last / 20:  # no need, or too little is left to fit
+        return search.critical
+    late = {value: curve.between(settled) for value, curve in search.curves.items()}
+    try:
+        critical = critical_point(late).critical
+    except ValueError:  # the late curves do not enclose it, so it may lie at the nearer edge
+        found = search.critical.value
+        return search.critical.widened(min(found - min(late), max(late) - found))
+    return critical.widened(critical.value - search.critical.value)
 
 
 class Onset(NamedTuple):
@@ -21,10 +39,9 @@ class Onset(NamedTuple):
 
 
 def onset(steady: Mapping[float, Estimate], critical: Estimate) -> Onset:
-    """Fit ``rho = A distance**beta exp(B distance**w)``, for w = 1 and 1/2.
+    """Fit ``rho = A distance**beta exp(B distance**w)``, with the slow correction w = 1/2.
 
-    The exponent is the mean of the two. Its error holds half their difference, the noise, and the
-    effect of the threshold's error.
+    The error holds the noise, the effect of the threshold's error, and the change for w = 1.
     """
     curve = Curve(list(steady), *values_and_errors(list(steady.values())))
     if not curve.error.all():  # the runs died out, as on a small lattice
@@ -34,11 +51,11 @@ def onset(steady: Mapping[float, Estimate], critical: Estimate) -> Onset:
     rows = np.array(
         [
             np.linalg.pinv(np.transpose([np.log(x), x**0, x**w]) * weight[:, None])[0]
-            for w in (1, 0.5)
+            for w in (0.5, 1)
         ]
     )
-    values = rows @ (weight * np.log(curve.y))
+    beta, faster = rows @ (weight * np.log(curve.y))
     # Moving the threshold by d changes ln(rho) by beta d / distance.
-    shift = (rows @ (weight * values.mean() / x)).mean() * critical.error
-    noise = float(np.hypot(np.linalg.norm(rows.mean(axis=0)), shift))
-    return Onset(curve, Estimate(values.mean(), noise).widened(values.std()), noise)
+    shift = rows[0] @ (weight * beta / x) * critical.error
+    noise = float(np.hypot(np.linalg.norm(rows[0]), shift))
+    return Onset(curve, Estimate(beta, noise).widened(beta - faster), noise)

@@ -12,6 +12,7 @@ from epilib.analysis._ensembles import BLOCKS, Ensemble, Observable, log_odds
 from epilib.analysis._tables import finite
 
 _PILOT_VALUES, _PILOT_RUNS, _PILOT_SIZES = 12, 200, 3
+_STEP = 1.3  # between a size's values, in log-odds
 
 
 class _Line(NamedTuple):
@@ -34,7 +35,7 @@ def scan_transition(
     ``experiment(size, values, runs)`` returns a Dataset over the parameter and ``run``, as
     `finite_size_scaling` takes it. Each size is about twice the last. The smallest is searched
     within the positive `bracket`. Each later one is centred where the `ratio` of the two before it
-    crosses, and its values differ by one in the log-odds of the ratio.
+    crosses, and its values differ by about one in the log-odds of the ratio.
     """
     if not callable(experiment):
         raise TypeError("experiment must be a function of (size, values, runs) that returns runs")
@@ -71,7 +72,7 @@ def scan_transition(
     for stage in pilots, counts:
         lines: list[_Line] = []
         for size, count in stage.items():
-            width = 1 / (_next_slope(lines, size) if lines else first_slope)
+            width = _STEP / (_next_slope(lines, size) if lines else first_slope)
             logs = centre + width * np.array([-1, 0, 1])
             found[size], odds = measure(size, logs, count)
             lines.append(_Line(size, *np.polyfit(logs, odds, 1)))

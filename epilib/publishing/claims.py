@@ -135,9 +135,14 @@ def judge_measurement(claim: Claim, ours: Any, check: Any = None) -> Record:
         if not agree(ours, value):
             return claim.record("differs", ours, f"we find {ours}, not {value}")
     if claim.kind == "corrected":
-        # Pooled, they must rule out the paper's error bar, and each alone the printed number.
-        alone = float(claim.published) if pooled else claim.published
-        if agree(ours, claim.published) or any(agree(each, alone) for each in methods):
+        # Together they must rule out the paper's error bar, and each alone the printed number.
+        alone = [
+            each.distance(float(claim.published)) > 2
+            if pooled
+            else not agree(each, claim.published)
+            for each in methods
+        ]
+        if agree(ours, claim.published) or not all(alone):
             reason = f"{both} do not both exclude the printed {claim.published}"
             return claim.record("differs", ours, reason)
     limits = [limit(ours, value) for value in known] or [limit(*methods)]

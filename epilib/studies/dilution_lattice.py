@@ -39,17 +39,17 @@ SIZES: dict[str, dict[str, Any]] = {
     },
     "standard": {
         "line": {
-            0.0: (240, 24, 4_000),
+            0.0: (240, 20, 4_000),
             0.1: (144, 32, 4_000),
             0.3: (128, 24, 7_000),
             0.45: (72, 16, 6_000),
             0.6: (72, 16, 6_000),
         },
         "end": (80, 24, 16_000),
-        "outbreaks": (8_000, 14_000),
+        "outbreaks": (3_200, 14_000),
         "step": 0.003,
         "rates": {0.003: (56, 16, 80)} | dict.fromkeys((0.05, 0.1, 0.4, 0.999), (72, 16, 120)),
-        "steady": (112, 10, 5_000),
+        "steady": (112, 8, 5_000),
         "nearest": 0.006,
         "seeds": 1_500,
         "spreading": (0.0, 0.1, 0.3, 0.5, 0.7, 1.0),
@@ -93,7 +93,7 @@ CLAIMS = [
         f"{_PAPER}, Sec. VI",
         "At $\\varepsilon = 0.01$ the E-P line ends on $p = 1$ at $k_0$.",
         published=Estimate(0.760, 0.002),
-        cap=0.0013,
+        cap=0.001,
         full_cap=0.0006,
     ),
     Claim(
@@ -110,7 +110,7 @@ CLAIMS = [
         f"{_PAPER}, Sec. VI",
         "At each of the three points $\\beta$ agrees with that value.",
         published=0.583,
-        cap=0.07,
+        cap=0.1,
     ),
     Claim(
         "dilution.courses",

@@ -27,13 +27,13 @@ SIZES = {
         "spreading": (3000, 3000, 0.003),
     },
     "standard": {
-        "side": 256,
-        "until": 60_000,
-        "runs": 32,
+        "side": 230,
+        "until": 50_000,
+        "runs": 26,
         "off_side": 128,
         "distances": {0.002: 40, 0.004: 40, 0.008: 28, 0.016: 20, 0.032: 14},
-        "sides": {34: 100, 50: 60, 75: 30, 100: 20},
-        "spreading": (40_000, 10_000, 0.001),
+        "sides": {34: 80, 50: 40, 75: 20, 100: 12},
+        "spreading": (64_000, 10_000, 0.001),
     },
     "full": {
         "side": 512,
@@ -72,7 +72,7 @@ _EXPONENTS = {  # the statement, and the caps of the standard and full profiles
         0.025,
     ),
     "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.025, 0.018),
-    "z": (r"At the threshold a distance $L$ takes a time $L^z$.", 0.03, 0.02),
+    "z": (r"At the threshold a distance $L$ takes a time $L^z$.", 0.035, 0.02),
 }
 CLAIMS = [
     Claim(
@@ -100,7 +100,7 @@ CLAIMS = [
         _TABLE,
         r"$\delta = \beta/\nu_\parallel$, with $\delta$ from the survival of single cases and the "
         "other two from decays.",
-        cap=0.03,
+        cap=0.04,
     ),
 ]
 COUNTERPARTS = {

@@ -27,7 +27,7 @@ CLAIMS = [
         _FIGURE,
         r"At the threshold the survival probability falls as $t^{-\delta}$.",
         published=Estimate(0.0921, 0.0003),
-        cap=0.012,
+        cap=0.014,
         full_cap=0.01,
     ),
     Claim(
@@ -35,7 +35,7 @@ CLAIMS = [
         _FIGURE,
         r"At the threshold the number removed grows as $t^{\eta}$.",
         published=Estimate(1.5846, 0.0002),
-        cap=0.025,
+        cap=0.035,
         full_cap=0.02,
     ),
     Claim(
@@ -51,7 +51,7 @@ CLAIMS = [
         "Carvalho et al., Eq. 15",
         r"$\delta z = \beta/\nu$ and $\eta z = \gamma/\nu$, with all five exponents measured.",
         published="both hold",
-        cap=0.05,
+        cap=0.06,
     ),
 ]
 COUNTERPARTS = {

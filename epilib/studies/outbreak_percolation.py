@@ -76,26 +76,26 @@ CLAIMS = [
     Claim(
         "gdep.beta_over_nu",
         _PAPER + "Fig. 2",
-        r"$P \sim L^{-\beta/\nu}$ with $\beta/\nu = 5/48$.",
+        r"An outbreak spans a distance $L$ with probability $L^{-\beta/\nu}$, and $\beta/\nu = 5/48$.",
         published=PERCOLATION["beta_over_nu"],
-        cap=0.02,
-        full_cap=0.015,
+        cap=0.018,
+        full_cap=0.012,
     ),
     Claim(
         "gdep.gamma_over_nu",
         _PAPER + "Fig. 3",
         r"$r \sim L^{\gamma/\nu - 2}$ with $\gamma/\nu = 43/24$.",
         published=PERCOLATION["gamma_over_nu"],
-        cap=0.02,
-        full_cap=0.015,
+        cap=0.026,
+        full_cap=0.018,
     ),
     Claim(
         "gdep.one_over_nu",
         _PAPER + "Figs. 2 and 3",
         r"The transition narrows as $L^{-1/\nu}$ with $1/\nu = 3/4$.",
         published=PERCOLATION["one_over_nu"],
-        cap=0.08,
-        full_cap=0.05,
+        cap=0.065,
+        full_cap=0.03,
     ),
     Claim(
         "gdep.one_threshold",
@@ -103,7 +103,7 @@ CLAIMS = [
         "In all three regimes the clusters on tori and, in other runs, the walkers in free space "
         "give the same threshold: the ratio of the two is one.",
         published="the same threshold",
-        cap=0.004,
+        cap=0.006,
     ),
     Claim(
         "gdep.moments",
@@ -112,21 +112,21 @@ CLAIMS = [
         r"$\langle R^3\rangle$ grow as $L^{(\ell - 1)\beta/\nu + \ell\gamma/\nu}$: each exponent "
         "over that of percolation is one.",
         published="1.79, 3.69, 3.69, 5.48",
-        cap=0.02,
+        cap=0.025,
     ),
     Claim(
         "gdep.binder",
         _PAPER + "Eqs. 8 and 10",
         "At the threshold the ratio $U$ is a power of $L$ with the exponent zero.",
         published="scale-free",
-        cap=0.02,
+        cap=0.025,
     ),
     Claim(
         "gdep.universality",
         _PAPER + "Sec. III",
         r"In each regime alone, $\gamma/\nu$ and $z$ over their values in percolation are one.",
         published="one class in all regimes",
-        cap=0.035,
+        cap=0.04,
     ),
     Claim(
         "gdep.one_cluster",

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ REGIMES = {
     "equal": {"d_s": 0.5, "d_i": 0.5},
     "slow_infected": {"d_s": 0.75, "d_i": 0.25},
 }
-# The runs per density at each side, and in free space until a last time. A regime makes its share.
+# The runs per density at each side, and in free space until a last time for D_I = 1/2.
+# Each regime makes its share of them.
 RUNS: dict[str, dict[str, Any]] = {
     "smoke": {"tori": {12: 1500, 20: 1200, 32: 900, 52: 600}, "free": 1500, "until": 96},
     "standard": {
@@ -33,11 +35,16 @@ RUNS: dict[str, dict[str, Any]] = {
         "until": 576,
     },
 }
-_SHARES = {"fast_infected": 0.5, "equal": 1.0, "slow_infected": 0.7}
+_SHARES = {  # on tori, and in free space
+    "fast_infected": (0.3, 0.8),
+    "equal": (0.65, 1.0),
+    "slow_infected": (1.25, 0.45),
+}
 
 #: Susceptibles diffuse as t^(1/2), and an outbreak spreads nearly as t. The ratio of the two sets
 #: the slowest correction, both in L and in t.
 CORRECTION = Estimate(0.5, 0.15)
+_FAST = Estimate(1)  # the slopes against density show no slower correction
 #: The exponent of the number infected, for SIR in the plane. Only the second threshold uses it.
 SIR_ETA = 0.5846
 _INFANCY = 10  # steps; how many outbreaks die sooner does not depend on the side
@@ -108,6 +115,10 @@ def percolation_ratio(batches: int, seed: int, side: int = 32) -> Estimate:
     return analysis.bootstrap(lambda m: OBSERVABLES["U'"](*m.mean(axis=0)), np.array(moments))
 
 
+def _weighted_mean(*independent: Estimate) -> Estimate:
+    return analysis.common_value(independent, [each.error for each in independent])
+
+
 class Regime:
     """One set of rules, with its threshold from tori and, on other runs, from free space."""
 
@@ -117,13 +128,15 @@ class Regime:
         self.by_u = analysis.finite_size_scaling(
             tori, OBSERVABLES["U'"], universal=ratio, correction=CORRECTION
         )
-        self.on_tori = analysis.common_value([self.by_w.critical, self.by_u.critical])
+        # They share their noise in part, but a wrong correction pushes them opposite ways.
+        self.on_tori = _weighted_mean(self.by_w.critical, self.by_u.critical)
         self.free = spread(self.on_tori.value)
-        self._late = self.free.sel(time=slice(self.free["time"].max() / 8, None))
-        growth = analysis.spreading_exponents(self._late, eta=SIR_ETA, correction=CORRECTION)
-        self.in_free_space: Any = growth.critical
+        self._growth: Any = partial(
+            analysis.spreading_exponents, self.free, since=float(self.free["time"][-1]) / 8.1
+        )
+        self.in_free_space = self._growth(eta=SIR_ETA, correction=CORRECTION).critical
         self.methods = self.on_tori, self.in_free_space
-        self.threshold = analysis.common_value(self.methods, [each.error for each in self.methods])
+        self.threshold = _weighted_mean(*self.methods)
         self.static = self._static(CORRECTION)
         self.exponents = self._exponents(CORRECTION)
         self.but_for_the_correction = self._exponents(Estimate(CORRECTION.value))
@@ -136,13 +149,13 @@ class Regime:
     def _exponents(self, correction: Estimate) -> dict[str, Estimate]:
         power = self._static(correction).exponent
         # The threshold from free space assumed eta, so it must not help to measure it.
-        growth: Any = analysis.spreading_exponents(
-            self._late, critical=self.on_tori, correction=correction
-        )
+        growth = self._growth(critical=self.on_tori, correction=correction)
+        slopes = self._static(_FAST).exponent
         return {
-            "beta_over_nu": -power("P"),
+            "beta_on_tori": -power("P"),
+            "beta_in_free_space": growth.delta * growth.z,  # survival against the distance reached
             "gamma_over_nu": power("r") + 2,
-            "one_over_nu": power("steepness"),
+            "one_over_nu": slopes("steepness", "steepness of W", "steepness of r"),
             "z_on_tori": power("duration", "wrap_time"),
             "U": power("U"),
             "R2": power("r2") + 4,
@@ -163,23 +176,24 @@ def times(last: int, per_doubling: int = 2) -> np.ndarray:
 
 def regimes(chapter: Chapter) -> dict[str, Regime]:
     """The same runs in every chapter that asks, so that a build makes them once."""
-    size, last = RUNS[chapter.profile], RUNS[chapter.profile]["until"]
+    size = RUNS[chapter.profile]
     ratio = percolation_ratio(size["free"] // 50, chapter.seed("bonds", shared=True))
 
     def measure(name: str) -> Regime:
         rules = REGIMES[name] | chapter.parameters
-        share = 1 if chapter.profile == "smoke" else _SHARES[name]
+        on_tori, free = (1, 1) if chapter.profile == "smoke" else _SHARES[name]
+        last = round(size["until"] / (2 * rules["d_i"]))  # the infected set the pace
 
         def spread(centre: float) -> xr.Dataset:
             densities = (centre * (1 + 0.4 * last ** (-2 / 3) * np.arange(-1, 2))).round(4)
             runs, seed = (
-                chapter.runs(round(share * size["free"])),
+                chapter.runs(round(free * size["free"])),
                 chapter.seed("free", shared=True),
             )
             options = {"runs": runs, "seed": seed, "times": times(last), "until": last}
-            return ep.outbreaks(last + 64, densities, **rules, **options)
+            return ep.outbreaks(size["until"] + 64, densities, **rules, **options)
 
-        runs = {side: chapter.runs(round(share * count)) for side, count in size["tori"].items()}
+        runs = {side: chapter.runs(round(on_tori * count)) for side, count in size["tori"].items()}
         return Regime(scan(rules, runs, chapter.seed("tori", shared=True)), spread, ratio)
 
     return {name: measure(name) for name in REGIMES}
@@ -193,4 +207,6 @@ def pooled(found: Mapping[str, Regime]) -> dict[str, Estimate]:
         own = [each.but_for_the_correction[name].error for each in found.values()]
         return analysis.common_value(estimates, np.minimum(own, [each.error for each in estimates]))
 
-    return {name: mean(name) for name in found["equal"].exponents}
+    means = {name: mean(name) for name in found["equal"].exponents}
+    both = means["beta_on_tori"], means["beta_in_free_space"]  # they share the thresholds
+    return means | {"beta_over_nu": analysis.common_value(both)}

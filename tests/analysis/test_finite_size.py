@@ -159,7 +159,7 @@ def exact_rise(size, values, runs):
 def test_the_scan_follows_the_rise_at_any_scale_of_the_parameter():
     found = scan_transition(exact_rise, (1e-7, 8e-7), "w", runs=dict.fromkeys(SIZES, 100))
     for runs in found.values():
-        assert runs["w"].values[:, 0] == pytest.approx(expit([0, 1, 2]), abs=1e-2)
+        assert runs["w"].values[:, 0] == pytest.approx(expit([-0.3, 1, 2.3]), abs=1e-2)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,9 @@
-"""Exponents on synthetic data."""
+"""Thresholds and exponents on synthetic data."""
 
 import numpy as np
 
-from epilib.analysis import Estimate
-from epilib.analysis.onsets import onset
+from epilib.analysis import Estimate, average, critical_point
+from epilib.analysis.onsets import late_threshold, onset
 
 
 def test_the_exponent_is_found_and_inherits_the_error_of_the_threshold():
@@ -17,3 +17,13 @@ def test_the_exponent_is_found_and_inherits_the_error_of_the_threshold():
 
 def test_runs_that_died_out_leave_the_exponent_undetermined():
     assert onset({1: Estimate(0), 2: Estimate(1, 0.1)}, Estimate(1)).beta.error == np.inf
+
+
+def test_the_late_threshold_covers_the_known_one():
+    rng, t = np.random.default_rng(1), np.geomspace(1, 1000, 37)
+    runs = {x: t**-0.45 * np.exp((x - 1) * t**0.77) for x in (0.998, 0.9995, 1.001, 1.002)}
+    search = critical_point(
+        {x: average(y * rng.normal(1, 0.02, (16, t.size)), x=t) for x, y in runs.items()}
+    )
+    assert late_threshold(search, 10).distance(1) < 3
+    assert late_threshold(search, 500) == search.critical

@@ -218,3 +218,43 @@ def test_what_sympy_cannot_decide_is_inconclusive(kind, monkeypatch):
     assert claims.equal([x, sympy.sin(x)], [x, sympy.cos(x)]) is None
     claim = Claim("id", "source", "statement", sympy.cos(x), kind=kind)
     assert claims.judge_derivation(claim, sympy.sin(x), sympy.sin(x))["verdict"] == "inconclusive"
+
+
+def record(declaration, *evidence):
+    chapter = chapter_of(Claim("id", "Paper", "It is so.", **declaration))
+    chapter.measure("id", *evidence)
+    return chapter.records()[0]
+
+
+def test_a_wide_published_error_cannot_hide_a_miss_of_the_class():
+    claim = {"published": Estimate(0.49, 0.08), "cap": 0.02, "universal": 0.45}
+    assert record(claim, Estimate(0.54, 0.01))["verdict"] == "differs"
+    good = record(claim, Estimate(0.46, 0.01))
+    assert good["verdict"] == "reproduced" and good["resolution"] == pytest.approx(0.03)
+    assert "resolves 6.5%" in claims_table([good]) and "its class: 0.45" in claims_table([good])
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "published", "expected"),
+    [
+        (1.00, 1.01, Estimate(1.05, 0.01), "corrected"),
+        (1.00, 1.01, Estimate(1.05, 0.02), "differs"),  # within the paper's own error
+        (1.00, 1.035, Estimate(1.05, 0.001), "differs"),  # the second does not exclude it
+        (0.95, 1.01, Estimate(1.2, 0.001), "differs"),  # the two disagree
+    ],
+)
+def test_a_correction_by_two_pooled_methods(first, second, published, expected):
+    pair = Estimate(first, 0.01), Estimate(second, 0.01)
+    claim = {"published": published, "cap": 0.01, "kind": "corrected"}
+    assert record(claim, (pair[0] + pair[1]) / 2, pair)["verdict"] == expected
+
+
+def test_a_self_check_keeps_its_verdict_and_is_shown_apart():
+    found = record({"kind": "new", "tolerance": 0.1, "self_check": True}, 1.0, 1.0)
+    assert found["verdict"] == "new" and "self-check" in claims_table([found])
+
+
+def test_a_later_attempt_has_other_seeds_and_more_runs():
+    first, second = chapter_of(), chapter_of(attempt=2)
+    assert first.seed("a") != second.seed("a") and (first.runs(5), second.runs(5)) == (5, 10)
+    assert not second.changed
