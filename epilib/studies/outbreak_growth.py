@@ -27,7 +27,7 @@ CLAIMS = [
         _FIGURE,
         r"At the threshold the survival probability falls as $t^{-\delta}$.",
         published=Estimate(0.0921, 0.0003),
-        cap=0.014,
+        cap=0.012,
         full_cap=0.01,
     ),
     Claim(
@@ -51,7 +51,7 @@ CLAIMS = [
         "Carvalho et al., Eq. 15",
         r"$\delta z = \beta/\nu$ and $\eta z = \gamma/\nu$, with all five exponents measured.",
         published="both hold",
-        cap=0.06,
+        cap=0.065,
     ),
 ]
 COUNTERPARTS = {

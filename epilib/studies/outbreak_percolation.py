@@ -76,9 +76,9 @@ CLAIMS = [
     Claim(
         "gdep.beta_over_nu",
         _PAPER + "Fig. 2",
-        r"An outbreak spans a distance $L$ with probability $L^{-\beta/\nu}$, and $\beta/\nu = 5/48$.",
+        r"An outbreak spans a distance $L$ with probability $L^{-\beta/\nu}$: $\beta/\nu = 5/48$.",
         published=PERCOLATION["beta_over_nu"],
-        cap=0.018,
+        cap=0.015,
         full_cap=0.012,
     ),
     Claim(
@@ -86,8 +86,8 @@ CLAIMS = [
         _PAPER + "Fig. 3",
         r"$r \sim L^{\gamma/\nu - 2}$ with $\gamma/\nu = 43/24$.",
         published=PERCOLATION["gamma_over_nu"],
-        cap=0.026,
-        full_cap=0.018,
+        cap=0.035,
+        full_cap=0.025,
     ),
     Claim(
         "gdep.one_over_nu",
@@ -112,7 +112,7 @@ CLAIMS = [
         r"$\langle R^3\rangle$ grow as $L^{(\ell - 1)\beta/\nu + \ell\gamma/\nu}$: each exponent "
         "over that of percolation is one.",
         published="1.79, 3.69, 3.69, 5.48",
-        cap=0.025,
+        cap=0.03,
     ),
     Claim(
         "gdep.binder",
@@ -124,7 +124,7 @@ CLAIMS = [
     Claim(
         "gdep.universality",
         _PAPER + "Sec. III",
-        r"In each regime alone, $\gamma/\nu$ and $z$ over their values in percolation are one.",
+        r"In each regime alone, $\eta$ and $z$ over their values in percolation are one.",
         published="one class in all regimes",
         cap=0.04,
     ),

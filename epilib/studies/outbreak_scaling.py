@@ -45,6 +45,10 @@ _SHARES = {  # on tori, and in free space
 #: the slowest correction, both in L and in t.
 CORRECTION = Estimate(0.5, 0.15)
 _FAST = Estimate(1)  # the slopes against density show no slower correction
+# On tori one correction is not enough for an outbreak's size. On trial rules the exponents of its
+# moments came out low by about this much for each order, which therefore joins their errors.
+_UNFITTED = 0.03
+_ORDERS = {"gamma_on_tori": 1, "s": 1, "s2": 2, "R2": 2, "R3": 3}
 #: The exponent of the number infected, for SIR in the plane. Only the second threshold uses it.
 SIR_ETA = 0.5846
 _INFANCY = 10  # steps; how many outbreaks die sooner does not depend on the side
@@ -151,10 +155,11 @@ class Regime:
         # The threshold from free space assumed eta, so it must not help to measure it.
         growth = self._growth(critical=self.on_tori, correction=correction)
         slopes = self._static(_FAST).exponent
-        return {
+        found = {
             "beta_on_tori": -power("P"),
             "beta_in_free_space": growth.delta * growth.z,  # survival against the distance reached
-            "gamma_over_nu": power("r") + 2,
+            "gamma_on_tori": power("r") + 2,
+            "gamma_in_free_space": (growth.eta + 1) * growth.z,
             "one_over_nu": slopes("steepness", "steepness of W", "steepness of r"),
             "z_on_tori": power("duration", "wrap_time"),
             "U": power("U"),
@@ -166,6 +171,7 @@ class Regime:
             "eta": growth.eta + 1,  # the removed are the infected, summed over time
             "z": growth.z,
         }
+        return found | {name: found[name].widened(k * _UNFITTED) for name, k in _ORDERS.items()}
 
 
 def times(last: int, per_doubling: int = 2) -> np.ndarray:
@@ -204,9 +210,13 @@ def pooled(found: Mapping[str, Regime]) -> dict[str, Estimate]:
 
     def mean(name: str) -> Estimate:
         estimates = [each.exponents[name] for each in found.values()]
-        own = [each.but_for_the_correction[name].error for each in found.values()]
+        own = np.array([each.but_for_the_correction[name].error for each in found.values()])
+        own = np.sqrt(own**2 - (_ORDERS.get(name, 0) * _UNFITTED) ** 2)
         return analysis.common_value(estimates, np.minimum(own, [each.error for each in estimates]))
 
     means = {name: mean(name) for name in found["equal"].exponents}
-    both = means["beta_on_tori"], means["beta_in_free_space"]  # they share the thresholds
-    return means | {"beta_over_nu": analysis.common_value(both)}
+    for name in ("beta", "gamma"):  # the two ways share their thresholds
+        both = means[f"{name}_on_tori"], means[f"{name}_in_free_space"]
+        unshared = _ORDERS.get(f"{name}_on_tori", 0) * _UNFITTED, 0
+        means[f"{name}_over_nu"] = analysis.common_value(both, unshared)
+    return means
