@@ -43,7 +43,7 @@ SIZES: dict[str, dict[str, Any]] = {
         "d_sigma": {"nodes": 1_000_000, "runs": 32, "distances": 0.28 / 2 ** np.arange(0, 3, 0.5)},
         "lifetimes": {125: 4096, 500: 4096, 2_000: 4096, 8_000: 1024, 32_000: 256, 128_000: 32},
         "fan": {"nodes": 500_000, "runs": 7},
-        "crossover": {"nodes": 250_000, "runs": 5, "distances": 0.32 / 2 ** np.arange(7)},
+        "crossover": {"nodes": 100_000, "runs": 32, "distances": 0.32 / 2 ** np.arange(7)},
     },
     "full": {
         "decay": {"nodes": 75_000_000, "runs": 64, "times": np.geomspace(1, 2e4, 173)},
@@ -52,7 +52,7 @@ SIZES: dict[str, dict[str, Any]] = {
         "lifetimes": dict.fromkeys((125, 250, 500, 2_000), 65_536)
                      | {8_000: 16_384, 32_000: 6_144, 128_000: 1_024},
         "fan": {"nodes": 500_000, "runs": 14},
-        "crossover": {"nodes": 500_000, "runs": 10, "distances": 0.32 / 2 ** np.arange(7)},
+        "crossover": {"nodes": 500_000, "runs": 32, "distances": 0.32 / 2 ** np.arange(7)},
     },
 }  # fmt: skip
 
@@ -144,7 +144,8 @@ def crossover_beta(
         d_lam, d_sigma = lam * distances, 0.1 * (1 - sigma) * distances ** np.clip(power, 0.1, 1)
         pairs = zip(d_lam, d_sigma, strict=True)
         rho = [_steady(simulate, sigma, d_lam=x, d_sigma=y, **size) for x, y in pairs]
-        return asymptotic_exponent(d_lam, rho, rho).exponent
+        # In the rate equations a steady state has far smaller corrections than a decay.
+        return asymptotic_exponent(d_lam, rho, rho, radius=1).exponent
 
     low, high = (along(phi.value + side * phi.error) for side in (-1, 1))
     return ((low + high) / 2).widened((low.value - high.value) / 2, low.error / 2**0.5)
