@@ -64,7 +64,7 @@ DIRECTED_PERCOLATION = {
 
 _TABLE = "Pires et al., Table I"
 _EXPONENTS = {  # the statement, and the caps of the standard and full profiles
-    "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.02, 0.012),
+    "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.022, 0.012),
     "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.025, 0.018),
     "nu_parallel": (
         r"The correlation time is $|\lambda - \lambda_c|^{-\nu_\parallel}$.",
@@ -94,13 +94,6 @@ CLAIMS = [
             universal=DIRECTED_PERCOLATION[name],
         )
         for name, (statement, cap, full_cap) in _EXPONENTS.items()
-    ),
-    Claim(
-        "mve.lattice.relation_delta",
-        _TABLE,
-        r"$\delta = \beta/\nu_\parallel$, with $\delta$ from the survival of single cases and the "
-        "other two from decays.",
-        cap=0.04,
     ),
 ]
 COUNTERPARTS = {

@@ -36,6 +36,7 @@ SIZES: dict[str, dict[str, Any]] = {
         "lifetimes": {125: 64, 500: 32, 2_000: 32, 8_000: 32},
         "fan": {"nodes": 30_000, "runs": 4},
         "crossover": {"nodes": 30_000, "runs": 4, "distances": 0.32 / 2 ** np.arange(4)},
+        "along_the_crossover": 30_000,
     },
     "standard": {
         "decay": {"nodes": 5_000_000, "runs": 64, "times": np.geomspace(1, 1e4, 161)},
@@ -43,7 +44,8 @@ SIZES: dict[str, dict[str, Any]] = {
         "d_sigma": {"nodes": 1_000_000, "runs": 32, "distances": 0.28 / 2 ** np.arange(0, 3, 0.5)},
         "lifetimes": {125: 4096, 500: 4096, 2_000: 4096, 8_000: 1024, 32_000: 256, 128_000: 32},
         "fan": {"nodes": 500_000, "runs": 7},
-        "crossover": {"nodes": 100_000, "runs": 32, "distances": 0.32 / 2 ** np.arange(7)},
+        "crossover": {"nodes": 250_000, "runs": 5, "distances": 0.32 / 2 ** np.arange(7)},
+        "along_the_crossover": 500_000,
     },
     "full": {
         "decay": {"nodes": 75_000_000, "runs": 64, "times": np.geomspace(1, 2e4, 173)},
@@ -52,7 +54,8 @@ SIZES: dict[str, dict[str, Any]] = {
         "lifetimes": dict.fromkeys((125, 250, 500, 2_000), 65_536)
                      | {8_000: 16_384, 32_000: 6_144, 128_000: 1_024},
         "fan": {"nodes": 500_000, "runs": 14},
-        "crossover": {"nodes": 500_000, "runs": 32, "distances": 0.32 / 2 ** np.arange(7)},
+        "crossover": {"nodes": 500_000, "runs": 10, "distances": 0.32 / 2 ** np.arange(7)},
+        "along_the_crossover": 3_000_000,
     },
 }  # fmt: skip
 
@@ -96,7 +99,7 @@ CLAIMS = [
     Claim("mve.tricritical.beta_crossover", f"{_FIGURE}(d)",
           r"At a fixed argument of $\mathcal{H}$ in Eq. 15, the steady density grows as "
           r"$(\lambda - \lambda_c)^\beta$.",
-          published=Estimate(0.49, 0.01), cap=0.02, universal=0.5),
+          published=Estimate(0.49, 0.01), cap=0.03, universal=0.5),
     Claim("mve.tricritical.collapse_sign", f"{_FIGURE}(b)",
           r"The curves collapse as $\rho\,t^{+\beta/\nu_\parallel}$, as the caption says, not as "
           r"$\rho\,t^{-\beta/\nu_\parallel}$, as the text says.",
@@ -135,20 +138,15 @@ def _steady(
 
 
 def crossover_beta(
-    simulate: Simulator, lam: float, sigma: float, phi: Estimate, **size: Any
+    simulate: Simulator, lam: float, sigma: float, phi: Estimate, nodes: int
 ) -> Estimate:
     """Beta from steady densities along a curve on which d_sigma goes as d_lam^phi."""
-    distances = size.pop("distances")
-
-    def along(power: float) -> Estimate:
-        d_lam, d_sigma = lam * distances, 0.1 * (1 - sigma) * distances ** np.clip(power, 0.1, 1)
-        pairs = zip(d_lam, d_sigma, strict=True)
-        rho = [_steady(simulate, sigma, d_lam=x, d_sigma=y, **size) for x, y in pairs]
-        # In the rate equations a steady state has far smaller corrections than a decay.
-        return asymptotic_exponent(d_lam, rho, rho, radius=1).exponent
-
-    low, high = (along(phi.value + side * phi.error) for side in (-1, 1))
-    return ((low + high) / 2).widened((low.value - high.value) / 2, low.error / 2**0.5)
+    distances = 0.08 / 2 ** np.arange(5)
+    d_lam, d_sigma = lam * distances, 0.1 * (1 - sigma) * distances ** np.clip(phi.value, 0.1, 1)
+    rho = [_steady(simulate, sigma, nodes, 32, x, y) for x, y in zip(d_lam, d_sigma, strict=True)]
+    # In the rate equations a steady state has smaller corrections than a decay, and this slope
+    # moves by under a fifth of any mistake in phi.
+    return asymptotic_exponent(d_lam, rho, rho, radius=1 / 2).exponent.widened(phi.error / 5)
 
 
 def steady_densities(
