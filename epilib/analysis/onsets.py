@@ -39,23 +39,24 @@ class Onset(NamedTuple):
 
 
 def onset(steady: Mapping[float, Estimate], critical: Estimate) -> Onset:
-    """Fit ``rho = A distance**beta exp(B distance**w)``, with the slow correction w = 1/2.
+    """Fit ``rho = A distance**beta exp(B distance**w)``, for w = 1 and 1/2, and take the mean.
 
-    The error holds the noise, the effect of the threshold's error, and the change for w = 1.
+    The densities may move the threshold within its error. The exponent's error holds that, the
+    noise, and half the difference between the two fits.
     """
     curve = Curve(list(steady), *values_and_errors(list(steady.values())))
     if not curve.error.all():  # the runs died out, as on a small lattice
         return Onset(curve, Estimate(0, np.inf), 0.0)
     x, weight = curve.x, curve.y / curve.error
-    # Each row turns the weighted logarithms of the densities into one fit's exponent.
-    rows = np.array(
-        [
-            np.linalg.pinv(np.transpose([np.log(x), x**0, x**w]) * weight[:, None])[0]
-            for w in (0.5, 1)
-        ]
-    )
-    beta, faster = rows @ (weight * np.log(curve.y))
-    # Moving the threshold by d changes ln(rho) by beta d / distance.
-    shift = rows[0] @ (weight * beta / x) * critical.error
-    noise = float(np.hypot(np.linalg.norm(rows[0]), shift))
-    return Onset(curve, Estimate(beta, noise).widened(beta - faster), noise)
+    y = np.append(weight * np.log(curve.y), 0)
+
+    def exponent(w: float) -> Estimate:
+        # Moving the threshold by d changes ln(rho) by beta d / distance. The last row bounds d.
+        moved = np.polyfit(np.log(x), np.log(curve.y), 1)[0] * critical.error / x
+        design = np.transpose([np.log(x), x**0, x**w, moved]) * weight[:, None]
+        row = np.linalg.pinv(np.vstack([design, [0, 0, 0, 1]]))[0]
+        return Estimate(row @ y, float(np.linalg.norm(row)))
+
+    slow, fast = exponent(0.5), exponent(1)
+    beta = Estimate((slow.value + fast.value) / 2, (slow.error + fast.error) / 2)
+    return Onset(curve, beta.widened((slow.value - fast.value) / 2), beta.error)

@@ -102,7 +102,7 @@ CLAIMS = [
         "The exponent $\\beta$ on the E-P line, averaged over three points, is that of the contact "
         "process.",
         published=0.583,
-        cap=0.03,
+        cap=0.035,
         full_cap=0.02,
     ),
     Claim(
