@@ -72,7 +72,7 @@ class Solution:
         self.residuals = y / error - design @ self.coefficients
         self.noise_residuals = noise / error - self.noise @ design.T
         self._response = inverse / error
-        self.doubt(correction**2 / 2 + 0 * y)
+        self.noise += unit_noise(1, y) * (inverse @ (correction**2 / 2 / error))
         self.p_value, self.misfit = math.nan, 0.0
         if len(y) > design.shape[1]:
             self.judge(np.asarray)

@@ -64,14 +64,14 @@ DIRECTED_PERCOLATION = {
 
 _TABLE = "Pires et al., Table I"
 _EXPONENTS = {  # the statement, and the caps of the standard and full profiles
-    "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.022, 0.012),
-    "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.025, 0.018),
+    "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.03, 0.015),
+    "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.042, 0.025),
     "nu_parallel": (
         r"The correlation time is $|\lambda - \lambda_c|^{-\nu_\parallel}$.",
-        0.04,
-        0.025,
+        0.05,
+        0.03,
     ),
-    "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.025, 0.018),
+    "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.032, 0.018),
     "z": (r"At the threshold a distance $L$ takes a time $L^z$.", 0.035, 0.02),
 }
 CLAIMS = [

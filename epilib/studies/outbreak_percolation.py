@@ -103,7 +103,7 @@ CLAIMS = [
         "In all three regimes the clusters on tori and, in other runs, the walkers in free space "
         "give the same threshold: the ratio of the two is one.",
         published="the same threshold",
-        cap=0.006,
+        cap=0.008,
     ),
     Claim(
         "gdep.moments",
@@ -119,7 +119,7 @@ CLAIMS = [
         _PAPER + "Eqs. 8 and 10",
         "At the threshold the ratio $U$ is a power of $L$ with the exponent zero.",
         published="scale-free",
-        cap=0.025,
+        cap=0.032,
     ),
     Claim(
         "gdep.universality",

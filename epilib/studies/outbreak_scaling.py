@@ -138,7 +138,7 @@ class Regime:
         self._growth: Any = partial(
             analysis.spreading_exponents, self.free, since=float(self.free["time"][-1]) / 8.1
         )
-        self.in_free_space = self._growth(eta=SIR_ETA, correction=CORRECTION).critical
+        self.in_free_space: Any = self._growth(eta=SIR_ETA, correction=CORRECTION).critical
         self.methods = self.on_tori, self.in_free_space
         self.threshold = _weighted_mean(*self.methods)
         self.static = self._static(CORRECTION)

@@ -34,11 +34,12 @@ def decay(rng, value, t, noise=0.02, runs=40):
     )
 
 
-def finite_size(rng, exponent, correction):
+def finite_size(rng, exponent, correction, bend=0):
     curves = {}
     for size in SIZES:
         x = CRITICAL + (np.linspace(-2, 2, 9) + rng.uniform(-0.3, 0.3)) * size**-0.75
-        y = (1.5 + np.tanh((x - CRITICAL) * size**0.75 / 2)) * (1 + correction / size)
+        distance = (x - CRITICAL) * (1 + bend * (x / CRITICAL - 1))
+        y = (1.5 + np.tanh(distance * size**0.75 / 2)) * (1 + correction / size)
         curves[size] = measured(rng, x, y * size**exponent, 0.004, memory=0)
     return curves
 
@@ -107,7 +108,9 @@ def drifting_crossings(rng):
 
 
 def finite_size_collapse(rng):
-    fit = ea.collapse(finite_size(rng, -0.1, 1), critical="free", correction=1)
+    # In a real model the distance that scales is not linear in the parameter.
+    curves = finite_size(rng, -0.1, 1, bend=rng.normal(0, 0.5))
+    fit = ea.collapse(curves, critical="free", correction=1)
     return [(fit.critical, CRITICAL), (fit.x_exponent, 0.75), (fit.y_exponent, -0.1)]
 
 

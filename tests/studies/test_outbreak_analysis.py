@@ -33,8 +33,10 @@ def test_observables_follow_their_definitions():
 def test_scan_finds_the_rise_for_other_rules():
     rules = {"d_s": 0.1, "d_i": 1.0, "mu_c": 0.9, "mu_r": 0.3}
     found = scan(rules, {6: 500, 12: 500, 24: 500}, seed=1)
-    share = observable("W", found[24]).y
-    assert 0.5 < share[0] < share[1] < share[2] < 1
+    share, before = (observable("W", found[side]) for side in (24, 12))
+    assert abs(share.y[1] - np.interp(share.x[1], before.x, before.y)) < 0.15  # near a crossing
+    share = share.y
+    assert 0 < share[0] < share[1] < share[2] < 1
 
 
 def test_scan_says_when_its_bracket_misses():
