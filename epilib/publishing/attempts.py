@@ -6,17 +6,19 @@ many. It stops when nothing misses, or when anything misses a second time. The l
 the page and the verdicts, and the earlier misses are shown beside them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from epilib.publishing.execution import CellError, Execution
-from epilib.publishing.scorecard import MISSES, Record, claims_table
+from epilib.publishing.scorecard import Record, claims_table
 
 ATTEMPTS = 3
 _REFUSED = ""  # in place of a claim's id: an analysis found its data too poor to answer
 
 
-def persevere(run: Callable[[int], Execution], say: Callable[[str], None]) -> Execution:
-    """``run(attempt)`` executes the chapter."""
+def persevere(
+    run: Callable[[int], Execution], say: Callable[[str], None], misses: Collection[str]
+) -> Execution:
+    """``run(attempt)`` executes the chapter, and `misses` are the verdicts that count as one."""
     earlier: dict[str, Record] = {}
     for attempt in range(1, ATTEMPTS + 1):
         try:
@@ -29,7 +31,7 @@ def persevere(run: Callable[[int], Execution], say: Callable[[str], None]) -> Ex
             }
         else:
             claims = (execution.report() or {}).get("claims", ())
-            missed = {each["id"]: each for each in claims if each["verdict"] in MISSES}
+            missed = {each["id"]: each for each in claims if each["verdict"] in misses}
             if not missed or missed.keys() & earlier.keys() or attempt == ATTEMPTS:
                 break
         for id, record in missed.items():

@@ -18,7 +18,7 @@ from epilib.publishing import site
 from epilib.publishing.attempts import persevere
 from epilib.publishing.execution import CellError, Execution, execute, write_atomically
 from epilib.publishing.prose import Prose
-from epilib.publishing.scorecard import KINDS, NOT_APPLICABLE
+from epilib.publishing.scorecard import KINDS, MISSES, NOT_APPLICABLE
 from epilib.publishing.sources import Book, BuildError, Page, check_parameters
 from epilib.publishing.summaries import Reports, summaries, tally
 
@@ -115,11 +115,12 @@ def _execute_all(chapters: list[Page], request: Request) -> tuple[dict[Page, Exe
     notebooks = {page: page.notebook(values) for page in chapters}
 
     def measure(page: Page) -> Execution:
-        if request.profile == "smoke" or "attempt" not in page.parameters():
+        if "attempt" not in page.parameters():
             return execute(page.name, notebooks[page], cache)
         return persevere(
             lambda attempt: execute(page.name, page.notebook(values | {"attempt": attempt}), cache),
             lambda line: _say(f"  {page.name:<22} {line}"),
+            ("differs",) if request.profile == "smoke" else MISSES,
         )
 
     done, problems = {}, []

@@ -251,6 +251,7 @@ def thresholds(scalings: Mapping[str, Regime]) -> Figure:
         scaling.by_w.plot(ax, markersize=3).legend().remove()
         middle = scaling.threshold.value
         ax.set(xlabel=r"concentration $\rho$", ylabel="", xlim=(0.975 * middle, 1.025 * middle))
+        ax.locator_params(axis="x", nbins=3)
         ax.set_title(_NAMES[regime], loc="right", fontsize=9)
     axes[0].set_ylabel("wrapping share $W$")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
