@@ -18,7 +18,7 @@ from epilib.analysis.estimate import Estimate
 
 Families = dict[str, dict[float, Curve]]
 
-_SIZE_CORRECTION = Estimate(1, 0.25)
+_SIZE_CORRECTION = Estimate(0.75, 0.25)
 _AT_THE_EDGE = 0.01  # of the surviving runs; later times are not fitted
 
 
