@@ -119,7 +119,7 @@ def percolation_ratio(batches: int, seed: int, side: int = 32) -> Estimate:
     return analysis.bootstrap(lambda m: OBSERVABLES["U'"](*m.mean(axis=0)), np.array(moments))
 
 
-def _weighted_mean(*independent: Estimate) -> Estimate:
+def _weighted_mean(*independent: Any) -> Estimate:
     return analysis.common_value(independent, [each.error for each in independent])
 
 
