@@ -35,6 +35,9 @@ class Model:
         How a contact's rate is shared. ``"fraction"`` multiplies it by the fraction of the changing
         node's neighbours in state Y, ``"edge"`` by their number, and ``"sender"`` splits it among
         the neighbours of each Y.
+    mobility
+        The rate, written like a reaction's, at which each node swaps places with a random
+        neighbour. It picks among those that it acts on, in proportion to the edges' weights.
 
     Attributes
     ----------
@@ -52,6 +55,8 @@ class Model:
         reactions: Mapping[str, Any],
         infected: Iterable[str] | None = None,
         contact: str = "fraction",
+        *,
+        mobility: Any = 0,
     ) -> None:
         if not isinstance(reactions, Mapping):
             raise TypeError("reactions must be a dict of rates, such as {'I -> S': 'gamma'}")
@@ -66,21 +71,23 @@ class Model:
         used_in: dict[str, str] = {}
         for text, rate in reactions.items():
             source, target, partner, written = parse_reaction(text)
-            try:
-                expression, names = parse_rate(rate)
-            except (TypeError, ValueError) as error:
-                raise type(error)(f"bad rate {rate!r} in reaction {text!r}: {error}") from None
+            expression, names = _parsed(rate, f"reaction {text!r}")
             parsed.append(Reaction(source, target, partner, expression))
             states += written
-            used_in |= dict.fromkeys(names, text)
-            self._written[text] = rate if isinstance(rate, str) else as_arithmetic(expression)
+            used_in |= dict.fromkeys(names, f"reaction {text!r}")
+            self._written[text] = _as_written(rate, expression)
         self.reactions = tuple(parsed)
+        self.mobility, names = _parsed(mobility, "mobility")
+        self._moving = (
+            {"mobility": _as_written(mobility, self.mobility)} if self.mobility != 0 else {}
+        )
+        used_in |= dict.fromkeys(names, "mobility")
         self.states = tuple(dict.fromkeys(states))
         self.parameters = tuple(used_in)
-        for name, text in used_in.items():
+        for name, where in used_in.items():
             if name in self.states:
                 raise ValueError(
-                    f"the rate of reaction {text!r} contains the state {name!r}. A rate holds "
+                    f"the rate of {where} contains the state {name!r}. A rate holds "
                     "parameters only: the states that take part go on the left of the arrow"
                 )
         self.symbols = {name: sp.Symbol(name) for name in self.parameters}
@@ -127,15 +134,16 @@ class Model:
             for name, symbol in self.symbols.items()
             if name not in free
         }
-        for reaction in self.reactions:
-            if reaction.rate.free_symbols <= values.keys():
-                _rate_at(reaction, values)
+        rates = {f"reaction '{reaction}'": reaction.rate for reaction in self.reactions}
+        for what, rate in (rates | {"mobility": self.mobility}).items():
+            if rate.free_symbols <= values.keys():
+                _require_rate(what, rate, values)
         return values
 
     def rates(self, params: Mapping[str, Any]) -> np.ndarray:
         """The rate of each reaction at these parameter values."""
         values = self.values(params)
-        return np.array([_rate_at(reaction, values) for reaction in self.reactions])
+        return np.array([evaluate(reaction.rate, values) for reaction in self.reactions])
 
     def subs(self, /, **replacements: Any) -> "Model":
         """A new model with some parameters replaced by numbers, or by arithmetic in others."""
@@ -147,7 +155,12 @@ class Model:
                 raise type(error)(f"bad value {new!r} for parameter {name!r}: {error}") from None
         rates = (reaction.rate.xreplace(by_symbol) for reaction in self.reactions)
         reactions = dict(zip(self._written, rates, strict=True))
-        return Model(reactions, self._named_infected, self.contact)
+        mobility = self.mobility.xreplace(by_symbol)
+        return Model(reactions, self._named_infected, self.contact, mobility=mobility)
+
+    def moving(self, mobility: Any) -> "Model":
+        """The same reactions with this `mobility`."""
+        return Model(self._written, self._named_infected, self.contact, mobility=mobility)
 
     def _by_name(self, params: Mapping[Any, Any]) -> dict[str, Any]:
         if not isinstance(params, Mapping):
@@ -167,10 +180,14 @@ class Model:
     def _arguments(self) -> dict[str, Any]:
         """Plain data that `Model(**arguments)` turns into this model again."""
         infected = self._named_infected
-        return {"reactions": self._written, "infected": infected, "contact": self.contact}
+        return {
+            "reactions": self._written,
+            "infected": infected,
+            "contact": self.contact,
+        } | self._moving
 
     def _identity(self) -> tuple[Any, ...]:
-        return self.states, self.reactions, self.infected, self.contact
+        return self.states, self.reactions, self.infected, self.contact, self.mobility
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._identity() == other._identity()
@@ -180,7 +197,8 @@ class Model:
 
     def __repr__(self) -> str:
         infected = None if self._named_infected is None else list(self.infected)
-        return f"Model({self._written}, infected={infected}, contact={self.contact!r})"
+        moving = "".join(f", {name}={rate!r}" for name, rate in self._moving.items())
+        return f"Model({self._written}, infected={infected}, contact={self.contact!r}{moving})"
 
     def _repr_latex_(self) -> str:
         rows = []
@@ -189,6 +207,9 @@ class Model:
             contact = f" + {_latex(reaction.partner)}" if reaction.partner else ""
             rate = latex(reaction.rate)
             rows.append(rf"{source}{contact} &\to {target}{contact} && \text{{at rate }} {rate}")
+        if self.mobility != 0:
+            rate = latex(self.mobility)
+            rows.append(rf"X + Y &\to Y + X && \text{{begun by each node at rate }} {rate}")
         return aligned(rows)
 
 
@@ -202,13 +223,21 @@ def _latex(state: str) -> str:
     return rf"\mathrm{{{latex(state)}}}"
 
 
-def _rate_at(reaction: Reaction, values: Mapping[sp.Symbol, float]) -> float:
-    rate = evaluate(reaction.rate, values)
-    if not 0 <= rate < math.inf:
-        used = sorted(reaction.rate.free_symbols, key=str)
-        where = ", ".join(f"{symbol} = {values[symbol]:g}" for symbol in used)
+def _parsed(rate: Any, what: str) -> tuple[sp.Expr, Any]:
+    try:
+        return parse_rate(rate)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"bad rate {rate!r} in {what}: {error}") from None
+
+
+def _as_written(rate: Any, expression: sp.Expr) -> str:
+    return rate if isinstance(rate, str) else as_arithmetic(expression)
+
+
+def _require_rate(what: str, rate: sp.Expr, values: Mapping[sp.Symbol, float]) -> None:
+    if not 0 <= (value := evaluate(rate, values)) < math.inf:
+        where = ", ".join(f"{x} = {values[x]:g}" for x in sorted(rate.free_symbols, key=str))
         raise ValueError(
-            f"the rate of reaction '{reaction}' is {reaction.rate} = {rate:g} at {where}: "
+            f"the rate of {what} is {rate} = {value:g} at {where}: "
             "a rate must be finite and not negative"
         )
-    return rate

@@ -12,6 +12,7 @@ from epilib.analysis.experiments import (
     spreading_exponents,
 )
 from epilib.analysis.finite_size import finite_size_scaling
+from epilib.analysis.fronts import find_standstill
 from epilib.analysis.landmarks import asymptotic_exponent, crossover_times, fall_times
 from epilib.analysis.means import bootstrap, common_value, time_average
 from epilib.analysis.power_laws import power_law
@@ -32,6 +33,7 @@ __all__ = [
     "crossover_times",
     "fall_times",
     "find_critical_point",
+    "find_standstill",
     "finite_size_scaling",
     "interpolate",
     "local_slopes",

@@ -98,6 +98,15 @@ def crossing(fit: Any, ax: Axes | None, **look: Any) -> Axes:
     return ax
 
 
+def standstill(fit: Any, ax: Axes | None, **look: Any) -> Axes:
+    ax = curve(fit.curve, ax, **{"color": style.BLUE, **look})
+    ax.axhline(0, **style.GUIDE)
+    style.points(ax, [fit.critical], [0], marker="s", c=style.VERMILION, label=f"{fit.critical}")
+    ax.set(xlabel="parameter", ylabel=r"growth $d\rho/dt$")
+    ax.legend()
+    return ax
+
+
 def spreading(fit: Any, ax: Axes | None, observable: str = "infected", **look: Any) -> Axes:
     """Local slopes, of which only the critical one ends level."""
     names = {"survival": "-\\delta", "infected": "\\eta", "square_distance": "2/z"}

@@ -4,6 +4,7 @@ A channel is one reaction driven by one list. A contact can be driven from eithe
 picks a neighbour to change, or, where all edges are alike, the receiver picks one to be changed by.
 Every list gets a little room to grow. That fixes each channel's rate for the block, so one uniform
 number finds the channel, the member and the neighbour before the state is even looked at.
+Swaps have a channel for every state but the commonest, whose nodes are moved by the others.
 """
 
 import math
@@ -34,6 +35,7 @@ _CHANNEL = np.dtype(
         ("target", "i1"),
         ("flip", "u1"),  # the bits in which the target differs from the source
         ("wanted", "i1"),  # the state that the neighbour must have
+        ("swaps", "?"),  # if so, `wanted` is the commonest state
     ],
     align=True,
 )
@@ -53,7 +55,7 @@ class Block(NamedTuple):
 
 def blank_block(scheme: Scheme, network: Network, lists: NodeLists) -> Block:
     return Block(
-        np.zeros(len(scheme.sources) * len(network.ceilings), _CHANNEL),
+        np.zeros((len(scheme.sources) + scheme.states) * len(network.ceilings), _CHANNEL),
         np.zeros_like(lists.ends),
         np.zeros(scheme.states, np.int64),
         aligned_zeros(BATCH, np.float64),
@@ -69,6 +71,8 @@ def open_channels(
     scheme: Scheme,
     network: Network,
     rates: np.ndarray,
+    swaps: Network,
+    mobility: float,
     lists: NodeLists,
     block: Block,
     tracking: bool,
@@ -108,9 +112,19 @@ def open_channels(
                 channel.old, channel.new, channel.target = source * groups, target * groups, target
                 channel.flip, channel.wanted = source ^ target, source if by_sender else partner
                 channel.contact, channel.by_sender = mask(not spontaneous), mask(by_sender)
-                channel.begin = lists.begins[driver]
+                channel.begin, channel.swaps = lists.begins[driver], False
                 opened, bound, slots = opened + 1, bound + share, slots + room
-    return opened, bound, min(8 + 2 * slots, _LONGEST_BLOCK), must_track
+
+    commonest = counts.argmax() if mobility else 0
+    for driver in range(len(lists.ends) if mobility else 0):
+        room = block.limits[driver] - lists.begins[driver]
+        share = mobility * room * swaps.ceilings[driver % groups]
+        if share and driver // groups != commonest:
+            channel = block.channels[opened]
+            channel.low, channel.scale, channel.driver = bound, room / share, driver
+            channel.begin, channel.swaps, channel.wanted = lists.begins[driver], True, commonest
+            opened, bound, slots = opened + 1, bound + share, slots + room
+    return opened, bound, min(8 + 2 * slots, _LONGEST_BLOCK), must_track or mobility > 0
 
 
 @inner

@@ -14,7 +14,7 @@ from epilib.model import Model, checked_model
 from epilib.simulation.chain.job import SPONTANEOUS, Job, require_resolvable, scheme_of, settings_of
 from epilib.simulation.chain.lane_streams import LANES
 from epilib.simulation.chain.lanes import run_in_lanes
-from epilib.simulation.chain.network import network_of
+from epilib.simulation.chain.network import network_of, swaps_of
 from epilib.simulation.chain.nodes import run_on_nodes
 from epilib.simulation.chain.provenance import setting_record, start_record
 from epilib.simulation.ensemble import Ensemble
@@ -84,7 +84,8 @@ def simulate(
     settings, forms = settings_of(model, ensemble)
     start = checked_start(forms, initial, graph.size, graph._number_of if graph._labels else None)
     scheme, network = scheme_of(model), network_of(graph, model.contact)
-    job = Job(scheme, network, start, settings, times, ensemble.runs, reactivate, snapshots)
+    swaps = swaps_of(graph, network) if settings.mobility.any() else network
+    job = Job(scheme, network, swaps, start, settings, times, ensemble.runs, reactivate, snapshots)
     _require_resolvable_rates(model, job)
 
     if in_lanes:  # whole vectors, but enough pieces to keep every worker busy
@@ -143,6 +144,8 @@ def _require_resolvable_rates(model: Model, job: Job) -> None:
     ):
         rate *= 1 if partner == SPONTANEOUS else float(job.network.ceilings.max())
         require_resolvable(f"reaction '{reaction}'", rate, float(job.times[-1]))
+    swapping = job.settings.mobility.max() * job.swaps.ceilings.max()
+    require_resolvable("mobility", swapping, float(job.times[-1]))
 
 
 def _node_labels(graph: Graph) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 
 from epilib.initial import Start
 from epilib.model import Model
+from epilib.rates import evaluate
 from epilib.simulation.ensemble import Ensemble
 from epilib.simulation.streams import stream_key
 from epilib.wiring import groups_of
@@ -43,6 +44,7 @@ class Settings(NamedTuple):
     rates: np.ndarray  # then reaction
     roles: np.ndarray  # then state
     keys: np.ndarray  # then word
+    mobility: np.ndarray
 
 
 def settings_of(model: Model, ensemble: Ensemble) -> tuple[Settings, list[Model]]:
@@ -64,13 +66,15 @@ def settings_of(model: Model, ensemble: Ensemble) -> tuple[Settings, list[Model]
     rows = []
     seen: Counter[tuple[float, ...]] = Counter()
     for values in ensemble.settings():
-        rates = model.rates(values)
+        rates, mobility = model.rates(values), evaluate(model.mobility, model.values(values))
         # Rates that come up again get streams of their own.
-        key = stream_key(ensemble.seed, seen[tuple(rates)], *rates)
-        rows.append((rates, roles(tuple(rates > 0)), key))
-        seen[tuple(rates)] += 1
+        setting = (*rates, mobility) if mobility else tuple(rates)
+        key = stream_key(ensemble.seed, seen[setting], *setting)
+        rows.append((rates, roles(tuple(rates > 0)), key, mobility))
+        seen[setting] += 1
     shape = ensemble.points, ensemble.stages, -1
-    return Settings(*(np.reshape(column, shape) for column in zip(*rows, strict=True))), forms
+    *columns, mobilities = (np.reshape(column, shape) for column in zip(*rows, strict=True))
+    return Settings(*columns, mobility=mobilities[..., 0]), forms
 
 
 class Job(NamedTuple):
@@ -78,6 +82,7 @@ class Job(NamedTuple):
 
     scheme: Scheme
     network: Any
+    swaps: Any  # the network along which nodes swap places
     start: Start
     settings: Settings
     times: np.ndarray

@@ -76,7 +76,7 @@ def run_in_lanes(job: Job, piece: range, signal: np.ndarray) -> Trajectories:
         *np.zeros((2, LANES)),
     )
     per_pair = job.network.ceilings[0] / size
-    rates, roles, keys = job.settings
+    rates, roles, keys, _ = job.settings  # swaps change no count
     coefficients = rates * np.where(scheme.partners == SPONTANEOUS, 1, per_pair)
     out = blank_trajectories(job, len(piece))
     counts = job.start.counts(size)

@@ -16,6 +16,7 @@ _CACHED_BYTES = 2**18
 @routine
 def take_steps(
     network: Network,
+    swaps: Network,
     lists: NodeLists,
     block: Block,
     opened: int,
@@ -29,7 +30,9 @@ def take_steps(
         count = min(BATCH, steps - taken)
         draw_attempts(block, opened, bound, network.ways, count, words)
         # Constant arguments give the book's costliest cases their own, leaner copies of the loop.
-        if network.layout != LATTICE:
+        if block.channels[opened - 1].swaps:
+            last = _apply_with_swaps(network, swaps, lists, block, count)
+        elif network.layout != LATTICE:
             last = _apply(network.layout, network, lists, block, count, tracking)
         elif tracking:
             last = _apply(LATTICE, network, lists, block, count, True)
@@ -50,22 +53,63 @@ def _apply(
         for k in range(count):
             block.draws[k] = lists.states[_meeting(layout, network, lists, block, k)[2]]
     for k in range(count):
-        channel = block.channels[block.chosen[k]]
-        place, driver, other = _meeting(layout, network, lists, block, k)
-        mismatch = index(lists.states[other] ^ channel.wanted)
-        if layout != LATTICE:
-            mismatch |= index(other == driver)
-        fires = (not mismatch & channel.contact) & (place < index(lists.ends[channel.driver]))
-        node = choose(channel.by_sender, other, driver)
-        group = group_of(layout, network, node)
-        old, new = channel.old + group, channel.new + group
-        if not tracking:
-            move_if(mask(fires), lists, node, channel.flip, old, new, place, ~channel.by_sender)
-        elif fires:
-            move(lists, node, channel.target, old, new)
-        if lists.ends[new] > block.limits[new] or lists.ends[old] - lists.begins[old] < fires:
+        if _react(layout, network, lists, block, k, tracking):
             return k + 1
     return 0
+
+
+@routine
+def _apply_with_swaps(
+    network: Network, swaps: Network, lists: NodeLists, block: Block, count: int
+) -> int:
+    for k in range(count):
+        if block.channels[block.chosen[k]].swaps:
+            if _swap(swaps, lists, block, k):
+                return k + 1
+        elif _react(network.layout, network, lists, block, k, True):
+            return k + 1
+    return 0
+
+
+@inner
+def _react(
+    layout: int, network: Network, lists: NodeLists, block: Block, k: int, tracking: bool
+) -> bool:
+    """Carry out attempt k, and say whether the block must end there."""
+    channel = block.channels[block.chosen[k]]
+    place, driver, other = _meeting(layout, network, lists, block, k)
+    mismatch = index(lists.states[other] ^ channel.wanted)
+    if layout != LATTICE:
+        mismatch |= index(other == driver)
+    fires = (not mismatch & channel.contact) & (place < index(lists.ends[channel.driver]))
+    node = choose(channel.by_sender, other, driver)
+    group = group_of(layout, network, node)
+    old, new = channel.old + group, channel.new + group
+    if not tracking:
+        move_if(mask(fires), lists, node, channel.flip, old, new, place, ~channel.by_sender)
+    elif fires:
+        move(lists, node, channel.target, old, new)
+    return lists.ends[new] > block.limits[new] or lists.ends[old] - lists.begins[old] < fires
+
+
+@inner
+def _swap(swaps: Network, lists: NodeLists, block: Block, k: int) -> bool:
+    """As `_react`. Of two states that both have a channel, the earlier one makes their swaps."""
+    channel, layout = block.channels[block.chosen[k]], swaps.layout
+    place = channel.begin + block.slots[k]
+    node = index(lists.members[place])
+    other = neighbour(layout, swaps, node, block.ways[k], block.rests[k])
+    mine, theirs = lists.states[node], lists.states[other]
+    if place >= index(lists.ends[channel.driver]) or (mine >= theirs != channel.wanted):
+        return False
+    groups, full = len(swaps.ceilings), False
+    for moved, before, after in ((node, mine, theirs), (other, theirs, mine)):
+        group = np.int64(group_of(layout, swaps, moved))
+        move(lists, moved, after, before * groups + group, after * groups + group)
+    for moved in (node, other):
+        new = lists.states[moved] * groups + np.int64(group_of(layout, swaps, moved))
+        full |= lists.ends[new] > block.limits[new]
+    return full
 
 
 @inner

@@ -74,15 +74,37 @@ def network_of(graph: Graph, contact: str, inward: bool = False) -> Network:
     if inward:
         order = np.argsort(heads, kind="stable")
         tails, heads, weights = heads[order], tails[order].astype(np.uint32), weights[order]
-    strengths = np.bincount(tails, weights, size).astype(float)
+    strengths = np.bincount(tails, weights, size)
     acts = strengths > 0
     halvings = np.full(size, _MOST_GROUPS - 1)
     halvings[acts] = np.minimum(
         np.log2(strengths.max(initial=1e-300)) - np.log2(strengths[acts]), _MOST_GROUPS - 2
     )
-    _, groups, group_sizes = np.unique(
-        halvings * (not inward), return_inverse=True, return_counts=True
-    )
+    groups = np.unique(halvings * (not inward), return_inverse=True)[1]
+    return _irregular(tails, heads, weights, groups)
+
+
+def swaps_of(graph: Graph, contacts: Network) -> Network:
+    """The rates at which neighbours swap at unit mobility, with nodes grouped as in `contacts`.
+
+    Either end may begin a swap. Each edge gets the rates of both, so one end can stand for the two.
+    """
+    if contacts.layout != IRREGULAR:
+        return contacts._replace(ceilings=2.0 * (contacts.ceilings > 0))
+    begun = graph._edges.copy().astype(float)
+    begun.data /= np.repeat(begun.sum(axis=1), np.diff(begun.indptr))
+    both = (begun + begun.T).tocsr()
+    tails = np.repeat(np.arange(graph.size), np.diff(both.indptr))
+    return _irregular(tails, both.indices.astype(np.uint32), both.data, contacts.groups)
+
+
+def _irregular(
+    tails: np.ndarray, heads: np.ndarray, weights: np.ndarray, groups: np.ndarray
+) -> Network:
+    """From edges in the order of their tails."""
+    size, group_sizes = len(groups), np.bincount(groups)
+    strengths = np.bincount(tails, weights, size).astype(float)
+    acts = strengths > 0
     ceilings = np.zeros(len(group_sizes))
     np.maximum.at(ceilings, groups, strengths)
     stretch = np.divide(ceilings[groups], strengths, out=np.full(size, np.inf), where=acts)

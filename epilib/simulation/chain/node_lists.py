@@ -32,9 +32,10 @@ class NodeLists(NamedTuple):
     sparse: bool
 
 
-def blank_lists(scheme: Scheme, network: Network, start: Start) -> NodeLists:
+def blank_lists(scheme: Scheme, network: Network, start: Start, mobile: bool) -> NodeLists:
     states, size = np.arange(scheme.states), network.size
     drivers = np.where(scheme.partners == SPONTANEOUS, scheme.sources, scheme.partners)
+    drivers = states if mobile else drivers
     sparse = bool(0 not in drivers and len(start.nodes) + start.scattered.sum() <= _FEW * size)
     # A spare entry on either side of each list takes the writes of attempts that do not fire.
     bounds = np.cumsum([1, *np.tile(network.group_sizes + 1, len(states))])

@@ -45,10 +45,11 @@ class _Tools(NamedTuple):
 
 
 def run_on_nodes(job: Job, piece: range, signal: np.ndarray) -> Trajectories:
-    lists = blank_lists(job.scheme, job.network, job.start)
+    lists = blank_lists(job.scheme, job.network, job.start, job.settings.mobility.any())
     block = blank_block(job.scheme, job.network, lists)
-    rates = job.settings.rates[points_of(piece, job.runs)]
-    table = table_of(job.scheme, job.network, rates.reshape(-1, rates.shape[-1]))
+    points = points_of(piece, job.runs)
+    rates, mobility = job.settings.rates[points], job.settings.mobility[points].ravel()
+    table = table_of(job.scheme, job.network, rates.reshape(len(mobility), -1), mobility)
     tools = _Tools(lists, block, table, blank_streams())
     out = blank_trajectories(job, len(piece))
     _run(job, piece.start, tools, out, signal)
@@ -90,7 +91,7 @@ def _follow(
     scheme, network, times = job.scheme, job.network, job.times
     lists, block, table, words = tools
     rates, roles = job.settings.rates[point, stage], job.settings.roles[point, stage]
-    pace = table.pace[setting]
+    pace, mobility = table.pace[setting], job.settings.mobility[point, stage]
     now, observed, tracking, by_table = 0.0, 0, True, False
     while not signal[STOP]:
         _count_states(lists, block.counts)
@@ -103,7 +104,9 @@ def _follow(
                 stream = _add_case(lists, network, roles, block.counts, stream)
                 tracking = True
                 continue
-        opened, bound, most, track = open_channels(scheme, network, rates, lists, block, tracking)
+        opened, bound, most, track = open_channels(
+            scheme, network, rates, job.swaps, mobility, lists, block, tracking
+        )
 
         while observed < len(times) and (times[observed] <= now or bound == 0):
             for state in range(len(block.counts)):
@@ -132,7 +135,9 @@ def _follow(
                 find_places(lists, len(network.ceilings))
             by_table, tracking = False, track
             steps, end, stream = plan_block(stream, bound, most, now, deadline)
-            last = take_steps(network, lists, block, opened, bound, steps, tracking, words)
+            last = take_steps(
+                network, job.swaps, lists, block, opened, bound, steps, tracking, words
+            )
             if last:
                 end, stream = time_of_step(stream, last, steps, now, end, deadline)
             now = end

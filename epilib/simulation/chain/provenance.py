@@ -58,7 +58,8 @@ def recorded_arguments(record: Record, changes: Mapping[str, Any]) -> dict[str, 
 
 def recorded_setting(record: Record, changes: Mapping[str, Any]) -> dict[str, Any]:
     graph, model = _recorded_graph(record), record.value("model", dict)
-    if "reactions" not in model or not model.keys() <= {"reactions", "infected", "contact"}:
+    known = {"reactions", "infected", "contact", "mobility"}
+    if "reactions" not in model or not model.keys() <= known:
         raise record.damaged("model", f"it has the entries {list(model)}")
     return {
         "model": Model(**model),

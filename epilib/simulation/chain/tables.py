@@ -7,7 +7,7 @@ half for the neighbour. The fold lies so far out that the two never both react. 
 of the attempts, because an edge between a sick and a healthy node then serves from either end.
 
 The ends of the reactions cut the folded line into a few levels. The level and the two states decide
-the two new states.
+the two new states. Swaps are one more level, beyond the fold.
 """
 
 from typing import NamedTuple
@@ -38,12 +38,20 @@ class Table(NamedTuple):
     rows: np.ndarray  # where the level begins in outcomes
 
 
-def table_of(scheme: Scheme, network: Network, rates: np.ndarray) -> Table:
+def table_of(scheme: Scheme, network: Network, rates: np.ndarray, mobility: np.ndarray) -> Table:
     """`rates` is over setting and reaction. Where tables cannot serve, `pace` is zero."""
     alike = network.layout in (LATTICE, REGULAR) and network.size * network.ways < 2**32
     if alike and scheme.states <= _KINDS:
         rates = rates * np.where(scheme.partners == SPONTANEOUS, 1, network.ceilings[0])
-        pace, cuts, outcomes = _folded(scheme, rates)
+        pace, floors, outcomes = _folded(scheme, rates)
+        if mobility.any():
+            states = np.indices((_KINDS, _KINDS), np.int8)
+            swapped = np.tile(states[::-1].ravel(), (len(rates), 1))
+            floors, outcomes = np.c_[floors, pace], np.c_[outcomes, swapped]
+            pace = pace + mobility
+        # No draw reaches the cuts that fill up the last group.
+        filling = [(0, 0), (0, -floors.shape[1] % _CUTS_AT_ONCE)]
+        cuts = np.pad(floors / np.where(pace, pace, 1)[:, None], filling, constant_values=1)
     else:
         pace, cuts = np.zeros(len(rates)), np.zeros((len(rates), 0))
         outcomes = cuts.astype(np.int8)
@@ -71,10 +79,7 @@ def _folded(scheme: Scheme, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
         near[floors < ends[:, [r]], source] = far[floors >= mirrored[:, [r]], source] = after
     # Rounding can let the two ends overlap by a hair.
     far = np.where(near == before, far.swapaxes(2, 3), states)
-    # No draw reaches the cuts that fill up the last group.
-    filling = [(0, 0), (0, -len(order) % _CUTS_AT_ONCE)]
-    cuts = np.pad(2 * floors[:, 1:] / np.where(whole, whole, 1), filling, constant_values=1)
-    return whole[:, 0] / 2, cuts, np.stack([near, far], axis=2).reshape(len(rates), -1)
+    return whole[:, 0] / 2, floors[:, 1:], np.stack([near, far], axis=2).reshape(len(rates), -1)
 
 
 @routine

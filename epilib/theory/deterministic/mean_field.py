@@ -34,7 +34,7 @@ def mean_field(
     named = "degree" if model.contact == "edge" else 1
     neighbours = checked_degree(model, named if degree is None else degree, minimum=0)
 
-    def moments(reactions: Sequence[Reaction]) -> Moments:
+    def moments(reactions: Sequence[Reaction], mobility: sp.Expr) -> Moments:
         change = node_balance(model.states, ((each, _mass_action(each)) for each in reactions))
         return Moments(change, {symbol: (symbol.name,) for symbol in change})
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, permutations, product
 
 import sympy as sp
 
@@ -31,7 +31,7 @@ def pair_approximation(
     """The pair equations of a model on a regular graph. They answer what `mean_field` answers.
 
     ``P_XY`` is the probability that a node is in state X and a given neighbour in state Y.
-    Chains of three nodes are closed by ``P_XYZ = P_XY P_YZ / Y``.
+    Chains of three nodes are closed by ``P_XYZ = P_XY P_YZ / Y``. The model's mobility is included.
 
     Parameters
     ----------
@@ -70,7 +70,7 @@ class PairTheory(Theory):
         self, model: Model, hierarchy: "_Hierarchy", population: Mapping[str, float] | None
     ) -> None:
         super().__init__(model, hierarchy.closed, hierarchy.degree, 1, population)
-        exact, chains = hierarchy.exact(on_regular_graph(model, hierarchy.degree))
+        exact, chains = hierarchy.exact(on_regular_graph(model, hierarchy.degree), model.mobility)
         self.unclosed = Equations({symbol.name: change for symbol, change in exact.items()})
         replaced = chains | dict(self._flow.moments.derived)
         self.closure = Formulas({symbol.name: value for symbol, value in replaced.items()})
@@ -89,16 +89,18 @@ class _Hierarchy:
             (self._products if set(ends) & set(uncorrelated) else self._pairs).append(ends)
 
     def exact(
-        self, reactions: Sequence[Reaction]
+        self, reactions: Sequence[Reaction], mobility: sp.Expr
     ) -> tuple[dict[sp.Symbol, sp.Expr], dict[sp.Symbol, sp.Expr]]:
         """The unclosed equations, and the closure of each chain that they contain."""
-        nodes, pairs, chains = self._balance(reactions)
+        nodes, pairs, chains = self._balance(reactions, mobility)
         unlike = (self._probability(*ends) for ends in self._pairs)
         change = nodes | {pair: pairs[pair] for pair in unlike}
         used = set().union(*(rate.free_symbols for rate in change.values()))
         return change, {chain: value for chain, value in chains.items() if chain in used}
 
-    def _balance(self, reactions: Sequence[Reaction]) -> tuple[dict[sp.Symbol, sp.Expr], ...]:
+    def _balance(
+        self, reactions: Sequence[Reaction], mobility: sp.Expr
+    ) -> tuple[dict[sp.Symbol, sp.Expr], ...]:
         """The change of each node and, through one of its ends, of each pair; and the chains."""
         P = self._probability
         fluxes = ((r, r.rate * P(r.source, *filter(None, [r.partner]))) for r in reactions)
@@ -117,11 +119,18 @@ class _Hierarchy:
                     flux = by_witness + reaction.rate * (self.degree - 1) * chain / self.degree
                 pairs[P(witness, source)] -= flux
                 pairs[P(witness, reaction.target)] += flux
+        # Either end may begin a swap, and one within the pair leaves the pair what it was.
+        swapping = 2 * mobility * (self.degree - 1) / self.degree
+        for witness, (state, newcomer) in product(self._states, permutations(self._states, 2)):
+            chain = P(witness, state, newcomer)
+            chains[chain] = P(witness, state) * P(state, newcomer) / P(state)
+            pairs[P(witness, state)] -= swapping * chain
+            pairs[P(witness, newcomer)] += swapping * chain
         return nodes, pairs, chains
 
-    def closed(self, reactions: Sequence[Reaction]) -> Moments:
+    def closed(self, reactions: Sequence[Reaction], mobility: sp.Expr) -> Moments:
         P = self._probability
-        change, chains = self.exact(reactions)
+        change, chains = self.exact(reactions, mobility)
         derived = {P(x, y): P(x) * P(y) for x, y in self._products}
         for x in self._states:
             unlike = sp.Add(*(P(x, y) for y in self._states if y != x))
@@ -131,7 +140,7 @@ class _Hierarchy:
         change = {x: rate.xreplace(chains) for x, rate in change.items()}
         if self._products:
             return Moments(change, states, derived, like_pairs=None)
-        _, pairs, chains = self._balance(reactions)
+        _, pairs, chains = self._balance(reactions, mobility)
         like = {P(x, x): 2 * pairs[P(x, x)].xreplace(chains) for x in self._states}
         return Moments(change, states, derived, like)
 

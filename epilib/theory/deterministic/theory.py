@@ -70,7 +70,7 @@ class Theory:
     def __init__(
         self,
         model: Model,
-        moments: Callable[[Sequence[Reaction]], Moments],
+        moments: Callable[[Sequence[Reaction], sp.Expr], Moments],
         degree: sp.Expr,
         least_degree: int,
         population: Mapping[str, float] | None,

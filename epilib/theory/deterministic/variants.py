@@ -34,7 +34,7 @@ class Variants:
     def __init__(
         self,
         model: Model,
-        moments: Callable[[Sequence[Reaction]], Moments],
+        moments: Callable[[Sequence[Reaction], sp.Expr], Moments],
         degree: sp.Expr,
         least_degree: int,
         population: Mapping[str, float] | None,
@@ -100,11 +100,13 @@ class Variants:
             entered = reachable([*population, *model.carriers], arrows)
             if any(each.partner and each.source not in entered for each in live):
                 live = tuple(each for each in live if each.source in entered)
-        if (on, live) not in self._compiled:
-            flow = Flow(model, live, self._moments(live), population, self.density)
+        mobility = sp.S.Zero if vanishes(model.mobility, values) else model.mobility
+        if (key := (on, live, mobility)) not in self._compiled:
+            flow = Flow(model, live, self._moments(live, mobility), population, self.density)
             bounds = [self._degree - self._least_degree] if self._degree.is_Symbol else []
-            self._compiled[on, live] = Numerics(flow, list(map(sp.Symbol, self.parameters)), bounds)
-        return self._compiled[on, live]
+            bounds += [mobility] if mobility != 0 else []
+            self._compiled[key] = Numerics(flow, list(map(sp.Symbol, self.parameters)), bounds)
+        return self._compiled[key]
 
     def require_population(self, flow: Flow) -> None:
         require_healthy(self._population, flow.model.carriers)

@@ -71,6 +71,10 @@ def generator(model, matrix, reactivate=False):
                 after = [changed(after[0], revived, "I") for revived in range(size)]
             for configuration in after:
                 rates[number[before], number[configuration]] += rate / len(after)
+    for before, (node, other) in product(configurations, np.argwhere(matrix)):
+        after = changed(changed(before, node, before[other]), other, before[node])
+        rate = float(model.mobility) * matrix[node, other] / matrix[node].sum()
+        rates[number[before], number[after]] += rate
     return configurations, rates - np.diag(rates.sum(1))
 
 

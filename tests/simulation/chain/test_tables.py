@@ -19,7 +19,7 @@ REACTION = st.tuples(STATE, STATE, st.just(SPONTANEOUS) | STATE, RATE)
 @given(st.lists(REACTION.filter(lambda r: r[0] != r[1]), min_size=1, max_size=9))
 def test_an_edge_changes_each_end_at_its_rates_and_never_both(reactions):
     sources, targets, partners, rates = map(np.array, zip(*reactions, strict=True))
-    table = table_of(Scheme(sources, targets, partners, 4), LATTICE, rates[None] * 1.0)
+    table = table_of(Scheme(sources, targets, partners, 4), LATTICE, rates[None] * 1.0, np.zeros(1))
     near, far = table.outcomes.reshape(-1, 2, 8, 8).swapaxes(0, 1)
     widths = table.pace * np.diff([0, *table.cuts[0, : len(near) - 1], 1])
     own, other = np.indices((8, 8))
@@ -36,7 +36,7 @@ def test_an_edge_changes_each_end_at_its_rates_and_never_both(reactions):
 
 def test_folding_spares_attempts():
     model = ep.Model({"S + I -> 2I": 9, "I -> S": 1})
-    table = table_of(scheme_of(model), LATTICE, np.array([[9.0, 1.0]]))
+    table = table_of(scheme_of(model), LATTICE, np.array([[9.0, 1.0]]), np.zeros(1))
     assert table.pace == pytest.approx([5])
 
 

@@ -14,6 +14,7 @@ from epilib.simulation.chain.network import (
     index,
     lattice_move,
     network_of,
+    swaps_of,
 )
 from epilib.simulation.jit import inner
 
@@ -21,14 +22,16 @@ from epilib.simulation.jit import inner
 class Contacts(NamedTuple):
     outward: Network  # whom a node acts on
     inward: Network  # who acts on it
+    swaps: Network  # whom it swaps places with
     basis: np.ndarray  # of a lattice; empty for any other graph
 
 
-def contacts_of(graph: Graph, contact: str, inward: bool) -> Contacts:
+def contacts_of(graph: Graph, contact: str, inward: bool, mobile: bool) -> Contacts:
     if (geometry := graph._geometry) is None or graph.size == 1:
         outward = network_of(graph, contact)
         basis = np.zeros((0, 0)) if geometry is None else geometry.basis()
-        return Contacts(outward, network_of(graph, contact, inward) if inward else outward, basis)
+        receiving = network_of(graph, contact, inward) if inward else outward
+        return Contacts(outward, receiving, swaps_of(graph, outward) if mobile else outward, basis)
     # Each way is a move along two axes, of which one may be of no length.
     moves = [
         lattice_move(geometry.side, axis, int(np.append(step, 0)[axis]))
@@ -38,7 +41,7 @@ def contacts_of(graph: Graph, contact: str, inward: bool) -> Contacts:
     strength = geometry.neighbours if contact == "edge" else 1
     network = homogeneous(LATTICE, graph.size, geometry.neighbours, strength)
     network = network._replace(side=geometry.side, moves=np.array(moves, MOVE))
-    return Contacts(network, network, geometry.basis())
+    return Contacts(network, network, swaps_of(graph, network), geometry.basis())
 
 
 @inner

@@ -58,7 +58,7 @@ def spreading(
     _require_room(model, graph, ensemble, 36 * len(times), 0)
     given = checked_shares(model, "population", {} if population is None else population)
     points = []
-    for form, rates, key in _points(model, ensemble):
+    for form, rates, key, mobility in _points(model, graph, ensemble):
         require_healthy(given, form.carriers)
         if population is None:
             require_one_group(form, "give population=, the fraction of nodes in each healthy state")
@@ -69,7 +69,8 @@ def spreading(
             )
         background = settled(form, rates, healthy_population(form, given))
         _require_rest(form, set(background))
-        points.append((rules_of(form, rates, background), key, model.states.index(case) + 1))
+        rules = rules_of(form, rates, mobility, background)
+        points.append((rules, key, model.states.index(case) + 1))
     contacts = _contacts(model, graph, [rules for rules, *_ in points], times[-1])
 
     origin = spread.ANYWHERE
@@ -128,14 +129,14 @@ def quasi_stationary(
     relaxed = time / 2 if relaxation is None else real_number("relaxation", relaxation, minimum=0)
     _require_room(model, graph, ensemble, 200, 5 * survivors.room_for_memories(graph.size))
     forms, points = [], []
-    for form, rates, key in _points(model, ensemble):
+    for form, rates, key, mobility in _points(model, graph, ensemble):
         if initial is None:
             require_one_group(form, "give initial")
         healthy = [state for state in form.states if state not in form.carriers]
         background = settled(form, rates, dict.fromkeys(healthy, 1))
         at_rest = active_states(form, set(background)).isdisjoint(background)
         forms.append(form)
-        points.append((rules_of(form, rates, background if at_rest else {}), key))
+        points.append((rules_of(form, rates, mobility, background if at_rest else {}), key))
     shares = dict.fromkeys(forms[0].infected, 1 / len(forms[0].infected))
     number_of = graph._number_of if graph._labels else None
     start = checked_start(forms, shares if initial is None else initial, graph.size, number_of)
@@ -183,16 +184,24 @@ def recorded_arguments(record: Record, changes: Mapping[str, Any]) -> dict[str, 
     }
 
 
-def _points(model: Model, ensemble: Ensemble) -> list[tuple[Model, np.ndarray, np.ndarray]]:
-    """The model as it acts at each point of the sweep, with its rates and its stream's key."""
+def _points(
+    model: Model, graph: Graph, ensemble: Ensemble
+) -> list[tuple[Model, np.ndarray, np.ndarray, float]]:
+    """The model as it acts at each point of the sweep, with its rates, key and mobility."""
     if not model.infected:
         raise ValueError("the model has no infected state: name one with Model(..., infected=)")
-    rates, _, keys = settings_of(model, ensemble)[0]
-    return [(model._switched(r), r, key) for r, key in zip(rates[:, 0], keys[:, 0], strict=True)]
+    rates, _, keys, mobility = (each[:, 0] for each in settings_of(model, ensemble)[0])
+    mobility = mobility * (graph._kind != "complete")  # where swaps change nothing that we count
+    return [(model._switched(row[0]), *row) for row in zip(rates, keys, mobility, strict=True)]
 
 
 def _contacts(model: Model, graph: Graph, rules: list[Rules], last: float) -> Contacts:
-    contacts = contacts_of(graph, model.contact, any(r.states["received"].any() for r in rules))
+    inward, mobility = (
+        any(r.states["received"].any() for r in rules),
+        max(r.mobility for r in rules),
+    )
+    contacts = contacts_of(graph, model.contact, inward, mobility > 0)
+    require_resolvable("mobility", mobility * contacts.swaps.ceilings.max(), last)
     for rate in (rate for each in rules for rate in each.totals.max(axis=(1, 2, 3))):
         require_resolvable("the model", rate * max(1, contacts.outward.ceilings.max()), last)
     return contacts

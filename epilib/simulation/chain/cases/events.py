@@ -23,9 +23,10 @@ _LIST = np.dtype(
         ("begin", "i8"),
         ("length", "i8"),
         ("code", "i8"),
-        # A member's rate of attempts is `own` up to the first of these, then `sent`, then received.
+        # A member's rate of attempts is `own` up to the first of these, and so on; the rest swap.
         ("own", "f8"),
         ("sent", "f8"),
+        ("received", "f8"),
         ("bound", "f8"),
         ("before", "f8"),  # the total bound of the earlier lists
         ("per_bound", "f8"),
@@ -62,7 +63,10 @@ def blank_nodes(rules: Rules, contacts: Contacts) -> Nodes:
     lists["begin"], lists["code"] = room.cumsum() - room, codes.repeat(len(ceilings))
     states = rules.states[lists["code"]]
     lists["own"], lists["sent"] = states["own"], states["own"] + states["sent"] * strength
-    lists["bound"] = lists["sent"] + states["received"] * contacts.inward.ceilings[0]
+    lists["received"] = lists["sent"] + states["received"] * contacts.inward.ceilings[0]
+    lists["bound"] = lists["received"] + rules.mobility * np.tile(
+        contacts.swaps.ceilings, len(codes)
+    )
     with np.errstate(divide="ignore"):
         lists["per_bound"], lists["per_strength"] = 1 / lists["bound"], 1 / strength
     places, members, touched = (_untouched(n, np.uint32) for n in (size, room.sum(), size))
@@ -177,11 +181,60 @@ def advance(
     rules: Rules, contacts: Contacts, nodes: Nodes, deadline: float, stream: Stream
 ) -> Stream:
     """Go on towards the deadline, but stop when the last carrier is lost."""
-    layout = contacts.outward.layout
+    layout, count = contacts.outward.layout, len(nodes.lists)
+    if rules.mobility:
+        return _advance_with_swaps(rules, contacts, nodes, deadline, stream)
     # Constant arguments give the commonest case its own, leaner copy of the loop.
-    if layout == LATTICE and len(nodes.lists) == 1:
-        return _attempts(LATTICE, 1, rules, contacts, nodes, deadline, stream)
-    return _attempts(layout, len(nodes.lists), rules, contacts, nodes, deadline, stream)
+    if layout == LATTICE and count == 1:
+        return _attempts(LATTICE, 1, False, rules, contacts, nodes, deadline, stream)
+    return _attempts(layout, count, False, rules, contacts, nodes, deadline, stream)
+
+
+@routine
+def _advance_with_swaps(
+    rules: Rules, contacts: Contacts, nodes: Nodes, deadline: float, stream: Stream
+) -> Stream:
+    layout, count = contacts.outward.layout, len(nodes.lists)
+    stream = _attempts(layout, count, True, rules, contacts, nodes, deadline, stream)
+    # In a mixed background the touched nodes are just the active ones, and they have moved.
+    entry = 0
+    for k in range(0 if rules.resting else count):
+        for place in range(nodes.lists[k].begin, nodes.lists[k].begin + nodes.lists[k].length):
+            nodes.touched[entry], entry = nodes.members[place], entry + 1
+    return stream
+
+
+@inner
+def _swap(
+    layout: int,
+    rules: Rules,
+    contacts: Contacts,
+    nodes: Nodes,
+    node: Any,
+    other: Any,
+    stream: Stream,
+) -> Stream:
+    """Of two active nodes, that with the lower code makes their swaps.
+
+    Untouched nodes are all alike in law, so one can move without its state being drawn.
+    """
+    mine, theirs = nodes.codes[node], nodes.codes[other] or np.int8(rules.resting)
+    if mine >= theirs != rules.resting:
+        return stream
+    if not theirs:
+        nodes.tally[0].touched -= 1  # `node` makes way for `other`
+    for moved, code in ((node, theirs), (other, mine)):
+        place = index(nodes.places[moved])
+        stream = change(layout, rules, contacts, nodes, moved, code, place, stream)
+    return stream
+
+
+@routine
+def _reveal(rules: Rules, contacts: Contacts, nodes: Nodes, node: Any, stream: Stream) -> Stream:
+    """Draw an untouched node's state. With mobility it must be followed from now on."""
+    u, stream = uniform(stream)
+    code = np.searchsorted(rules.background, u, side="right")
+    return place_node(rules, contacts, nodes, np.int64(node), code, stream)
 
 
 @inner
@@ -196,8 +249,8 @@ def _draws(ways: int, stream: Stream) -> tuple[Any, Stream]:
 
 @inner
 def _attempts(
-    layout: int, count: int, rules: Rules, contacts: Contacts, nodes: Nodes, deadline: float,
-    stream: Stream,
+    layout: int, count: int, mobile: bool, rules: Rules, contacts: Contacts, nodes: Nodes,
+    deadline: float, stream: Stream,
 ) -> Stream:  # fmt: skip
     lists, tally, ways = nodes.lists, nodes.tally[0], max(contacts.outward.ways, 1)
     now, total, crossed = tally.now, _total_bound(lists, count), False
@@ -223,6 +276,19 @@ def _attempts(
         place, code = index(drawn.begin + int(rank)), index(drawn.code)
         node, rate = index(nodes.members[place]), share * drawn.bound
 
+        if mobile and rate >= drawn.received:
+            if layout == LATTICE:
+                other, wraps = on_lattice(contacts.outward, node, way)
+                crossed |= wraps
+            else:
+                u, stream = uniform(stream)
+                other = neighbour(layout, contacts.swaps, node, way, u)
+            tally.now = now
+            stream = _swap(layout, rules, contacts, nodes, node, other, stream)
+            if layout == IRREGULAR:
+                total = _total_bound(lists, count)
+                mean_wait = 1 / total
+            continue
         if rate < drawn.own:
             target = _target(rules, OWN, code, index(0), rate)
         else:
@@ -242,7 +308,12 @@ def _attempts(
                 if other == node:
                     continue
             due = nodes.due[other] if rules.lazy else 0.0
-            if (due > 0) & (due <= now) | (nodes.codes[other] == unknown):
+            if mobile and nodes.codes[other] == unknown:
+                tally.now = now
+                stream = _reveal(rules, contacts, nodes, other, stream)
+                total = _total_bound(lists, count)
+                mean_wait = 1 / total
+            elif (due > 0) & (due <= now) | (nodes.codes[other] == unknown):
                 stream = catch_up(rules, nodes, other, now, stream)
             met = index(nodes.codes[other])
             if rate >= rules.totals[channel, code, met, 0]:

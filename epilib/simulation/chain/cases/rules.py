@@ -2,6 +2,7 @@
 
 A node is active if it carries the disease, acts on a neighbour, or may come to by itself. Any other
 node changes only spontaneously, unnoticed, so it is brought up to date when a neighbour looks.
+With mobility every node that differs from the background is active.
 A node's *code* is its state's number plus one; code 0 is a node of the untouched background.
 """
 
@@ -37,6 +38,7 @@ class Rules(NamedTuple):
     resting: int  # the code of all untouched nodes, or 0 if it must be drawn
     tracking: bool  # whether a contact can change an active node, which must then be looked up
     lazy: bool  # whether a passive node can change by itself
+    mobility: float
 
 
 def active_states(model: Model, background: set[str]) -> set[str]:
@@ -47,11 +49,15 @@ def active_states(model: Model, background: set[str]) -> set[str]:
     return reachable([*model.carriers, *acting], backwards)
 
 
-def rules_of(model: Model, rates: np.ndarray, background: dict[str, float]) -> Rules:
+def rules_of(
+    model: Model, rates: np.ndarray, mobility: float, background: dict[str, float]
+) -> Rules:
     """With no `background`, every state is active."""
     active = active_states(model, set(background)) if background else set(model.states)
     code = {state: k for k, state in enumerate(model.states, start=1)}
     resting = code[next(iter(background))] if len(background) == 1 else 0
+    if mobility:
+        active = {state for state in model.states if code[state] != resting}
     cases: dict[tuple[int, int, int], list[tuple[float, int]]] = {}
     for reaction, rate in zip(model.reactions, rates, strict=True):
         source, partner = code[reaction.source], code.get(reaction.partner or "", 0)
@@ -79,6 +85,7 @@ def rules_of(model: Model, rates: np.ndarray, background: dict[str, float]) -> R
     states["carries"][1:] = [state in model.carriers for state in code]
     states["infected"][1:] = [state in model.infected for state in code]
     chances = np.cumsum([0, *(background.get(state, 0) for state in code)])
-    tracking = bool(totals[SENT][:, is_active].any())
+    tracking = bool(mobility or totals[SENT][:, is_active].any())
     lazy = bool(states["own"][~is_active].any())
-    return Rules(states, totals, targets, chances / (chances[-1] or 1), resting, tracking, lazy)
+    chances = chances / (chances[-1] or 1)
+    return Rules(states, totals, targets, chances, resting, tracking, lazy, float(mobility))

@@ -1,0 +1,34 @@
+"""Two rival states that copy themselves onto neighbours stand still where their rates are equal."""
+
+import numpy as np
+import pytest
+
+import epilib as ep
+from epilib.analysis import find_standstill
+from epilib.analysis.calibration import calibrated
+
+RIVALS = ep.Model({"S + I -> 2I": "lam", "I + S -> 2S": 1}, ["I"])
+
+
+def front(seed, model=RIVALS):
+    def experiment(lam, times, runs):
+        options = {"initial": {"I": range(512)}, "times": times, "runs": runs, "seed": seed}
+        return ep.simulate(model, ep.lattice(32), {"lam": lam}, **options)["I"]
+
+    return experiment
+
+
+def test_the_standstill_of_rivals_has_an_honest_error():
+    found = [find_standstill(front(seed), (0.5, 2), until=40).critical for seed in range(60)]
+    pulls = np.array([(each.value - 1) / each.error for each in found])
+    assert abs(pulls.mean()) < 4 / 60**0.5 and calibrated(found)
+    assert np.median([each.error for each in found]) < 0.02
+
+
+def test_a_bracket_without_a_transition_is_refused():
+    with pytest.raises(ValueError, match="nothing changes"):
+        find_standstill(front(1), (0.01, 0.1), until=400)
+    with pytest.raises(ValueError, match="ends of the bracket"):
+        find_standstill(front(1), (1, 1), until=40)
+    with pytest.raises(TypeError, match="one density"):
+        find_standstill(lambda *_: np.zeros(3), (1, 2), until=40)
