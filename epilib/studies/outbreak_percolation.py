@@ -56,6 +56,7 @@ CLAIMS = [
         r"The reactions of Eq. 1 leave $\rho_S + \rho_I + \rho_R$ unchanged.",
         published=sp.S.Zero,
         depends=(),
+        self_check=True,
     ),
     *(
         Claim(

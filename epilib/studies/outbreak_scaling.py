@@ -141,20 +141,21 @@ class Regime:
         self.in_free_space: Any = self._growth(eta=SIR_ETA, correction=CORRECTION).critical
         self.methods = self.on_tori, self.in_free_space
         self.threshold = _weighted_mean(*self.methods)
+        # The threshold from free space assumed eta, so it must not help to measure an exponent.
         self.static = self._static(CORRECTION)
-        self.exponents = self._exponents(CORRECTION)
-        self.but_for_the_correction = self._exponents(Estimate(CORRECTION.value))
+        self._slopes = self._static(_FAST).exponent
+        self.exponents = self._exponents(self.static, CORRECTION)
+        exact = Estimate(CORRECTION.value)
+        self.but_for_the_correction = self._exponents(self._static(exact), exact)
 
     def _static(self, correction: Estimate) -> Any:
         return analysis.finite_size_scaling(
-            self.tori, OBSERVABLES["U'"], _POWERS, critical=self.threshold, correction=correction
+            self.tori, OBSERVABLES["U'"], _POWERS, critical=self.on_tori, correction=correction
         )
 
-    def _exponents(self, correction: Estimate) -> dict[str, Estimate]:
-        power = self._static(correction).exponent
-        # The threshold from free space assumed eta, so it must not help to measure it.
+    def _exponents(self, static: Any, correction: Estimate) -> dict[str, Estimate]:
+        power, slopes = static.exponent, self._slopes
         growth = self._growth(critical=self.on_tori, correction=correction)
-        slopes = self._static(_FAST).exponent
         found = {
             "beta_on_tori": -power("P"),
             "beta_in_free_space": growth.delta * growth.z,  # survival against the distance reached

@@ -73,8 +73,8 @@ def settings_of(model: Model, ensemble: Ensemble) -> tuple[Settings, list[Model]
         rows.append((rates, roles(tuple(rates > 0)), key, mobility))
         seen[setting] += 1
     shape = ensemble.points, ensemble.stages, -1
-    *columns, mobilities = (np.reshape(column, shape) for column in zip(*rows, strict=True))
-    return Settings(*columns, mobility=mobilities[..., 0]), forms
+    settings = Settings(*(np.reshape(column, shape) for column in zip(*rows, strict=True)))
+    return settings._replace(mobility=settings.mobility[..., 0]), forms
 
 
 class Job(NamedTuple):

@@ -45,7 +45,7 @@ class _Tools(NamedTuple):
 
 
 def run_on_nodes(job: Job, piece: range, signal: np.ndarray) -> Trajectories:
-    lists = blank_lists(job.scheme, job.network, job.start, job.settings.mobility.any())
+    lists = blank_lists(job.scheme, job.network, job.start, bool(job.settings.mobility.any()))
     block = blank_block(job.scheme, job.network, lists)
     points = points_of(piece, job.runs)
     rates, mobility = job.settings.rates[points], job.settings.mobility[points].ravel()
