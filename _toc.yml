@@ -5,6 +5,7 @@ parts:
     numbered: true
     chapters:
       - file: basics/first_model
+      - file: basics/ideas
       - file: basics/critical_point
       - file: basics/experiments
   - caption: An imperfect vaccine
@@ -15,6 +16,7 @@ parts:
       - file: vaccine/directed_percolation
       - file: vaccine/tricritical
       - file: vaccine/neighbours
+      - file: vaccine/mobility
   - caption: Dilution by vaccination
     numbered: true
     chapters:
@@ -35,13 +37,18 @@ parts:
     numbered: true
     chapters:
       - file: closing/your_model
+      - file: closing/conclusion
+  - caption: Reference
+    chapters:
+      - file: appendix/notation
+      - file: appendix/glossary
+      - file: appendix/bibliography
   - caption: Results
     chapters:
       - file: appendix/scorecard
       - file: appendix/errata
       - file: appendix/counterparts
       - file: appendix/full_profile
-      - file: appendix/bibliography
   - caption: Manual
     chapters:
       - file: appendix/api_models

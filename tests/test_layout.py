@@ -16,7 +16,7 @@ MAY_IMPORT = {
     "theory": set(),
     "simulation": set(),
     "analysis": set(),
-    "plot": {"theory", "analysis"},
+    "plot": {"theory", "simulation", "analysis"},
     "publishing": {"analysis", "plot"},
     "studies": {"theory", "simulation", "analysis", "plot", "publishing"},
 }

@@ -39,10 +39,20 @@ class Fit:
 
         return getattr(measurements, self._picture)(self, ax, **look)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> tuple[dict[str, Estimate], list[str]]:
         values = {f.name: getattr(self, f.name) for f in fields(self)}
-        shown = ", ".join(f"{k}={v}" for k, v in values.items() if isinstance(v, Estimate))
-        window = ", ".join(f"{float(f'{end:.3g}'):g}" for end in self.window)
+        estimates = {k: v for k, v in values.items() if isinstance(v, Estimate)}
+        return estimates, [f"{float(f'{end:.3g}'):g}" for end in self.window]
+
+    def _repr_markdown_(self) -> str:
+        estimates, ends = self._summary()
+        header = [*(f"`{name}`" for name in estimates), "fitted over", "p-value"]
+        row = [*map(repr, estimates.values()), " to ".join(ends), f"{self.p_value:.2f}"]
+        return "\n".join(f"| {' | '.join(x)} |" for x in (header, ["---"] * len(row), row))
+
+    def __repr__(self) -> str:
+        estimates, ends = self._summary()
+        shown, window = ", ".join(f"{k}={v}" for k, v in estimates.items()), ", ".join(ends)
         text = f"{type(self).__name__}({shown}, window=({window}), p_value={self.p_value:.2f})"
         return text if len(text) <= 80 else text.replace(" window=", "\n    window=")
 

@@ -35,9 +35,10 @@ class AsymptoticExponent(Fit):
     amplitude: Estimate
     x: list[Estimate]
     y: list[Estimate]
+    fitted: list[float]  # y with its corrections, at each x
 
     def plot(self, ax: Axes | None = None, **look: Any) -> Axes:
-        """Draw the points and their asymptote, on logarithmic axes."""
+        """Draw the points, the fit (solid) and its asymptote (dashed), on logarithmic axes."""
         from epilib.plot import measurements, style
 
         ax = measurements.logarithmic(ax, "$x$", "$y$")
@@ -45,7 +46,9 @@ class AsymptoticExponent(Fit):
         markers = style.points(ax, self.x, self.y, **look).lines[0]
         ends = np.array(self.window)
         line = self.amplitude.value * ends**self.exponent.value
-        ax.plot(ends, line, color=markers.get_color(), linewidth=0.8, label=label)
+        thin: dict[str, Any] = {"color": markers.get_color(), "linewidth": 0.9}
+        ax.plot(ends, line, "--", **thin, label=label)
+        ax.plot(*np.transpose(sorted(zip(map(float, self.x), self.fitted, strict=True))), **thin)
         ax.legend(handlelength=1.2)
         return style.plain_ticks(ax)
 
@@ -94,12 +97,16 @@ def asymptotic_exponent(
     design, target = table[:, :2], table[:, 2]
     inverse = np.linalg.pinv(design)
     exponent, log_amplitude = map(Estimate, inverse @ target, np.linalg.norm(inverse, axis=1))
-    misfit = np.sum((target - design @ inverse @ target) ** 2)
+    residuals = target - design @ inverse @ target
+    misfit = np.sum(residuals**2)
+    # What the series does not explain of the residuals is left to the noise.
+    fitted = ys * np.exp(-(noise**2) * ((directions / sizes) @ residuals))
     return AsymptoticExponent(
         exponent,
         math.e**log_amplitude,
         list(map(Estimate, xs, x_error)),
         list(map(Estimate, ys, y_error)),
+        fitted.tolist(),
         window=(xs.min(), xs.max()),
         p_value=float(chdtrc(len(xs) - 2, misfit)) if len(xs) > 2 else math.nan,
     )

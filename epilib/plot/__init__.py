@@ -3,5 +3,6 @@
 from epilib.plot.bifurcations import branches, phases
 from epilib.plot.lattices import film, snapshot
 from epilib.plot.measurements import curves
+from epilib.plot.playgrounds import collapse_by_hand, live
 
-__all__ = ["branches", "curves", "film", "phases", "snapshot"]
+__all__ = ["branches", "collapse_by_hand", "curves", "film", "live", "phases", "snapshot"]

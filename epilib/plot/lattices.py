@@ -63,7 +63,7 @@ def _pictures(runs: Any, colours: Mapping[str, Any] | None) -> tuple[list[float]
     if run.attrs["graph_kind"] != "lattice" and run.attrs.get("dimension") != 2:
         raise ValueError(f"a snapshot needs a lattice in the plane, not {run.attrs['graph']}")
     states = run["configuration"].attrs["states"].split()
-    chosen = {**style.state_colours(states), **(colours or {})}
+    chosen = {**style.node_colours(states), **(colours or {})}
     palette = np.array([to_rgb(chosen[state]) for state in states], np.float32)
     return times, palette[run["configuration"].values.reshape(-1, side, side)]
 

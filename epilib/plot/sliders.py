@@ -33,12 +33,19 @@ def encode(figure: Figure) -> tuple[str, int]:
 
 @dataclass(frozen=True, repr=False)
 class Slider:
-    """Frames behind a slider and a play button. It needs neither Python nor a network."""
+    """A figure with controls. It needs neither Python nor a network.
+
+    `still` is one frame for paper, as a PNG in base 64.
+    """
 
     html: str
+    still: str = ""
 
     def _repr_html_(self) -> str:
         return self.html
+
+    def _repr_png_(self) -> str | None:
+        return self.still or None
 
 
 _SHOW_FRAME = (
@@ -71,7 +78,7 @@ def slider(
     values = list(values)
     start = range(len(values))[start]
     figure.set_dpi(1.5 * PIXELS_PER_INCH)
-    images, width = [], round(figure.get_figwidth() * PIXELS_PER_INCH)
+    still, images, width = "", [], round(figure.get_figwidth() * PIXELS_PER_INCH)
     for index, value in enumerate(values):
         draw(value)
         pixels = io.BytesIO()
@@ -84,10 +91,12 @@ def slider(
         # One round of k-means keeps a flat colour the same from frame to frame.
         frame = frame.quantize(128, Image.Quantize.MAXCOVERAGE, 1, dither=Image.Dither.NONE)
         frame.save(buffer, "png")
+        png = base64.b64encode(buffer.getvalue()).decode()
+        still = png if index == start else still
         images.append(
             f'<img alt="{html.escape(label.format(value))}" width="{width}" '
             f'style="max-width: 100%{"" if index == start else "; display: none"}" '
-            f'src="data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}">'
+            f'src="data:image/png;base64,{png}">'
         )
     pyplot.close(figure)
     play = _TOGGLE_PLAY.replace("DELAY", str(round(1000 / frames_per_second)))
@@ -96,5 +105,6 @@ def slider(
         f'<button type="button" onclick="{play}">Play</button> '
         f'<input type="range" aria-label="Frame" autocomplete="off" min="0" '
         f'max="{len(values) - 1}" value="{start}" oninput="{_SHOW_FRAME}"> '
-        f"<output>{html.escape(label.format(values[start]))}</output></div></div>"
+        f"<output>{html.escape(label.format(values[start]))}</output></div></div>",
+        still,
     )

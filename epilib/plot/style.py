@@ -21,6 +21,7 @@ BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 ORANGE, SKY, BLACK, GREY = "#E69F00", "#56B4E9", "#222222", "#8C8C8C"
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
 STATES = {"S": BLUE, "I": VERMILION, "V": GREEN, "R": PURPLE, "E": ORANGE}
+_PALE = {"S": "#B5D9F0", "V": "#E9F6F0", "R": "#E6C3D7"}
 PHASES = {"absorbing": "#DCECF6", "active": "#F9E0CC", "bistable": "#FAF3B9"}
 MARKERS = "osD^v<>"
 
@@ -115,9 +116,14 @@ def state_colours(states: Sequence[str]) -> dict[str, str]:
     return {state: STATES.get(state) or spare.pop(0) for state in states}
 
 
+def node_colours(states: Sequence[str]) -> dict[str, str]:
+    """As `state_colours`, with the healthy pale so that the disease stands out on a lattice."""
+    return {state: _PALE.get(state, colour) for state, colour in state_colours(states).items()}
+
+
 def snapshot(ax: Axes, configuration: ArrayLike, states: Sequence[str]) -> Any:
     """Draw a two-dimensional array of indices into `states`, each in its state's colour."""
-    colours = ListedColormap(list(state_colours(states).values()))
+    colours = ListedColormap(list(node_colours(states).values()))
     ax.set(xticks=[], yticks=[])
     ax.spines[:].set_visible(False)
     return ax.imshow(np.asarray(configuration), cmap=colours, vmin=-0.5, vmax=len(states) - 0.5)

@@ -14,10 +14,11 @@ from typing import Any
 
 import psutil
 
-from epilib.publishing import site
+from epilib.publishing import pdf, site
 from epilib.publishing.attempts import persevere
 from epilib.publishing.execution import CellError, Execution, execute, write_atomically
 from epilib.publishing.prose import Prose
+from epilib.publishing.repository import Repository
 from epilib.publishing.scorecard import KINDS, MISSES, NOT_APPLICABLE
 from epilib.publishing.sources import Book, BuildError, Page, check_parameters
 from epilib.publishing.summaries import Reports, summaries, tally
@@ -35,6 +36,8 @@ class Request:
     scheduler: str | None = None
     jobs: int = 2
     draft: bool = False
+    pdf: bool = False
+    repository: str | None = None
 
 
 def cache_folder(out: Path) -> Path:
@@ -51,6 +54,9 @@ def build(book: Book, request: Request) -> None:
         site.require_replaceable(out / name)
     if request.scheduler:
         _require_cluster(request.scheduler)
+    if request.pdf:
+        pdf.require_tex()
+    repository = _repository(book, request)
     whole = len(chosen) == len(book.pages)
 
     _say(f"Executing {len(chapters)} notebook(s): profile {request.profile}, seed {request.seed}")
@@ -90,10 +96,17 @@ def build(book: Book, request: Request) -> None:
         staging = out / ".staging"
         try:
             html, warnings = site.render(
-                prose, executions, _banner(request, whole, problems), staging
+                prose, executions, _banner(request, whole, problems), staging, repository
             )
             problems += warnings
             (html / "claims.json").write_bytes(verdicts)
+            if request.pdf:
+                document, faults = site.render_pdf(staging)
+                problems += faults
+                shutil.copy(document, html)
+                if not problems:
+                    write_atomically(out / document.name, document.read_bytes())
+                    _say(f"Wrote {out / document.name}")
             if not problems or request.draft:
                 target = out / ("draft" if problems else "html")
                 site.install(html, target)
@@ -106,6 +119,12 @@ def build(book: Book, request: Request) -> None:
         raise BuildError("\n".join(problems))
     if not whole:
         _say("This is only a part of the book: build without --chapter for all of it.")
+
+
+def _repository(book: Book, request: Request) -> Repository | None:
+    configured = book.config.get("repository") or {}
+    url = (request.repository or configured.get("url") or "").rstrip("/").removesuffix(".git")
+    return Repository(url, configured.get("branch") or "main") if url else None
 
 
 def _execute_all(chapters: list[Page], request: Request) -> tuple[dict[Page, Execution], list[str]]:

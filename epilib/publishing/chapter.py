@@ -1,7 +1,6 @@
 """What a chapter's notebook holds: its sizes and seeds, its claims, and values for its prose."""
 
 import hashlib
-import sys
 from collections import Counter
 from collections.abc import Callable
 from importlib import import_module
@@ -9,17 +8,15 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
-import sympy
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from epilib._checks import whole_number
 from epilib.plot import sliders, style
-from epilib.publishing import PROFILES, claims, require_known
+from epilib.publishing import PROFILES, claims, display, require_known
 from epilib.publishing.claims import Claim
 from epilib.publishing.scorecard import NOT_APPLICABLE, Record, claims_table
-from epilib.typeset import latex
 
 
 class Chapter:
@@ -61,7 +58,7 @@ class Chapter:
         self._records: dict[str, Record] = {}
         self._checks: Counter[str] = Counter()
         style.use()
-        _typeset_greek()
+        display.install()
 
     def seed(self, label: object, *, shared: bool = False) -> int:
         """The seed of one experiment, independent of every other label's, chapter's and attempt's.
@@ -132,7 +129,10 @@ class Chapter:
         """Show a figure or a slider, and keep it for the {glue:figure} that gives its caption."""
         scrapbook = {"name": name, "mime_prefix": ""}
         if isinstance(figure, sliders.Slider):
-            _display({"text/html": figure.html, "text/plain": name}, scrapbook=scrapbook)
+            data = {"text/html": figure.html, "text/plain": name}
+            _display(
+                data | {"image/png": figure.still} if figure.still else data, scrapbook=scrapbook
+            )
             return
         png, width = sliders.encode(figure)
         data = {"image/png": png, "text/plain": name}
@@ -180,14 +180,6 @@ class Chapter:
 
 
 def _display(data: dict[str, str], **metadata: Any) -> None:
-    from IPython.display import display  # part of the book's toolchain, not of the library's
+    from IPython import display  # part of the book's toolchain, not of the library's
 
-    display(data, raw=True, metadata=metadata)
-
-
-def _typeset_greek() -> None:
-    """Let this notebook show the symbol `lam` as a Greek letter, in plain SymPy results too."""
-    if "IPython" in sys.modules and (shell := sys.modules["IPython"].get_ipython()):
-        formatter = shell.display_formatter.formatters["text/latex"]
-        for kind in sympy.Basic, sympy.MatrixBase:
-            formatter.for_type(kind, lambda formula: rf"$\displaystyle {latex(formula)}$")
+    display.display(data, raw=True, metadata=metadata)

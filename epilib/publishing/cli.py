@@ -51,6 +51,8 @@ def _run(options: argparse.Namespace, rest: list[str]) -> int:
             scheduler=options.scheduler,
             jobs=whole_number("--jobs", options.jobs),
             draft=options.draft,
+            pdf=options.pdf,
+            repository=options.repository,
         )
         build.build(book, request)
     except BuildError as error:
@@ -99,6 +101,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--scheduler", metavar="ADDRESS", help="simulate on this Dask cluster")
     add("--jobs", type=int, default=2, metavar="N", help="chapters executed at once (default: 2)")
     add("--draft", action="store_true", help="if a check fails, write the pages to DIR/draft")
+    add("--pdf", action="store_true", help="also write DIR/epilib.pdf; this needs TeX")
+    add("--repository", metavar="URL", help="link each chapter to its source there, and to Colab")
 
     lab = commands.add_parser(
         "lab", help="open the chapters in JupyterLab", epilog="Other options go to JupyterLab."

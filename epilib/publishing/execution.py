@@ -20,6 +20,7 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 
+from epilib.publishing.cells import name_figures
 from epilib.publishing.sources import PACKAGE, BuildError
 
 # A last cell, never shown, that asks the kernel which modules it used, and for how long.
@@ -107,6 +108,7 @@ def execute(name: str, notebook: NotebookNode, cache_folder: Path) -> Execution:
             "see `jupyter kernelspec list`"
         )
     modules = [path.relative_to(PACKAGE).as_posix() for path in used]
+    modules += [name for name in digests if name.endswith(".js")]
     entry: dict[str, Any] = {
         "modules": {module: digests.get(module) for module in modules},
         "local": _file_digests(usage["local"]),
@@ -163,6 +165,7 @@ def _filled(notebook: NotebookNode, entry: dict[str, Any], cached: bool) -> Exec
     pairs = zip(_code(notebook), entry["outputs"], strict=True)
     for count, (cell, outputs) in enumerate(pairs, start=1):
         cell.outputs, cell.execution_count = nbformat.from_dict(outputs), count
+        name_figures(cell, count)
     return Execution(notebook, entry["wall"], entry["cpu"], cached)
 
 
@@ -190,7 +193,7 @@ def _entry(notebook: NotebookNode, cache_folder: Path) -> Path:
 def _module_digests() -> dict[str, str]:
     return {
         path.relative_to(PACKAGE).as_posix(): _digest(path.read_bytes())
-        for path in PACKAGE.rglob("*.py")
+        for path in [*PACKAGE.rglob("*.py"), *PACKAGE.glob("plot/*.js")]
     }
 
 

@@ -8,7 +8,7 @@ from nbformat import NotebookNode
 from pybtex import database
 from pybtex.richtext import Text
 
-from epilib.publishing import myst, prose
+from epilib.publishing import cells, myst, prose
 from epilib.publishing.sources import Book, Page
 
 _FIGURES = ("figure", "glue:figure")
@@ -26,6 +26,8 @@ def for_jupyter(
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             cell.source = converter.convert(fill(cell.source))
+        elif cell.cell_type == "code":
+            cells.fold(cell)
     notebook.cells = [cell for cell in notebook.cells if cell.source.strip()]
     return notebook
 

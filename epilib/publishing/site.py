@@ -14,9 +14,12 @@ import nbformat
 import yaml
 from nbformat import NotebookNode
 
+from epilib.publishing import pdf
+from epilib.publishing.cells import SOLUTION, tags, with_solution
 from epilib.publishing.execution import Execution
 from epilib.publishing.notebooks import for_jupyter
 from epilib.publishing.prose import Prose
+from epilib.publishing.repository import Repository
 from epilib.publishing.sources import BuildError, Page
 from epilib.publishing.summaries import framed
 
@@ -25,7 +28,11 @@ _JUPYTER_BOOK = "from jupyter_book.cli.main import main; main()"
 
 
 def render(
-    prose: Prose, executions: Mapping[Page, Execution], banner: str, staging: Path
+    prose: Prose,
+    executions: Mapping[Page, Execution],
+    banner: str,
+    staging: Path,
+    repository: Repository | None,
 ) -> tuple[Path, list[str]]:
     """The folder of finished pages, inside `staging`, and Sphinx's warnings."""
     book, sources = prose.book, staging / "book"
@@ -37,6 +44,8 @@ def render(
     for page in prose.pages:
         if page in executions:
             notebook = _for_sphinx(executions[page].notebook, partial(prose.fill, page))
+            if repository and page != book.front:
+                notebook.cells[0].source = repository.with_links(page, notebook.cells[0].source)
             _write(sources / f"{page.document}.ipynb", nbformat.writes(notebook))
         else:
             _write(sources / f"{page.document}.md", prose.fill(page, page.text))
@@ -54,9 +63,24 @@ def render(
         notebook = for_jupyter(
             book, page, _without_stderr(execution.notebook), partial(prose.fill, page)
         )
+        if repository:
+            notebook.cells.insert(0, repository.installing_cell())
         _write(pages / "_sources" / f"{page.document}.ipynb", nbformat.writes(notebook))
     _write(pages / ".nojekyll", "")
     return pages, warnings
+
+
+def render_pdf(staging: Path) -> tuple[Path, list[str]]:
+    """The PDF of what `render` has staged, and its faults."""
+    config = yaml.safe_load((staging / "_config.yml").read_text("utf-8"))
+    sphinx = config.setdefault("sphinx", {})
+    sphinx["extra_extensions"] = [*sphinx.get("extra_extensions", ()), pdf.__name__]
+    sphinx["config"] = sphinx.get("config", {}) | pdf.SETTINGS
+    config["latex"] = {"latex_documents": {"targetname": f"{pdf.NAME}.tex"}}
+    _write(staging / "_config.yml", yaml.safe_dump(config))
+    warnings = _run_jupyter_book(staging, "latex")
+    document, faults = pdf.typeset(staging / "_build" / "latex")
+    return document, warnings + faults
 
 
 def require_replaceable(folder: Path) -> None:
@@ -73,9 +97,10 @@ def install(pages: Path, folder: Path) -> None:
     pages.rename(folder)
 
 
-def _run_jupyter_book(staging: Path) -> list[str]:
+def _run_jupyter_book(staging: Path, builder: str = "html") -> list[str]:
     arguments = ["build", "book", "--config", "_config.yml", "--toc", str(staging / "_toc.yml")]
     arguments += ["--path-output", ".", "--warningiserror", "--keep-going", "--nitpick", "--quiet"]
+    arguments += ["--builder", builder]
     run = subprocess.run(
         [sys.executable, "-c", _JUPYTER_BOOK, *arguments],
         cwd=staging,
@@ -89,7 +114,8 @@ def _run_jupyter_book(staging: Path) -> list[str]:
     # MyST-NB numbers the lines of a notebook as 10000 * cell + line.
     log = re.sub(r"\.ipynb:(\d+)(\d{4})\b", lambda m: f".md, cell {m[1]}, line {int(m[2])}", log)
     warnings = re.findall(r"^.*\b(?:WARNING|ERROR|CRITICAL): .*$", log, re.MULTILINE)
-    if not warnings or not (staging / "_build" / "html" / ".buildinfo").exists():
+    last_written = ".buildinfo" if builder == "html" else "sphinx.sty"
+    if not warnings or not (staging / "_build" / builder / last_written).exists():
         raise BuildError("Jupyter Book failed:\n" + "\n".join(log.splitlines()[-12:]))
     return warnings
 
@@ -97,8 +123,11 @@ def _run_jupyter_book(staging: Path) -> list[str]:
 def _for_sphinx(notebook: NotebookNode, fill: partial[str]) -> NotebookNode:
     notebook = _without_stderr(notebook)
     notebook.metadata["language_info"] = {"name": "python", "pygments_lexer": "ipython3"}
-    cells = []
+    cells: list[NotebookNode] = []
     for cell in notebook.cells:
+        if SOLUTION in tags(cell):
+            cells[-1].source = with_solution(cells[-1].source, cell)
+            cell.metadata.tags = ["remove-cell"]
         cells.append(cell)
         if cell.cell_type == "markdown":
             cell.source = fill(cell.source)
@@ -111,8 +140,9 @@ def _for_sphinx(notebook: NotebookNode, fill: partial[str]) -> NotebookNode:
                 output.data = {_HIDDEN + kind: data for kind, data in output.data.items()}
             elif "epilib" in notes:
                 cell.outputs.remove(output)
-                table = nbformat.v4.new_markdown_cell(framed(output.data["text/markdown"]))
-                cells.append(table)
+                table = framed(output.data["text/markdown"])
+                folded = f"````{{dropdown}} The claims of this chapter\n{table}\n````"
+                cells.append(nbformat.v4.new_markdown_cell(folded))
     notebook.cells = cells
     return notebook
 

@@ -27,7 +27,8 @@ def summaries(
     return {
         "totals": _totals(records, profile, seed),
         "full_profile": _measurements(full) if full else "No `full` build is on record.",
-        "scorecard": "\n\n".join(
+        "scorecard": '<div class="claim-filters"></div>\n\n'
+        + "\n\n".join(
             f"## {page.title}\n\nChecked in {{doc}}`this chapter </{page.document}>`.\n\n"
             + framed(claims_table(report["claims"]))
             for page, report in reports.items()

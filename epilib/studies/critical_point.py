@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epilib.analysis import Estimate
@@ -13,7 +12,7 @@ from epilib.publishing import Claim
 PARAMETERS = {"gamma": 1.0}
 SIZES = {
     "smoke": {"side": 96, "until": 400, "runs": 12, "repeats": 30},
-    "standard": {"side": 180, "until": 2000, "runs": 48, "repeats": 60},
+    "standard": {"side": 160, "until": 1600, "runs": 44, "repeats": 60},
     "full": {"side": 200, "until": 2000, "runs": 64, "repeats": 100},
 }
 
@@ -51,14 +50,6 @@ CLAIMS = [
 ]
 
 
-def decay_panels() -> tuple[Figure, Axes, Axes]:
-    """Two panels, the first of them ready for densities against time."""
-    figure, (left, right) = style.panels(2)
-    left.set(xscale="log", yscale="log", ylim=(1e-3, 1))
-    left.set(xlabel="time $t$", ylabel=r"infected density $\rho$")
-    return figure, left, right
-
-
 def errors_figure(naive: Sequence[Estimate], resampled: Sequence[Estimate]) -> Figure:
     figure, axes = style.panels(2, height=2.6, sharey=True)
     mean = float(np.mean([each.value for each in naive]))
@@ -72,18 +63,3 @@ def errors_figure(naive: Sequence[Estimate], resampled: Sequence[Estimate]) -> F
         ax.set(xlabel="experiment", title=title)
     axes[0].set_ylabel("fitted slope")
     return figure
-
-
-def draw_trials(ax: Axes, trials: Sequence[tuple[float, float]], critical: Estimate) -> None:
-    """The values that a search tried, in order, by the last time of their runs."""
-    lam, horizon = np.transpose(trials)
-    for colour, marker, time in zip(
-        style.shades(3), style.MARKERS, np.unique(horizon), strict=False
-    ):
-        tried = np.flatnonzero(horizon == time)
-        ax.plot(tried + 1, lam[tried] - critical.value, marker, color=colour, label=f"{time:g}")
-    ax.axhline(0, **style.GUIDE)
-    ax.set_yscale("symlog", linthresh=0.01)
-    ax.locator_params(axis="x", integer=True)
-    ax.set(xlabel="simulation", ylabel=r"$\lambda - \lambda_c$", ylim=(-3, 3))
-    ax.legend(title="last time", loc="lower right")

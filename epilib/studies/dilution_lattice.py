@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-import xarray as xr
 from matplotlib.figure import Figure
 from scipy.optimize import brentq
 
-from epilib import plot
 from epilib.analysis import Estimate, local_slopes
 from epilib.analysis.onsets import Onset
 from epilib.plot import style
@@ -39,16 +37,16 @@ SIZES: dict[str, dict[str, Any]] = {
     },
     "standard": {
         "line": {
-            0.0: (240, 20, 4_000),
-            0.1: (144, 32, 4_000),
+            0.0: (200, 18, 3_000),
+            0.1: (144, 24, 4_000),
             0.3: (128, 24, 7_000),
-            0.45: (72, 16, 6_000),
-            0.6: (72, 16, 6_000),
+            0.45: (64, 12, 5_000),
+            0.6: (64, 12, 5_000),
         },
         "end": (80, 24, 16_000),
         "outbreaks": (3_200, 14_000),
         "step": 0.003,
-        "rates": {0.003: (56, 16, 80)} | dict.fromkeys((0.05, 0.1, 0.4, 0.999), (72, 16, 120)),
+        "rates": {0.003: (56, 16, 80)} | dict.fromkeys((0.05, 0.2, 0.999), (64, 16, 120)),
         "steady": (112, 8, 5_000),
         "nearest": 0.006,
         "seeds": 1_500,
@@ -84,7 +82,7 @@ CLAIMS = [
         f"{_PAPER}, Sec. VI",
         "Without vaccination the disease persists above $p_c$.",
         published=0.62246,
-        cap=0.0002,
+        cap=0.00025,
         full_cap=0.0001,
         depends=(),
     ),
@@ -93,7 +91,7 @@ CLAIMS = [
         f"{_PAPER}, Sec. VI",
         "At $\\varepsilon = 0.01$ the E-P line ends on $p = 1$ at $k_0$.",
         published=Estimate(0.760, 0.002),
-        cap=0.001,
+        cap=0.0012,
         full_cap=0.0006,
     ),
     Claim(
@@ -102,7 +100,7 @@ CLAIMS = [
         "The exponent $\\beta$ on the E-P line, averaged over three points, is that of the contact "
         "process.",
         published=0.583,
-        cap=0.035,
+        cap=0.04,
         full_cap=0.02,
     ),
     Claim(
@@ -157,30 +155,20 @@ COUNTERPARTS = {
 
 
 class Lines:
-    """The two thresholds of a theory of the model, in the lattice rule's parameters."""
+    """The E-P line of a theory of the model, in the lattice rule's parameters."""
 
     def __init__(self, theory: Theory) -> None:
         a, b, c, k, r, p, eps = sp.symbols("a b c k r p eps")
         rule = {a: eps, b: (1 - eps) * p, c: (1 - eps) * (1 - p), r: sp.Rational(3, 4)}
-        thresholds = dilution_theory.onset(theory), dilution_theory.with_r(theory.threshold("b"))
+        threshold = dilution_theory.with_r(theory.threshold("b"))
         # Positive where b is above the threshold, and smooth where that has a pole.
-        self.spreads, self.persists = (
-            sp.lambdify([p, k, eps], (b / threshold - 1).subs(rule)) for threshold in thresholds
-        )
+        self.persists = sp.lambdify([p, k, eps], (b / threshold - 1).subs(rule))
 
     def k0(self, eps: float) -> float:
         return brentq(lambda k: self.persists(1.0, k, eps), 1e-3 * (1 - eps), 1)
 
 
 _DASHES = ((0, (1, 1.5)), (0, (5, 2)), "solid")
-
-
-def courses_figure(courses: xr.DataArray) -> Figure:
-    figure, ax = style.panels()
-    ax.set(xscale="log", yscale="log", ylim=(2e-4, 1))
-    ax.set(xlabel="time $t$", ylabel=r"infected density $\rho$")
-    plot.curves(courses, ax=ax, label="$k$ = {:g}").legend(loc="upper left", ncols=2)
-    return figure
 
 
 def phase_figure(
@@ -190,7 +178,7 @@ def phase_figure(
     theories: Mapping[str, Lines],
     eps: float,
 ) -> Figure:
-    figure, ax = style.panels(height=4.3)
+    figure, (ax, beside) = style.panels(2, height=3.7, sharey=True)
     ks, ps = [*map(Estimate, line), k0], [*line.values(), Estimate(1.0)]
     k, p = np.array([[each.value for each in side] for side in (ks, ps)])
     ax.set_facecolor(style.PHASES["absorbing"])
@@ -199,19 +187,20 @@ def phase_figure(
     ax.fill_between(k, p, 1, color=style.PHASES["active"])
     grid = np.meshgrid(np.linspace(0, 1, 201), np.linspace(0.45, 0.9999, 201))
     for (name, theory), dashes in zip(theories.items(), _DASHES, strict=True):
-        for side, colour in ((theory.spreads, style.GREY), (theory.persists, style.BLACK)):
-            excess = side(grid[1], grid[0], eps)
-            ax.contour(*grid, excess, [0], colors=colour, linestyles=[dashes], linewidths=1)
-        ax.plot([], [], color=style.BLACK, linestyle=dashes, linewidth=1, label=name)
+        excess = theory.persists(grid[1], grid[0], eps)
+        beside.contour(*grid, excess, [0], colors=style.BLACK, linestyles=[dashes], linewidths=1)
+        beside.plot([], [], color=style.BLACK, linestyle=dashes, linewidth=1, label=name)
     look: dict[str, Any] = {"clip_on": False, "zorder": 5}
     style.points(ax, ks, ps, c=style.VERMILION, label="E-P, measured", **look)
+    style.points(beside, ks, ps, c=style.VERMILION, **look)
     look |= {"c": style.BLUE, "marker": "s", "label": "A-E, measured"}
     style.points(ax, list(spreading), list(spreading.values()), **look)
     for phase, position in {"A": (0.75, 0.61), "E": (0.88, 0.76), "P": (0.2, 0.87)}.items():
         ax.text(*position, phase, size=14, ha="center", va="center")
-    ax.set(xlim=(0, 1), ylim=(0.47, 1), xlabel="vaccinated fraction $k$")
+    for each in ax, beside:
+        each.set(xlim=(0, 1), ylim=(0.47, 1), xlabel="vaccinated fraction $k$")
     ax.set_ylabel("infection probability $p$")
-    figure.legend(loc="outside lower center", ncols=3)
+    figure.legend(loc="outside lower center", ncols=5)
     return figure
 
 

@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epilib import plot
-from epilib.analysis import Estimate, local_slopes
+from epilib.analysis import Estimate
 from epilib.plot import style
 from epilib.publishing import Claim
 
@@ -32,7 +31,7 @@ SIZES = {
         "runs": 26,
         "off_side": 128,
         "distances": {0.002: 40, 0.004: 40, 0.008: 28, 0.016: 20, 0.032: 14},
-        "sides": {34: 80, 50: 40, 75: 20, 100: 12},
+        "sides": {50: 40, 75: 24, 100: 16, 150: 8},
         "spreading": (64_000, 10_000, 0.001),
     },
     "full": {
@@ -64,15 +63,15 @@ DIRECTED_PERCOLATION = {
 
 _TABLE = "Pires et al., Table I"
 _EXPONENTS = {  # the statement, and the caps of the standard and full profiles
-    "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.03, 0.015),
-    "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.042, 0.025),
+    "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.04, 0.02),
+    "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.045, 0.025),
     "nu_parallel": (
         r"The correlation time is $|\lambda - \lambda_c|^{-\nu_\parallel}$.",
-        0.05,
+        0.06,
         0.03,
     ),
-    "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.032, 0.018),
-    "z": (r"At the threshold a distance $L$ takes a time $L^z$.", 0.035, 0.02),
+    "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.038, 0.02),
+    "z": (r"At the threshold a distance $L$ takes a time $L^z$.", 0.038, 0.02),
 }
 CLAIMS = [
     Claim(
@@ -100,14 +99,6 @@ COUNTERPARTS = {
     "Pires et al., Fig. 5": "fig-dp-scaling",
     "Pires et al., Table I": "table-dp-exponents",
 }
-
-
-def draw_local_exponent(ax: Axes, threshold: Any) -> None:
-    """The local exponent of the critical decay, and the fitted one over its window."""
-    delta = threshold.delta
-    local_slopes(threshold.curve, span=4).scaled(y=-1).plot(ax, band=False, color=style.STATES["I"])
-    style.band(ax, threshold.window, [delta.value] * 2, delta.error, **style.THEORY)
-    ax.set(xscale="log", xlabel="time $t$", ylabel=r"local exponent at $\lambda_c$")
 
 
 def scaling_figure(

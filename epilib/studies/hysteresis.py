@@ -29,9 +29,9 @@ SIZES: dict[str, dict[str, Any]] = {
     },
     "standard": {
         "stays": (10, 30, 100, 300, 1_000),
-        "runs": {"complete": 32, "random": 3, "lattice": 4},
+        "runs": {"complete": 32, "random": 5, "lattice": 4},
         "starts": 10,
-        "repeats": {"complete": 10, "random": 10, "lattice": 3},
+        "repeats": {"complete": 10, "random": 6, "lattice": 2},
         "until": {"complete": 1_500, "random": 1_500, "lattice": 50_000},
         "decisive": True,
     },

@@ -13,14 +13,12 @@ from epilib import plot
 from epilib.plot import style
 from epilib.plot.sliders import Slider, slider
 from epilib.publishing import Chapter, Claim
-from epilib.theory.algebra import tidy
-from epilib.theory.deterministic.moments import Formulas
 from epilib.theory.deterministic.theory import Theory
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "high_eta": 0.5}
 SIZES = {
     "smoke": {"frames": 4, "samples": 9},
-    "standard": {"frames": 10, "samples": 25},
+    "standard": {"frames": 8, "samples": 16},
     "full": {"frames": 27, "samples": 100},
 }
 COUNTERPARTS = {
@@ -135,10 +133,6 @@ CLAIMS = [
 ]
 
 
-def factored(**expressions: sp.Expr) -> Formulas:
-    return Formulas({name: tidy(value) for name, value in expressions.items()})
-
-
 def check_roots(chapter: Chapter, branch: xr.Dataset, p: Mapping[str, float]) -> None:
     """Set each point of the branch beside the printed root of the same stability."""
     branch = branch.isel(point=~np.isin(branch["lam"], branch.folds))
@@ -180,16 +174,6 @@ def check_fates(chapter: Chapter, theory: Theory, p: Mapping[str, float]) -> Non
 def check_tricritical_values(chapter: Chapter, point: Mapping[str, float]) -> None:
     found = [point["lam"], point["sigma"]]
     chapter.compare("mve.mean_field.tricritical_values", found, [0.18889, 0.62941])
-
-
-def distance_series(theory: Theory) -> sp.Expr:
-    """lambda - lambda_c along the endemic branch, to second order in rho."""
-    first, second = unknown = sp.symbols("first second", cls=sp.Dummy)
-    distance = first * rho + second * rho**2
-    on_branch = theory.polynomial().subs(lam, theory.threshold("lam") + distance)
-    orders = [on_branch.diff(rho, power).subs(rho, 0) for power in (2, 3)]
-    (solution,) = sp.solve(orders, unknown, dict=True, simplify=False)
-    return distance.subs({x: tidy(value) for x, value in solution.items()})
 
 
 def exponent(distance: sp.Expr) -> sp.Rational:

@@ -27,7 +27,7 @@ SIZES: dict[str, dict[str, Any]] = {
     },
     "standard": {
         "nodes": 30_000,
-        "effort": {3: 2e7, 4: 2e7, 5: 1e7, 7: 8e6, 10: 8e6, 20: 8e6},
+        "effort": {3: 1.2e7, 4: 1.4e7, 5: 5e6, 7: 4e6, 10: 4e6, 20: 6e6},
         "large": 100_000,
         "runs": 2,
         "decisive": True,

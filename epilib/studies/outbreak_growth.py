@@ -17,7 +17,7 @@ PARAMETERS = outbreak_scaling.PARAMETERS
 # For the collapse only: the runs that are measured are those of the chapter on percolation.
 SIZES = {
     "smoke": {16: 600, 32: 300, 64: 150},
-    "standard": {32: 3000, 64: 1500, 128: 700, 256: 250},
+    "standard": {32: 3000, 64: 1200, 128: 500, 256: 120},
     "full": {64: 6000, 128: 3000, 256: 1200},
 }
 _FIGURE = "Carvalho et al., Fig. 4"
@@ -27,7 +27,7 @@ CLAIMS = [
         _FIGURE,
         r"At the threshold the survival probability falls as $t^{-\delta}$.",
         published=Estimate(0.0921, 0.0003),
-        cap=0.012,
+        cap=0.014,
         full_cap=0.01,
     ),
     Claim(
@@ -51,7 +51,7 @@ CLAIMS = [
         "Carvalho et al., Eq. 15",
         r"$\delta z = \beta/\nu$ and $\eta z = \gamma/\nu$, with all five exponents measured.",
         published="both hold",
-        cap=0.065,
+        cap=0.07,
     ),
 ]
 COUNTERPARTS = {

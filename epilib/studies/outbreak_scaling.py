@@ -36,9 +36,9 @@ RUNS: dict[str, dict[str, Any]] = {
     },
 }
 _SHARES = {  # on tori, and in free space
-    "fast_infected": (0.3, 0.8),
-    "equal": (0.65, 1.0),
-    "slow_infected": (1.25, 0.45),
+    "fast_infected": (0.22, 0.5),
+    "equal": (0.45, 0.75),
+    "slow_infected": (1.15, 0.45),
 }
 
 #: Susceptibles diffuse as t^(1/2), and an outbreak spreads nearly as t. The ratio of the two sets

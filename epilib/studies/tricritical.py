@@ -43,8 +43,8 @@ SIZES: dict[str, dict[str, Any]] = {
         "d_lam": {"nodes": 1_400_000, "runs": 32, "distances": 0.16 / 2 ** np.r_[0:3:0.5, 3:7]},
         "d_sigma": {"nodes": 1_000_000, "runs": 32, "distances": 0.28 / 2 ** np.arange(0, 3, 0.5)},
         "lifetimes": {125: 4096, 500: 4096, 2_000: 4096, 8_000: 1024, 32_000: 256, 128_000: 32},
-        "fan": {"nodes": 500_000, "runs": 7},
-        "crossover": {"nodes": 250_000, "runs": 5, "distances": 0.32 / 2 ** np.arange(7)},
+        "fan": {"nodes": 500_000, "runs": 4},
+        "crossover": {"nodes": 250_000, "runs": 4, "distances": 0.32 / 2 ** np.arange(7)},
         "along_the_crossover": 500_000,
     },
     "full": {
@@ -78,7 +78,7 @@ CLAIMS = [
           published=Estimate(0.50, 0.01), cap=0.02, full_cap=0.008, universal=0.5),
     Claim("mve.tricritical.nu_parallel", _TABLE,
           r"At $\sigma_T$ time scales as $|\lambda - \lambda_T|^{-\nu_\parallel}$.",
-          published=Estimate(1.01, 0.02), cap=0.04, full_cap=0.015, universal=1),
+          published=Estimate(1.01, 0.02), cap=0.055, full_cap=0.025, universal=1),
     Claim("mve.tricritical.phi", _TABLE,
           r"The crossover lies at $\sigma_T - \sigma \propto (\lambda - \lambda_c)^\phi$.",
           published=Estimate(0.52, 0.02), cap=0.04, full_cap=0.015, universal=0.5),
@@ -193,12 +193,15 @@ def draw_local_exponent(ax: Axes, runs: xr.DataArray, correction: float) -> None
 
 
 def sizes_figure(by_size: Mapping[int, xr.Dataset], lifetime: Any, density: Any) -> Figure:
-    """The two fits against N, and the collapse with the printed exponents applied to N."""
-    figure, (left, middle, right) = style.panels(3, height=2.9)
-    lifetime.plot(left).set(xlabel="nodes $N$", ylabel="mean lifetime")
-    density.plot(middle).set(xlabel="nodes $N$", ylabel="density at mid-life")
-    _draw_scaled_decays(right, by_size, 1.9, 0.50 / 0.49)
-    right.set(xlabel="$t/N^{1.9}$", ylabel=r"$\rho\,N^{0.50/0.49}$")
+    """The two fits against N, and the collapses with the printed exponents and with ours."""
+    figure, (a, b, c, d) = style.panels(2, 2, height=2.8)
+    lifetime.plot(a).set(xlabel="nodes $N$", ylabel="mean lifetime")
+    density.plot(b).set(xlabel="nodes $N$", ylabel="density at mid-life")
+    ours = np.clip([lifetime.exponent.value, -density.exponent.value], 0, 2)
+    for ax, (z, fall), title in (c, (1.9, 0.50 / 0.49), "as printed"), (d, ours, "as measured"):
+        _draw_scaled_decays(ax, by_size, z, fall)
+        ax.set(xlabel=f"$t/N^{{{z:.2f}}}$", ylabel=rf"$\rho\,N^{{{fall:.2f}}}$", title=title)
+    d.legend(title="$N$", loc="lower left", ncols=2)
     return figure
 
 

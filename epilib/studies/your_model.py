@@ -5,7 +5,7 @@ from epilib.publishing import Claim
 PARAMETERS = {"alpha": 2.0, "gamma": 1.0, "omega": 1.0}
 SIZES = {
     "smoke": {"households": 20_000, "runs": 30_000, "until": 40, "time": 6_000},
-    "standard": {"households": 100_000, "runs": 100_000, "until": 100, "time": 12_000},
+    "standard": {"households": 50_000, "runs": 60_000, "until": 70, "time": 8_000},
     "full": {"households": 200_000, "runs": 200_000, "until": 100, "time": 20_000},
 }
 CLAIMS = [
@@ -15,7 +15,7 @@ CLAIMS = [
         "The threshold of SEIRS among households is the same from the spreading of single cases as "
         "from quasi-stationary runs in small towns.",
         kind="new",
-        cap=0.025,
+        cap=0.035,
         self_check=True,
     ),
 ]

@@ -23,11 +23,13 @@ function contentFaults() {
   for (const image of all("img")) {
     if (!image.naturalWidth) faults.push(`missing image: ${image.src.slice(-70)}`);
   }
-  report("figure without an image", all("figure").filter((e) => !e.querySelector("img, svg")));
+  report("figure without an image", all("figure").filter((e) => !e.querySelector("img, svg, canvas")));
   const prose = textWithout(article(), "pre, code, mjx-container, script, style, .math");
   search("raw markup", prose, /\$|\\[a-zA-Z]{2,}|\{\{|\{[a-z:]+\}|`|\*\*/);
   const debris = /Traceback|\w*Warning:|\d%\||np\.(float|int)\d+\(|<Figure size| at 0x[0-9a-f]+/;
-  search("debris", textWithout(article(), ".cell_input, .highlight-python, style"), debris);
+  search("debris", textWithout(article(), ".cell_input, .highlight-python, script, style"), debris);
+  report("raw dict", all(".cell_output pre, .highlight-text pre").filter((e) => /^[{[]/.test(e.textContent)));
+  report("dead element", all("epilib-lattice, epilib-collapse").filter((e) => !e.querySelector("canvas")));
   for (const slider of all(".slider")) {
     const bar = slider.querySelector("input");
     const shown = (value) => {
@@ -65,7 +67,7 @@ function lookFaults() {
   if (root.scrollWidth > root.clientWidth + 1) faults.push("the page scrolls sideways");
   const scrolls = (e) =>
     e !== article() && (getComputedStyle(e).overflowX !== "visible" || scrolls(e.parentElement));
-  for (const element of all("img, table, mjx-math")) {
+  for (const element of all("img, canvas, table, mjx-math")) {
     const beyond = element.getBoundingClientRect().right > root.clientWidth + 1;
     if (beyond && !scrolls(element)) {
       faults.push(`cut off: ${element.tagName} ${brief(element.parentElement)}`);

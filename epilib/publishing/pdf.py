@@ -1,0 +1,94 @@
+"""The whole book as one PDF, by XeLaTeX. Sphinx also loads this module as an extension."""
+
+import re
+import shutil
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+
+from epilib.publishing.sources import BuildError
+
+NAME = "epilib"
+_WIDEST_OVERHANG = 20  # points into the margin
+_ADVICE = (
+    "On Debian or Ubuntu: apt install latexmk texlive-xetex texlive-latex-extra "
+    "texlive-fonts-recommended fonts-freefont-otf. Elsewhere, install TeX Live or MacTeX in full"
+)
+_AS_LATEX = {"<small>": r"{\footnotesize\color{black!65} ", "</small>": "}", "<br>": r"\newline "}
+_PREAMBLE = r"""
+\usepackage{adjustbox}
+\setlength{\emergencystretch}{3em}
+\setcounter{tocdepth}{0}
+\newcommand{\fitted}[1]{\adjustbox{max width=\linewidth}{$\displaystyle #1$}}
+"""
+SETTINGS = {
+    "latex_engine": "xelatex",
+    "latex_use_xindy": False,
+    "latex_toplevel_sectioning": "part",
+    "latex_table_style": ["booktabs"],
+    "latex_elements": {
+        "papersize": "a4paper",
+        "extraclassoptions": "openany,oneside",
+        "figure_align": "H",
+        "fncychap": "",
+        "printindex": "",
+        "preamble": _PREAMBLE,
+        "sphinxsetup": "verbatimforcewraps",
+    },
+}
+
+
+def require_tex() -> None:
+    if missing := [tool for tool in ("latexmk", "xelatex") if not shutil.which(tool)]:
+        raise ValueError(f"--pdf needs TeX, and {missing[0]} is not on the PATH. {_ADVICE}")
+
+
+def typeset(folder: Path) -> tuple[Path, list[str]]:
+    """The PDF from Sphinx's LaTeX in `folder`, and whatever is broken on its pages."""
+    command = ["latexmk", "-pdfxe", "-norc", "-interaction=nonstopmode", "-halt-on-error", NAME]
+    run = subprocess.run(command, cwd=folder, capture_output=True, stdin=subprocess.DEVNULL)
+    record = folder / f"{NAME}.log"
+    log = (record.read_bytes() if record.exists() else run.stderr).decode(errors="replace")
+    if run.returncode:
+        cause = re.search(r"^!.*(\n.*){0,6}", log, re.MULTILINE)
+        cause_text = cause[0] if cause else log[-600:]
+        advice = f"\n{_ADVICE}" if re.search("not (be )?found", cause_text) else ""
+        raise BuildError(f"TeX failed:\n{cause_text}{advice}")
+    return folder / f"{NAME}.pdf", [f"{NAME}.pdf: {fault}" for fault in faults_in(log)]
+
+
+def faults_in(log: str) -> list[str]:
+    faults = re.findall(r"^(Missing character: .*|LaTeX Warning: .* undefined.*)$", log, re.M)
+    for line, width in re.findall(r"^(Overfull \\[hv]box \(([\d.]+)pt.*\n.*)", log, re.M):
+        if float(width) > _WIDEST_OVERHANG:
+            faults.append(" ".join(line.split()))
+    return list(dict.fromkeys(faults))
+
+
+def setup(app: Any) -> dict[str, Any]:
+    app.connect("doctree-resolved", _fit_to_paper)
+    return {"parallel_read_safe": True}
+
+
+def _fit_to_paper(app: Any, tree: Any, name: str) -> None:
+    """Paper cannot scroll: tables wrap and break across pages, and wide formulas shrink."""
+    for table in tree.findall(nodes.table):
+        rows = [[len(entry.astext()) for entry in row] for row in table.findall(nodes.row)]
+        table["classes"] += ["longtable", "colwidths-given"]
+        for column, lengths in zip(
+            table.findall(nodes.colspec), zip(*rows, strict=True), strict=True
+        ):
+            column["colwidth"] = round(10 * min(max(lengths) + 3, 150) ** 0.6)
+    for raw in tree.findall(nodes.raw):
+        if raw.astext() in _AS_LATEX:
+            raw[:], raw["format"] = [nodes.Text(_AS_LATEX[raw.astext()])], "latex"
+    for formula in list(tree.findall(nodes.math_block)):
+        if not formula.get("label") and not formula.get("nowrap"):
+            text = rf"\begin{{center}}\fitted{{{formula.astext()}}}\end{{center}}"
+            formula.replace_self(nodes.raw("", text, format="latex"))
+    for entry in tree.findall(nodes.entry):
+        for formula in list(entry.findall(nodes.math)):
+            text = rf"\adjustbox{{max width=\linewidth}}{{${formula.astext()}$}}"
+            formula.replace_self(nodes.raw("", text, format="latex"))

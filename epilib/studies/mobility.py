@@ -1,0 +1,243 @@
+"""The MVE model among people who move: the question with which Pires et al. end."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from epilib import plot
+from epilib.analysis import Curve, Estimate, average, local_slopes
+from epilib.plot import style
+from epilib.plot.sliders import Slider, slider
+from epilib.publishing import Claim
+from epilib.studies.directed_percolation import DIRECTED_PERCOLATION
+
+PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
+
+# A front or a decay is (side, last time, runs); `fronts` holds them by mobility. `droplets` maps
+# radii to runs, and `small` maps sides to the time of a quasi-stationary run.
+SIZES: dict[str, dict[str, Any]] = {
+    "smoke": {
+        "fronts": dict.fromkeys((0.06, 0.1, 0.15, 0.5), (64, 1000, 4)) | {1.5: (80, 500, 4)},
+        "narrow": (48, 600, 4),
+        "diagonal": (80, 800, 4),
+        "droplets": {14: 8, 20: 6},
+        "decays": (48, 3000, 8),
+        "small": {12: 3000, 16: 2000, 24: 1500},
+        "large": (48, 64),
+        "cases": 2000,
+    },
+    "standard": {
+        "fronts": {
+            0.06: (96, 5000, 6),
+            0.1: (96, 4500, 6),
+            0.15: (112, 4000, 6),
+            0.5: (128, 2500, 8),
+            1.5: (160, 1500, 4),
+        },
+        "narrow": (80, 1500, 16),
+        "diagonal": (144, 1800, 4),
+        "droplets": {24: 24, 36: 10},
+        "decays": (144, 24_000, 8),
+        "small": {16: 40_000, 24: 30_000, 36: 25_000, 54: 12_000},
+        "large": (128, 256),
+        "cases": 20_000,
+    },
+    "full": {
+        "fronts": {
+            0.06: (160, 12_000, 6),
+            0.1: (160, 10_000, 6),
+            0.15: (160, 8000, 6),
+            0.5: (192, 4000, 12),
+            1.5: (256, 2500, 4),
+        },
+        "narrow": (112, 2200, 36),
+        "diagonal": (208, 3000, 8),
+        "droplets": {34: 48, 50: 16},
+        "decays": (224, 50_000, 8),
+        "small": {24: 80_000, 36: 60_000, 54: 40_000, 80: 25_000},
+        "large": (256, 512),
+        "cases": 60_000,
+    },
+}
+
+
+def _claim(name: str, statement: str, **options: Any) -> Claim:
+    return Claim(f"mve.mobility.{name}", "This book", statement, kind="new", **options)
+
+
+CLAIMS = [
+    _claim(
+        "pairs",
+        "As the mobility grows, the pair approximation's fold and threshold tend to the mean "
+        "field's.",
+        tolerance=1e-4,
+        self_check=True,
+    ),
+    _claim(
+        "coexistence",
+        r"At $D = 0.5$ the two phases coexist at $\lambda_0$: by a straight front, and by discs of "
+        "each phase in the other.",
+        cap=0.0015,
+        full_cap=0.001,
+    ),
+    _claim(
+        "orientation",
+        r"A diagonal front stands still at the same $\lambda_0$ as one along the lattice.",
+        cap=0.001,
+    ),
+    _claim(
+        "jump",
+        r"At $\lambda_0$ the density jumps from zero to this value: by plain runs on a large "
+        "lattice, and by quasi-stationary runs on a small one.",
+        cap=0.012,
+    ),
+    _claim(
+        "droplets",
+        r"Just above $\lambda_0$ a small patch of disease shrinks and a large one grows. Just "
+        "below, so do gaps in the disease.",
+    ),
+    _claim(
+        "one_case",
+        r"At $D = 0.5$ and $\lambda = 0.56$, where a front advances, under one single case in a "
+        "thousand takes over a small lattice, or has descendants at $t = 1000$ in the open plane.",
+    ),
+    _claim(
+        "continuous",
+        r"At $D = 0.03$ the transition is continuous: the density at it falls in time with the "
+        r"$\delta$ of directed percolation, and with the lattice's side faster than $L^{-0.3}$.",
+    ),
+    _claim(
+        "abrupt",
+        r"At $D = 0.15$ it is abrupt: the density at it falls more slowly than $t^{-0.1}$, and "
+        r"than $L^{-0.3}$.",
+    ),
+]
+
+_LAM, _RHO = r"transmissibility $\lambda$", r"infected density $\rho$"
+
+
+def draw_predictions(ax: Any, predicted: Mapping[float, Mapping[str, float]]) -> None:
+    fold, threshold = (
+        [each[name] for each in predicted.values()] for name in ("fold", "threshold")
+    )
+    ax.fill_between(list(predicted), fold, threshold, color=style.PHASES["bistable"])
+    ax.plot(list(predicted), threshold, **style.UNSTABLE, label="pairs: threshold")
+    ax.plot(list(predicted), fold, **style.THEORY, linestyle=":", label="pairs: fold")
+    ax.set(xscale="log", xlabel="mobility $D$", ylabel=_LAM)
+
+
+def prediction_figure(
+    predicted: Mapping[float, Mapping[str, float]], well_mixed: Mapping[str, float]
+) -> Figure:
+    figure, ax = style.panels()
+    draw_predictions(ax, predicted)
+    ax.plot([max(predicted)] * 2, list(well_mixed.values()), "<", c=style.BLUE, label="mean field")
+    ax.legend(loc="center right")
+    return figure
+
+
+def fronts_film(below: xr.Dataset, above: xr.Dataset, lams: tuple[float, float]) -> Slider:
+    figure, axes = style.panels(2, height=3.7)
+
+    def draw(time: float) -> None:
+        for ax, runs, lam in zip(axes, (below, above), lams, strict=True):
+            ax.clear()
+            plot.snapshot(runs.sel(time=time), ax=ax).set_title(rf"$\lambda$ = {lam:.3f}")
+        style.letter(axes)
+
+    return slider(figure, draw, below["time"].values, "t = {:g}", start=6)
+
+
+def standstill_figure(front: Any, droplets: Mapping[int, Estimate], value: Estimate) -> Figure:
+    figure, (left, right) = style.panels(2)
+    front.plot(left).set_xlabel(_LAM)
+    left.locator_params("x", nbins=4)
+    left.ticklabel_format(axis="y", scilimits=(0, 0))
+    curvatures = [1 / radius for radius in droplets]
+    style.points(right, curvatures, list(droplets.values()), c=style.BLUE, label="discs")
+    style.points(right, [0], [value], c=style.VERMILION, marker="s", label="straight front")
+    right.set(xlabel="curvature $1/R$, negative for a gap", ylabel=r"$\lambda$ of standstill")
+    right.legend()
+    return figure
+
+
+def droplets_figure(areas: Mapping[str, Mapping[int, Curve]]) -> Figure:
+    figure, axes = style.panels(2, sharey=True)
+    for ax, (title, by_radius) in zip(axes, areas.items(), strict=True):
+        plot.curves(by_radius, ax=ax, label="$R$ = {:g}", band=True)
+        ax.axhline(1, **style.GUIDE)
+        ax.set(xlabel="time $t$", title=title)
+    axes[0].set_ylabel("area, over that at the start")
+    return figure
+
+
+def law_figure(laws: Mapping[str, Mapping[int, np.ndarray]]) -> Figure:
+    """`laws` holds the densities of the survivors, by title and side."""
+    figure, axes = style.panels(2, sharey=True)
+    for ax, (title, by_side) in zip(axes, laws.items(), strict=True):
+        for (side, sample), colour in zip(by_side.items(), style.shades(len(by_side)), strict=True):
+            edges = (np.arange(0, 0.7 * side**2, round(side**2 / 32)) + 0.5) / side**2
+            heights = np.histogram(sample, edges)[0] / max(sample.size, 1) / np.diff(edges)
+            ax.stairs(heights, edges, baseline=None, color=colour, lw=1.5, label=f"$L$ = {side}")
+        ax.set(xlabel=_RHO, title=title, yscale="log", ylim=(0.01, 20))
+    axes[0].set_ylabel("probability density")
+    axes[0].legend()
+    return figure
+
+
+def order_figure(
+    decays: Mapping[float, Curve], by_size: Mapping[float, Mapping[int, Estimate]]
+) -> Figure:
+    figure, (left, middle, right) = style.panels(3, height=3.0)
+    colours = dict(zip(sorted({*decays, *by_size}), style.shades(5), strict=True))
+    for mobility, curve in decays.items():
+        look = {"color": colours[mobility], "band": True}
+        curve.between(300).plot(left, **look)
+        local_slopes(curve.between(300), span=4).scaled(y=-1).plot(middle, **look)
+    for mobility, densities in by_size.items():
+        style.points(right, list(densities), list(densities.values()), c=colours[mobility], ls="-")
+    for mobility, colour in colours.items():
+        left.plot([], [], color=colour, label=f"$D$ = {mobility:g}")
+    middle.axhline(DIRECTED_PERCOLATION["delta"].value, **style.GUIDE)
+    left.set(xscale="log", yscale="log", xlabel="time $t$", ylabel=_RHO)
+    middle.set(xscale="log", xlabel="time $t$", ylabel="local exponent")
+    right.set(xscale="log", yscale="log", xlabel="side $L$", ylabel="steady density")
+    for ax in left, right:
+        style.plain_ticks(ax)
+    left.set_xticks([1e3, 1e4], ["$10^3$", "$10^4$"])
+    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    return figure
+
+
+def diagram_figure(
+    predicted: Mapping[float, Mapping[str, float]], line: Mapping[float, Estimate]
+) -> Figure:
+    figure, ax = style.panels(height=3.8)
+    draw_predictions(ax, predicted)
+    ax.axvspan(0.03, 0.15, color=style.GREY, alpha=0.2, linewidth=0, label="the order changes")
+    ax.plot(list(line), [each.value for each in line.values()], color=style.VERMILION, lw=1)
+    kinds = {"continuous": (0, 0.03, "white"), "undecided": (0.04, 0.14, style.ORANGE)}
+    for name, (low, high, fill) in (kinds | {"abrupt": (0.15, np.inf, style.VERMILION)}).items():
+        part = {key: value for key, value in line.items() if low <= key <= high}
+        look = {"c": style.VERMILION, "mfc": fill, "markersize": 6, "label": name}
+        style.points(ax, list(part), list(part.values()), **look)
+    ax.set_xlim(0.01, 5)
+    ax.legend(loc="center right", bbox_to_anchor=(1, 0.6))
+    return figure
+
+
+def starts_figure(ends: Mapping[str, xr.DataArray], taken: xr.DataArray, value: float) -> Figure:
+    figure, (left, right) = style.panels(2)
+    for (name, runs), marker in zip(ends.items(), style.MARKERS, strict=False):
+        average(runs).plot(left, marker=marker, ls="-", label=name)
+    left.set(ylabel="density at $t$ = 4000")
+    left.legend(loc="lower right")
+    right.set(yscale="log", ylabel="chance that one case takes over")
+    average(taken).plot(right, color=style.VERMILION, ls="-")
+    for ax in left, right:
+        ax.axvline(value, **style.GUIDE)
+        ax.set_xlabel(_LAM)
+    return figure
