@@ -22,12 +22,14 @@ class Epidemic:
     end: float
     runs: int
     lam: float = MVE["lam"]
+    mobility: float = 0.0
     #: For each peer, how many runs it is given; the slow ones get few.
     peers: dict[str, int] = field(default_factory=dict)
 
     def __str__(self) -> str:
         size = f"L = {self.side}" if self.kind == "lattice" else f"N = {self.nodes:,}"
         rate = f", λ = {self.lam}" if self.lam != MVE["lam"] else ""
+        rate += f", D = {self.mobility}" if self.mobility else ""
         return (
             f"{self.kind}, {size}{rate}, t = {self.end:,}, {self.runs} run{'s' * (self.runs > 1)}"
         )
@@ -60,7 +62,7 @@ class Epidemic:
     def setting(self) -> tuple[Any, dict[str, float], float]:
         """The model, its parameters and the fraction infected at the start."""
         if not isinstance(self.graph, nx.Graph):
-            return ep.models.mve, MVE | {"lam": self.lam}, 1.0
+            return ep.models.mve.moving(self.mobility), MVE | {"lam": self.lam}, 1.0
         # Half as much again as the threshold of degree-based mean-field theory.
         degrees = np.array([degree for _, degree in self.graph.degree])
         return SIS_PER_EDGE, {"tau": 1.5 * degrees.sum() / (degrees**2).sum()}, 0.02
@@ -93,6 +95,7 @@ WORKLOADS: list[Epidemic | Outbreaks] = [
     Epidemic("complete graph", 10**5, 1000, 1, peers={"rebop": 1}),
     Epidemic("lattice", 100**2, 2000, 64, peers={"EoN": 1}),
     Epidemic("lattice", 256**2, 20_000, 12, lam=0.59),
+    Epidemic("lattice", 128**2, 2000, 16, lam=0.55, mobility=0.5),
     Epidemic("20-regular graph", 10**4, 300, 64, peers={"EoN": 1, "fastgemf": 1}),
     Epidemic("SIS on Barabási-Albert", 10**5, 300, 64, peers={"EoN fast_SIS": 2}),
     Outbreaks(256**2, 100),

@@ -1,8 +1,10 @@
 """Makes the tests repeatable, whatever the shell that starts them has set."""
 
 import os
+import shutil
 import signal
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 for name in ("EPILIB_CACHE", "EPILIB_SCHEDULER", "EPILIB_PROGRESS"):
@@ -16,3 +18,18 @@ settings.register_profile(
     "repeatable", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("repeatable")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    names = ("chromium", "chromium-browser", "google-chrome")
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        (pytest.fail if "EPILIB_BOOK" in os.environ else pytest.skip)("Chromium is not on the PATH")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=[*quiet, "--disable-gpu"])
+        yield browser
+        browser.close()

@@ -64,16 +64,22 @@ def find_standstill(
     for _ in range(_ZOOMS):
         changes.clear()
         curve, critical, fit = measure([-1, -0.5, 0, 0.5, 1], runs // 2)
-        bend, slope = abs(fit.coefficients[:2]) - 2 * spread(fit.noise[:, :2]) * [1, 0]
+        (bend, slope), (bend_error, slope_error) = (
+            abs(fit.coefficients[:2]),
+            spread(fit.noise[:, :2]),
+        )
+        if slope < 4 * slope_error:
+            width *= 1.7
+            continue
         centred = abs(critical.value - centre) < 0.6 * width
         centre = float(np.clip(critical.value, centre - width, centre + width))
-        if centred and fit.acceptable and bend < 0.2 * slope:
+        if centred and fit.acceptable and bend - 2 * bend_error < 0.2 * slope:
             break
-        width /= 2 if centred else 1
+        width /= 1.7 if centred else 1
     for _ in range(2):  # Close points fix the zero.
         curve, critical, fit = measure([-0.3, 0.3], runs)
-        centre = float(np.clip(critical.value, centre - width, centre + width))
-    if not curve.x[0] < critical.value < curve.x[-1]:
+        centre = float(np.clip(critical.value, curve.x[0], curve.x[-1]))
+    if not curve.x[0] < critical.value < curve.x[-1] or critical.error > width:
         raise ValueError(
             f"the density changes fastest near {centre:.4g}, but does not stand still there: "
             "the phases may not coexist, or the border may need a larger graph"

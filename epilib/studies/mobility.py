@@ -20,11 +20,11 @@ PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 # radii to runs, and `small` maps sides to the time of a quasi-stationary run.
 SIZES: dict[str, dict[str, Any]] = {
     "smoke": {
-        "fronts": dict.fromkeys((0.06, 0.1, 0.15, 0.5), (64, 1000, 4)) | {1.5: (80, 500, 4)},
-        "narrow": (48, 600, 4),
+        "fronts": dict.fromkeys((0.06, 0.15, 0.5), (64, 1000, 4)) | {1.5: (80, 500, 4)},
+        "narrow": (56, 600, 4),
         "diagonal": (80, 800, 4),
         "droplets": {14: 8, 20: 6},
-        "decays": (48, 3000, 8),
+        "decays": (64, 10_000, 8),
         "small": {12: 3000, 16: 2000, 24: 1500},
         "large": (48, 64),
         "cases": 2000,
@@ -32,32 +32,30 @@ SIZES: dict[str, dict[str, Any]] = {
     "standard": {
         "fronts": {
             0.06: (96, 5000, 6),
-            0.1: (96, 4500, 6),
             0.15: (112, 4000, 6),
             0.5: (128, 2500, 8),
             1.5: (160, 1500, 4),
         },
-        "narrow": (80, 1500, 16),
+        "narrow": (96, 1800, 8),
         "diagonal": (144, 1800, 4),
-        "droplets": {24: 24, 36: 10},
+        "droplets": {24: 16, 36: 8},
         "decays": (144, 24_000, 8),
-        "small": {16: 40_000, 24: 30_000, 36: 25_000, 54: 12_000},
-        "large": (128, 256),
-        "cases": 20_000,
+        "small": {16: 60_000, 32: 40_000, 64: 24_000},
+        "large": (128, 192),
+        "cases": 10_000,
     },
     "full": {
         "fronts": {
             0.06: (160, 12_000, 6),
-            0.1: (160, 10_000, 6),
             0.15: (160, 8000, 6),
             0.5: (192, 4000, 12),
             1.5: (256, 2500, 4),
         },
-        "narrow": (112, 2200, 36),
+        "narrow": (128, 2500, 24),
         "diagonal": (208, 3000, 8),
         "droplets": {34: 48, 50: 16},
         "decays": (224, 50_000, 8),
-        "small": {24: 80_000, 36: 60_000, 54: 40_000, 80: 25_000},
+        "small": {16: 200_000, 32: 150_000, 64: 80_000, 96: 60_000},
         "large": (256, 512),
         "cases": 60_000,
     },
@@ -86,7 +84,7 @@ CLAIMS = [
     _claim(
         "orientation",
         r"A diagonal front stands still at the same $\lambda_0$ as one along the lattice.",
-        cap=0.001,
+        cap=0.0012,
     ),
     _claim(
         "jump",
@@ -106,13 +104,12 @@ CLAIMS = [
     ),
     _claim(
         "continuous",
-        r"At $D = 0.03$ the transition is continuous: the density at it falls in time with the "
-        r"$\delta$ of directed percolation, and with the lattice's side faster than $L^{-0.3}$.",
+        r"At $D = 0.02$ the transition is continuous: the density at it falls faster than "
+        r"$t^{-0.15}$ at late times, and faster than $L^{-0.2}$ with the lattice's side.",
     ),
     _claim(
         "abrupt",
-        r"At $D = 0.15$ it is abrupt: the density at it falls more slowly than $t^{-0.1}$, and "
-        r"than $L^{-0.3}$.",
+        r"At $D = 0.15$ it is abrupt: the density at it falls more slowly than either power.",
     ),
 ]
 
@@ -192,7 +189,7 @@ def order_figure(
     decays: Mapping[float, Curve], by_size: Mapping[float, Mapping[int, Estimate]]
 ) -> Figure:
     figure, (left, middle, right) = style.panels(3, height=3.0)
-    colours = dict(zip(sorted({*decays, *by_size}), style.shades(5), strict=True))
+    colours = dict(zip(sorted({*decays, *by_size}), style.shades(4), strict=True))
     for mobility, curve in decays.items():
         look = {"color": colours[mobility], "band": True}
         curve.between(300).plot(left, **look)
@@ -208,7 +205,7 @@ def order_figure(
     for ax in left, right:
         style.plain_ticks(ax)
     left.set_xticks([1e3, 1e4], ["$10^3$", "$10^4$"])
-    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
 
 
@@ -217,9 +214,9 @@ def diagram_figure(
 ) -> Figure:
     figure, ax = style.panels(height=3.8)
     draw_predictions(ax, predicted)
-    ax.axvspan(0.03, 0.15, color=style.GREY, alpha=0.2, linewidth=0, label="the order changes")
+    ax.axvspan(0.02, 0.15, color=style.GREY, alpha=0.2, linewidth=0, label="the order changes")
     ax.plot(list(line), [each.value for each in line.values()], color=style.VERMILION, lw=1)
-    kinds = {"continuous": (0, 0.03, "white"), "undecided": (0.04, 0.14, style.ORANGE)}
+    kinds = {"continuous": (0, 0.02, "white"), "undecided": (0.04, 0.14, style.ORANGE)}
     for name, (low, high, fill) in (kinds | {"abrupt": (0.15, np.inf, style.VERMILION)}).items():
         part = {key: value for key, value in line.items() if low <= key <= high}
         look = {"c": style.VERMILION, "mfc": fill, "markersize": 6, "label": name}

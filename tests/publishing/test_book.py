@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import epilib
-from epilib.publishing import PROFILES, myst, prose
+from epilib.publishing import PROFILES, cells, myst, prose
 from epilib.publishing.sources import Book
 
 BOOK = Book()
@@ -64,3 +64,16 @@ def test_links_between_chapters_have_one_target_each():
 def test_the_citation_is_of_this_version():
     citation = yaml.safe_load((BOOK.folder.parent / "CITATION.cff").read_text("utf-8"))
     assert citation["version"] == epilib.__version__
+
+
+@pytest.mark.parametrize("page", CHAPTERS, ids=lambda page: page.name)
+def test_no_bookkeeping_is_in_view(page):
+    books = r"chapter\.(glue|derive|measure|compare|test|figure|claims)|study\.|enough_data|print\("
+    shown = [c for c in page.notebook({}).cells if c.cell_type == "code" and cells.is_in_view(c)]
+    assert [cell.source for cell in shown if re.search(books, cell.source)] == []
+
+
+@pytest.mark.parametrize("page", CHAPTERS, ids=lambda page: page.name)
+def test_no_solution_holds_code_that_is_not_run(page):
+    solutions = [block.body for block in page.blocks if block.argument == "Solution"]
+    assert [text for text in solutions if re.search(r"```|`ep\.\w+\(", text)] == []

@@ -3,9 +3,9 @@
 EPILIB_BOOK names the html folder to inspect. Without it, the tiny book stands in.
 """
 
+import json
 import os
 import re
-import shutil
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -14,7 +14,6 @@ from urllib.request import url2pathname
 
 import nbformat
 import pytest
-from playwright.sync_api import sync_playwright
 
 from epilib.publishing.sources import Book
 
@@ -25,24 +24,11 @@ DOCUMENTS = (
     else ["index", "part/endemic", "appendix/scorecard", "appendix/errata"]
 )
 WIDTHS = {"desktop": 1280, "phone": 375}
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
 
 @pytest.fixture(scope="module")
 def html(request):
     return Path(BOOK).resolve() if BOOK else request.getfixturevalue("built").out / "html"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    path = next(filter(None, map(shutil.which, names)), None)
-    if path is None:
-        (pytest.fail if BOOK else pytest.skip)("Chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=[*QUIET, "--disable-gpu"])
-        yield browser
-        browser.close()
 
 
 @cache
@@ -105,6 +91,20 @@ def test_the_downloads_are_plain_notebooks(html):
         assert str(Path.home()) + os.sep not in path.read_text("utf-8"), path.name
 
 
+def test_the_scorecard_filters_by_paper_and_verdict(browser, html):
+    claims = json.loads((html / "claims.json").read_text("utf-8"))["claims"]
+    corrected = [claim for claim in claims if claim["verdict"] == "corrected"]
+    paper = corrected[0]["source"].split(",")[0]
+    with browser.new_page() as page:
+        page.goto((html / "appendix/scorecard.html").as_uri())
+        shown = page.locator(".claims tbody tr:visible")
+        assert shown.count() == len(claims)
+        page.select_option("select[name=paper]", paper)
+        assert shown.count() == sum(claim["source"].startswith(paper) for claim in claims)
+        page.select_option("select[name=verdict]", "corrected")
+        assert shown.count() == sum(claim["source"].startswith(paper) for claim in corrected)
+
+
 def test_the_inspection_finds_each_kind_of_fault(browser, html, tmp_path):
     planted = {
         "bad mathematics": r'<span class="math">\(\nosuchmacro\)</span>',
@@ -115,6 +115,8 @@ def test_the_inspection_finds_each_kind_of_fault(browser, html, tmp_path):
         "broken link": '<a href="errata.html#absent">link</a>',
         "debris": "<pre>RuntimeWarning: overflow</pre>",
         "dead slider": '<div class="slider"><input type="range"><output></output></div>',
+        "raw dict": '<div class="cell_output"><pre>{1: 2}</pre></div>',
+        "dead element": "<epilib-lattice></epilib-lattice>",
         "cut off": '<table style="min-width: 900px"><tr><td>wide</td></tr></table>',
         "faint text": '<p style="color: #111">ink</p>',
     }

@@ -203,3 +203,26 @@ def test_the_branch_at_a_tricritical_point_has_no_fold(degree):
         "lam", at=at | {"sigma": mve.tricritical_point("lam", "sigma", at)["sigma"]}
     )
     assert (np.diff(branch["lam"]) > 0).all() and branch["density"][1] > 1e-4
+
+
+def test_swaps_lead_from_the_pairs_to_the_mean_field():
+    stirred = ep.pair_approximation(ep.models.mve.moving("D"), 4)
+    ends = {0: (0.5671586, 0.583443), 1e4: (0.4925404, 0.7)}
+    for mobility, expected in ends.items():
+        at = PAPER | {"D": mobility}
+        found = stirred.fold("lam", at), stirred.threshold("lam", at)
+        assert found == pytest.approx(expected, abs=2e-6)
+
+
+def test_the_equations_with_swaps_have_the_initial_slope_of_a_simulation():
+    """From a checkerboard every chain is known, so the unclosed equation is exact."""
+    model = ep.Model({"S + I -> 2I": 1, "I -> S": 0.5}, mobility=2)
+    change = ep.pair_approximation(model, 4).unclosed["P_SI"]
+    start = {"P_SI": 0.5, "P_SIS": 0.5, "P_ISI": 0.5}
+    slope = float(change.subs({x: start.get(x.name, 0) for x in change.free_symbols}))
+    ill = np.flatnonzero(np.indices((64, 64)).sum(axis=0) % 2)
+    options = {"initial": {"I": ill}, "times": [1e-3], "runs": 400, "seed": 1, "snapshots": True}
+    nodes = ep.simulate(model, ep.lattice(64), {}, **options).configuration.values
+    rows = nodes.reshape(400, 64, 64)
+    measured = ((rows != np.roll(rows, 1, axis=1)).mean(axis=(1, 2)) / 2 - 0.5) / 1e-3
+    assert abs(measured.mean() - slope) < 4 * measured.std() / 20 < 0.1 * abs(slope)

@@ -1,0 +1,60 @@
+"""The book beyond its pages: solutions, notebooks, links to a repository, and the PDF."""
+
+import shutil
+
+import nbformat
+import pytest
+
+from epilib.publishing import pdf
+
+URL = "https://github.com/owner/name"
+
+
+def notebook_of(book):
+    return nbformat.read(book.out / "html/_sources/part/endemic.ipynb", 4)
+
+
+def test_a_solution_is_folded_with_its_code_table_and_picture(built):
+    page = built.page("part/endemic")
+    solution = page[page.index("It doubles") : page.index("</details>", page.index("It doubles"))]
+    assert all(part in solution for part in ("highlight-python", "<table", "<img"))
+    (cell,) = (c for c in notebook_of(built).cells if "solution" in c.metadata.get("tags", ()))
+    assert cell.metadata.jupyter == {"source_hidden": True, "outputs_hidden": True}
+
+
+def test_a_figure_tag_needs_a_picture(tiny):
+    tiny.edit("[figure-tagged]", "[figure-tagged, figure-another]")
+    assert "figure-another draws 1 picture" in tiny.build().err
+
+
+def test_a_repository_gives_links_and_a_cell_that_installs(built, tiny):
+    assert "Colab" not in built.page("part/endemic")
+    assert tiny.build("--repository", f"{URL}.git").status == 0
+    page = tiny.page("part/endemic")
+    assert f"{URL}/blob/main/book/part/endemic.md" in page
+    assert "colab.research.google.com/github/owner/name/blob/notebooks/part/endemic.ipynb" in page
+    assert f'%pip install -q "epilib @ git+{URL}@main"' in notebook_of(tiny).cells[0].source
+
+
+def test_an_address_cannot_carry_code(unbuilt):
+    refused = unbuilt.build("--repository", f'{URL}"; ls "')
+    assert refused.status == 2 and "OWNER/NAME" in refused.err
+
+
+def test_without_tex_the_build_says_how_to_get_it(unbuilt, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    refused = unbuilt.build("--pdf")
+    assert refused.status == 2 and "apt install latexmk" in refused.err
+
+
+@pytest.mark.skipif(not shutil.which("latexmk"), reason="needs TeX")
+def test_the_pdf_is_written_unless_a_page_is_broken(tiny):
+    assert tiny.build("--pdf").status == 0
+    assert (tiny.out / "epilib.pdf").read_bytes().startswith(b"%PDF")
+    tiny.edit("It doubles.", f"It doubles: 漢 $\\mathrm{{{'wide' * 60}}}$")
+    broken = tiny.build("--pdf")
+    assert broken.status == 1 and "Missing character" in broken.err and "Overfull" in broken.err
+
+
+def test_a_slight_overhang_is_no_fault():
+    assert pdf.faults_in("Overfull \\hbox (3.1pt too wide) in paragraph\n[]text") == []

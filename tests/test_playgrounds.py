@@ -1,0 +1,111 @@
+"""The live figures, in a real browser with no network."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import epilib as ep
+
+MVE = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "lam": 0.65}
+SEIS = ep.Model({"S + I -> E + I": "tau^2", "E -> I": 2, "I -> S": 1}, contact="edge")
+SEEDED = "let x = 1; Math.random = () => (x = (x * 48271) % 2147483647) / 2147483647"
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_context(offline=True) as context:
+        page, errors = context.new_page(), []
+        page.on("pageerror", lambda error: errors.append(error))
+        yield page
+        assert errors == []
+
+
+def late_densities(page, speed):
+    return page.evaluate(
+        """([seeded, step]) => {
+            new Function(seeded)();
+            const element = document.querySelector("epilib-lattice");
+            return Array.from({ length: 16 }, () => {
+                element.reset();
+                element.lattice.advance(30 * step);
+                const seen = Array.from({ length: 50 }, () => {
+                    element.lattice.advance(step);
+                    return element.lattice.density();
+                });
+                return seen.reduce((a, b) => a + b) / seen.length;
+            });
+        }""",
+        [SEEDED, speed],
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "at", "step"),
+    [
+        (ep.models.mve, MVE, 20),
+        (ep.models.mve.moving("D"), MVE | {"lam": 0.58, "D": 0.5}, 20),
+        (SEIS, {"tau": 0.9}, 2),
+    ],
+    ids=["still", "mobile", "per edge"],
+)
+def test_the_stationary_density_is_that_of_simulate(page, model, at, step):
+    page.set_content(ep.plot.live(model, {}, at, side=40).html)
+    ours = late_densities(page, step)
+
+    def exact(at):
+        options = {"initial": {"I": 0.5}, "times": step * np.arange(31, 81), "runs": 32, "seed": 1}
+        return ep.simulate(model, ep.lattice(40), at, **options)["I"].mean("time")
+
+    assert stats.ttest_ind(ours, exact(at)).pvalue > 1e-4
+    wrong = {name: value * (1.03 if name in ("lam", "tau") else 1) for name, value in at.items()}
+    assert stats.ttest_ind(ours, exact(wrong)).pvalue < 1e-4
+
+
+def test_the_controls(page):
+    live = ep.plot.live(ep.models.sis, {"lam": (0, 4)}, {"lam": 3, "gamma": 1}, side=30, speed=50)
+    page.set_content(2 * live.html)
+    first, second = page.locator("epilib-lattice").all()
+    first.locator("input").fill("0")
+    first.get_by_text("nobody is infected").wait_for()
+    assert "density" in second.get_by_role("timer").inner_text()
+    first.get_by_text("Pause").click()
+    first.get_by_text("Reset").click()
+    page.wait_for_timeout(200)
+    assert first.get_by_role("timer").inner_text() == "t = 0, density 0.500"
+    first.get_by_text("Play").click()
+    first.get_by_text("nobody is infected").wait_for()
+
+
+def test_the_right_numbers_collapse_the_curves(page):
+    t = np.geomspace(1, 100, 9)
+    decays = {
+        lam: ep.analysis.Curve(t / (lam - 1) ** 1.5, (lam - 1) ** 0.75 * (1 + t**-0.5), 0)
+        for lam in (1.1, 1.4)
+    }
+    page.set_content(ep.plot.collapse_by_hand(decays, (0.9, 1.05)).html)
+
+    def gap():
+        return np.ptp(
+            page.evaluate("document.querySelector('epilib-collapse').lines"), axis=0
+        ).max()
+
+    assert gap() > 0.1
+    for name, value in {"critical": "1", "delta": "0.5", "nu_parallel": "1.5"}.items():
+        page.fill(f"input[name={name}]", value)
+    assert gap() < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("sliders", "options", "message"),
+    [
+        ({"lamb": (0, 1)}, {}, "unknown parameter 'lamb'"),
+        ({"lam": (0.7, 1)}, {}, "must rise, and hold 0.65"),
+        ({"lam": 1}, {}, "must be a pair"),
+        ({"sigma": (0, 2)}, {}, "not negative"),
+        ({}, {"initial": {"I": [0]}}, "fractions, not nodes"),
+        ({}, {"speed": 0}, "speed must be positive"),
+    ],
+)
+def test_bad_input(sliders, options, message):
+    with pytest.raises(ValueError, match=message):
+        ep.plot.live(ep.models.mve, sliders, MVE, **options)
