@@ -103,8 +103,9 @@ def build(book: Book, request: Request) -> None:
             if request.pdf:
                 document, faults = site.render_pdf(staging)
                 problems += faults
-                shutil.copy(document, html)
-                if not problems:
+                if document:
+                    shutil.copy(document, html)
+                if document and not problems:
                     write_atomically(out / document.name, document.read_bytes())
                     _say(f"Wrote {out / document.name}")
             if not problems or request.draft:

@@ -8,8 +8,6 @@ from typing import Any
 
 from docutils import nodes
 
-from epilib.publishing.sources import BuildError
-
 NAME = "epilib"
 _WIDEST_OVERHANG = 20  # points into the margin
 _ADVICE = (
@@ -45,7 +43,7 @@ def require_tex() -> None:
         raise ValueError(f"--pdf needs TeX, and {missing[0]} is not on the PATH. {_ADVICE}")
 
 
-def typeset(folder: Path) -> tuple[Path, list[str]]:
+def typeset(folder: Path) -> tuple[Path | None, list[str]]:
     """The PDF from Sphinx's LaTeX in `folder`, and whatever is broken on its pages."""
     command = ["latexmk", "-pdfxe", "-norc", "-interaction=nonstopmode", "-halt-on-error", NAME]
     run = subprocess.run(command, cwd=folder, capture_output=True, stdin=subprocess.DEVNULL)
@@ -55,7 +53,7 @@ def typeset(folder: Path) -> tuple[Path, list[str]]:
         cause = re.search(r"^!.*(\n.*){0,6}", log, re.MULTILINE)
         cause_text = cause[0] if cause else log[-600:]
         advice = f"\n{_ADVICE}" if re.search("not (be )?found", cause_text) else ""
-        raise BuildError(f"TeX failed:\n{cause_text}{advice}")
+        return None, [f"TeX failed:\n{cause_text}{advice}"]
     return folder / f"{NAME}.pdf", [f"{NAME}.pdf: {fault}" for fault in faults_in(log)]
 
 

@@ -70,13 +70,16 @@ def render(
     return pages, warnings
 
 
-def render_pdf(staging: Path) -> tuple[Path, list[str]]:
+def render_pdf(staging: Path) -> tuple[Path | None, list[str]]:
     """The PDF of what `render` has staged, and its faults."""
     config = yaml.safe_load((staging / "_config.yml").read_text("utf-8"))
     sphinx = config.setdefault("sphinx", {})
     sphinx["extra_extensions"] = [*sphinx.get("extra_extensions", ()), pdf.__name__]
     sphinx["config"] = sphinx.get("config", {}) | pdf.SETTINGS
-    config["latex"] = {"latex_documents": {"targetname": f"{pdf.NAME}.tex"}}
+    config["latex"] = {
+        "use_jupyterbook_latex": False,
+        "latex_documents": {"targetname": f"{pdf.NAME}.tex"},
+    }
     _write(staging / "_config.yml", yaml.safe_dump(config))
     warnings = _run_jupyter_book(staging, "latex")
     document, faults = pdf.typeset(staging / "_build" / "latex")

@@ -8,54 +8,50 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from epilib import plot
-from epilib.analysis import Curve, Estimate, average, local_slopes
+from epilib.analysis import Curve, Estimate, average
 from epilib.plot import style
 from epilib.plot.sliders import Slider, slider
 from epilib.publishing import Claim
-from epilib.studies.directed_percolation import DIRECTED_PERCOLATION
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 
-# A front or a decay is (side, last time, runs); `fronts` holds them by mobility. `droplets` maps
-# radii to runs, and `small` maps sides to the time of a quasi-stationary run.
+# A front is (side, last time, runs). `fronts` holds them by mobility, and `patience` a short and a
+# long one for the slow mobilities. `droplets` maps radii to runs, and `small` maps sides to the
+# time of a quasi-stationary run.
 SIZES: dict[str, dict[str, Any]] = {
     "smoke": {
-        "fronts": dict.fromkeys((0.06, 0.15, 0.5), (64, 1000, 4)) | {1.5: (80, 500, 4)},
+        "fronts": {0.5: (64, 800, 4), 1.5: (80, 500, 4)},
         "narrow": (56, 600, 4),
         "diagonal": (80, 800, 4),
         "droplets": {14: 8, 20: 6},
-        "decays": (64, 10_000, 8),
+        "patience": ((48, 800, 8), (64, 2000, 4)),
         "small": {12: 3000, 16: 2000, 24: 1500},
         "large": (48, 64),
         "cases": 2000,
     },
     "standard": {
         "fronts": {
-            0.06: (96, 5000, 6),
-            0.15: (112, 4000, 6),
             0.5: (128, 2500, 8),
             1.5: (160, 1500, 4),
         },
         "narrow": (96, 1800, 8),
         "diagonal": (144, 1800, 4),
         "droplets": {24: 16, 36: 8},
-        "decays": (144, 24_000, 8),
-        "small": {16: 60_000, 32: 40_000, 64: 24_000},
+        "patience": ((72, 1200, 16), (128, 9000, 4)),
+        "small": {16: 120_000, 32: 30_000, 64: 14_000},
         "large": (128, 192),
         "cases": 10_000,
     },
     "full": {
         "fronts": {
-            0.06: (160, 12_000, 6),
-            0.15: (160, 8000, 6),
             0.5: (192, 4000, 12),
             1.5: (256, 2500, 4),
         },
         "narrow": (128, 2500, 24),
         "diagonal": (208, 3000, 8),
         "droplets": {34: 48, 50: 16},
-        "decays": (224, 50_000, 8),
-        "small": {16: 200_000, 32: 150_000, 64: 80_000, 96: 60_000},
+        "patience": ((72, 1200, 48), (208, 24_000, 4)),
+        "small": {16: 200_000, 32: 100_000, 64: 50_000, 96: 40_000},
         "large": (256, 512),
         "cases": 60_000,
     },
@@ -104,13 +100,11 @@ CLAIMS = [
     ),
     _claim(
         "continuous",
-        r"At $D = 0.02$ the transition is continuous: the density at it falls faster than "
-        r"$t^{-0.15}$ at late times, and faster than $L^{-0.2}$ with the lattice's side.",
+        r"At $D = 0.02$ the transition is continuous. Where a front stands still, the density "
+        r"falls by over 15% from a short experiment to a long one, and faster than $L^{-0.1}$ "
+        "with the lattice's side.",
     ),
-    _claim(
-        "abrupt",
-        r"At $D = 0.15$ it is abrupt: the density at it falls more slowly than either power.",
-    ),
+    _claim("abrupt", r"At $D = 0.15$ it is abrupt: the density does neither."),
 ]
 
 _LAM, _RHO = r"transmissibility $\lambda$", r"infected density $\rho$"
@@ -186,26 +180,20 @@ def law_figure(laws: Mapping[str, Mapping[int, np.ndarray]]) -> Figure:
 
 
 def order_figure(
-    decays: Mapping[float, Curve], by_size: Mapping[float, Mapping[int, Estimate]]
+    jumps: Mapping[float, Mapping[float, Estimate]], by_size: Mapping[float, Mapping[int, Estimate]]
 ) -> Figure:
-    figure, (left, middle, right) = style.panels(3, height=3.0)
-    colours = dict(zip(sorted({*decays, *by_size}), style.shades(4), strict=True))
-    for mobility, curve in decays.items():
-        look = {"color": colours[mobility], "band": True}
-        curve.between(300).plot(left, **look)
-        local_slopes(curve.between(300), span=4).scaled(y=-1).plot(middle, **look)
-    for mobility, densities in by_size.items():
-        style.points(right, list(densities), list(densities.values()), c=colours[mobility], ls="-")
-    for mobility, colour in colours.items():
-        left.plot([], [], color=colour, label=f"$D$ = {mobility:g}")
-    middle.axhline(DIRECTED_PERCOLATION["delta"].value, **style.GUIDE)
-    left.set(xscale="log", yscale="log", xlabel="time $t$", ylabel=_RHO)
-    middle.set(xscale="log", xlabel="time $t$", ylabel="local exponent")
-    right.set(xscale="log", yscale="log", xlabel="side $L$", ylabel="steady density")
-    for ax in left, right:
+    figure, axes = style.panels(2, sharey=True)
+    colours = dict(zip(sorted({*jumps, *by_size}), style.shades(4), strict=True))
+    labels = "length of the experiment", "side $L$"
+    for ax, family, label in zip(axes, (jumps, by_size), labels, strict=True):
+        for mobility, points in family.items():
+            style.points(ax, list(points), list(points.values()), c=colours[mobility], ls="-")
+        ax.set(xscale="log", xlabel=label, ylim=(0, 0.5))
         style.plain_ticks(ax)
-    left.set_xticks([1e3, 1e4], ["$10^3$", "$10^4$"])
-    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    for mobility, colour in colours.items():
+        axes[0].plot([], [], "o-", color=colour, label=f"$D$ = {mobility:g}")
+    axes[0].set_ylabel("density where a front stands still")
+    axes[0].legend(loc="lower left", ncols=2)
     return figure
 
 

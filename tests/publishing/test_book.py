@@ -35,9 +35,10 @@ def test_a_chapter_has_every_profile_and_reports_every_parameter(page):
     physical = page.parameters()
     assert (physical.pop("profile"), physical.pop("seed")) == ("standard", 1)
     assert physical.keys() <= {"attempt", *study_of(page).PARAMETERS}
-    cells = [cell.source for cell in page.notebook({}).cells if cell.cell_type == "code"]
-    opening = next(source for source in cells if "Chapter(" in source)
-    names = {node.id for node in ast.walk(ast.parse(opening)) if isinstance(node, ast.Name)}
+    _, *code = (cell.source for cell in page.notebook({}).cells if cell.cell_type == "code")
+    last = next(k for k, source in enumerate(code) if "Chapter(" in source)
+    opening = ast.parse("\n".join(code[: last + 1]))
+    names = {node.id for node in ast.walk(opening) if isinstance(node, ast.Name)}
     assert physical.keys() <= names
 
 
