@@ -7,6 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from docutils import nodes
+from sphinx import addnodes
+from sphinx.util.texescape import escape
+from sphinxcontrib.bibtex.nodes import raw_latex
 
 NAME = "epilib"
 _WIDEST_OVERHANG = 20  # points into the margin
@@ -19,12 +22,13 @@ _PREAMBLE = r"""
 \usepackage{adjustbox}
 \setlength{\emergencystretch}{3em}
 \setcounter{tocdepth}{0}
+\DeclareRobustCommand{\_}{\textunderscore\allowbreak}
 \newcommand{\fitted}[1]{\adjustbox{max width=\linewidth}{$\displaystyle #1$}}
 """
 SETTINGS = {
     "latex_engine": "xelatex",
     "latex_use_xindy": False,
-    "latex_toplevel_sectioning": "part",
+    "latex_toplevel_sectioning": "chapter",
     "latex_table_style": ["booktabs"],
     "latex_elements": {
         "papersize": "a4paper",
@@ -34,6 +38,9 @@ SETTINGS = {
         "printindex": "",
         "preamble": _PREAMBLE,
         "sphinxsetup": "verbatimforcewraps",
+        "fvset": r"\fvset{fontsize=\footnotesize}",
+        "pxunit": "0.6bp",
+        "tableofcontents": r"\renewcommand{\contentsname}{Contents}\sphinxtableofcontents",
     },
 }
 
@@ -66,27 +73,53 @@ def faults_in(log: str) -> list[str]:
 
 
 def setup(app: Any) -> dict[str, Any]:
+    app.connect("doctree-resolved", _divide_into_parts)
     app.connect("doctree-resolved", _fit_to_paper)
     return {"parallel_read_safe": True}
+
+
+def _divide_into_parts(app: Any, tree: Any, name: str) -> None:
+    """Number the chapters as the site does; those that it leaves unnumbered get letters."""
+    files = {each["docname"]: each for each in tree.findall(addnodes.start_of_file)}
+    for section in list(tree.findall(nodes.section)):
+        if section.parent.parent is tree:  # of the front page, and too short to be a chapter
+            title, *rest = section.children
+            section.replace_self([nodes.rubric("", title.astext()), *rest])
+    numbered = None
+    for part in app.config.external_site_map.root.subtrees:
+        opening = r"\appendix" * bool(numbered and not part.numbered)
+        opening += rf"\part{{{escape(part.caption or '')}}}"
+        files[str(part.items[0])].insert(0, _latex(opening))
+        numbered = part.numbered
+
+
+def _latex(text: str) -> Any:
+    return nodes.raw("", text, format="latex")
 
 
 def _fit_to_paper(app: Any, tree: Any, name: str) -> None:
     """Paper cannot scroll: tables wrap and break across pages, and wide formulas shrink."""
     for table in tree.findall(nodes.table):
-        rows = [[len(entry.astext()) for entry in row] for row in table.findall(nodes.row)]
+        rows = [[len(re.sub("<.*?>", "", entry.astext())) for entry in row] for row in table.findall(nodes.row)]
         table["classes"] += ["longtable", "colwidths-given"]
         for column, lengths in zip(
             table.findall(nodes.colspec), zip(*rows, strict=True), strict=True
         ):
             column["colwidth"] = round(10 * min(max(lengths) + 3, 150) ** 0.6)
+    for caption in tree.findall(nodes.caption):  # where TeX cannot take a link
+        for link in list(caption.findall(nodes.reference)):
+            link.parent.replace(link, nodes.Text(link.astext()))
+        for citation_link in list(caption.findall(raw_latex)):
+            citation_link.parent.remove(citation_link)
     for raw in tree.findall(nodes.raw):
         if raw.astext() in _AS_LATEX:
             raw[:], raw["format"] = [nodes.Text(_AS_LATEX[raw.astext()])], "latex"
     for formula in list(tree.findall(nodes.math_block)):
         if not formula.get("label") and not formula.get("nowrap"):
             text = rf"\begin{{center}}\fitted{{{formula.astext()}}}\end{{center}}"
-            formula.replace_self(nodes.raw("", text, format="latex"))
+            formula.replace_self(_latex(text))
     for entry in tree.findall(nodes.entry):
+        entry.insert(0, _latex(r"\raggedright\arraybackslash "))
         for formula in list(entry.findall(nodes.math)):
             text = rf"\adjustbox{{max width=\linewidth}}{{${formula.astext()}$}}"
-            formula.replace_self(nodes.raw("", text, format="latex"))
+            formula.replace_self(_latex(text))

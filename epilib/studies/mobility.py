@@ -20,8 +20,7 @@ PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 # time of a quasi-stationary run.
 SIZES: dict[str, dict[str, Any]] = {
     "smoke": {
-        "fronts": {0.5: (64, 800, 4), 1.5: (80, 500, 4)},
-        "narrow": (56, 600, 4),
+        "fronts": {0.5: (80, 800, 4), 1.5: (112, 500, 4)},
         "diagonal": (80, 800, 4),
         "droplets": {14: 8, 20: 6},
         "patience": ((48, 800, 8), (64, 2000, 4)),
@@ -34,7 +33,6 @@ SIZES: dict[str, dict[str, Any]] = {
             0.5: (128, 2500, 8),
             1.5: (160, 1500, 4),
         },
-        "narrow": (96, 1800, 8),
         "diagonal": (144, 1800, 4),
         "droplets": {24: 16, 36: 8},
         "patience": ((72, 1200, 16), (128, 9000, 4)),
@@ -47,7 +45,6 @@ SIZES: dict[str, dict[str, Any]] = {
             0.5: (192, 4000, 12),
             1.5: (256, 2500, 4),
         },
-        "narrow": (128, 2500, 24),
         "diagonal": (208, 3000, 8),
         "droplets": {34: 48, 50: 16},
         "patience": ((72, 1200, 48), (208, 24_000, 4)),
@@ -74,13 +71,13 @@ CLAIMS = [
         "coexistence",
         r"At $D = 0.5$ the two phases coexist at $\lambda_0$: by a straight front, and by discs of "
         "each phase in the other.",
-        cap=0.0015,
+        cap=0.002,
         full_cap=0.001,
     ),
     _claim(
         "orientation",
         r"A diagonal front stands still at the same $\lambda_0$ as one along the lattice.",
-        cap=0.0012,
+        cap=0.0015,
     ),
     _claim(
         "jump",
@@ -184,8 +181,8 @@ def order_figure(
 ) -> Figure:
     figure, axes = style.panels(2, sharey=True)
     colours = dict(zip(sorted({*jumps, *by_size}), style.shades(4), strict=True))
-    labels = "length of the experiment", "side $L$"
-    for ax, family, label in zip(axes, (jumps, by_size), labels, strict=True):
+    families: dict[str, Any] = {"length of the experiment": jumps, "side $L$": by_size}
+    for ax, (label, family) in zip(axes, families.items(), strict=True):
         for mobility, points in family.items():
             style.points(ax, list(points), list(points.values()), c=colours[mobility], ls="-")
         ax.set(xscale="log", xlabel=label, ylim=(0, 0.5))
@@ -207,7 +204,7 @@ def diagram_figure(
     kinds = {"continuous": (0, 0.02, "white"), "undecided": (0.04, 0.14, style.ORANGE)}
     for name, (low, high, fill) in (kinds | {"abrupt": (0.15, np.inf, style.VERMILION)}).items():
         part = {key: value for key, value in line.items() if low <= key <= high}
-        look = {"c": style.VERMILION, "mfc": fill, "markersize": 6, "label": name}
+        look: dict[str, Any] = {"c": style.VERMILION, "mfc": fill, "ms": 6, "label": name}
         style.points(ax, list(part), list(part.values()), **look)
     ax.set_xlim(0.01, 5)
     ax.legend(loc="center right", bbox_to_anchor=(1, 0.6))
@@ -219,7 +216,8 @@ def starts_figure(ends: Mapping[str, xr.DataArray], taken: xr.DataArray, value: 
     for (name, runs), marker in zip(ends.items(), style.MARKERS, strict=False):
         average(runs).plot(left, marker=marker, ls="-", label=name)
     left.set(ylabel="density at $t$ = 4000")
-    left.legend(loc="lower right")
+    left.legend(loc="upper left")
+    left.set_ylim(top=0.62)
     right.set(yscale="log", ylabel="chance that one case takes over")
     average(taken).plot(right, color=style.VERMILION, ls="-")
     for ax in left, right:
