@@ -73,7 +73,13 @@ def find_critical_point(
             return straightest(near, stage.family, term, insist=False)
         for side in (-1, 1):
             stage.measure(centre + side * reach * _spacing(near))
-    return straightest(max(neighbours(stage.family), near, key=len), stage.family, term)
+    try:
+        return straightest(max(neighbours(stage.family), near, key=len), stage.family, term)
+    except RunElsewhere:  # its advice is for those who choose the values themselves
+        raise ValueError(
+            f"the decays near {centre:.4g} do not pin the threshold: take more runs, a larger "
+            "graph or a later until, or try spreading"
+        ) from None
 
 
 def refine(analysis: Callable[[Any], T], experiment: Callable[[np.ndarray], Any], values: Any) -> T:

@@ -137,18 +137,21 @@
       this.replaceChildren();
       const views = make(this, "div", ROW), square = { width: spec.side, height: spec.side };
       this.picture = make(views, "canvas", CANVAS + "width:300px;image-rendering:pixelated", square);
-      this.plot = make(views, "canvas", CANVAS + "width:380px", { width: 760, height: 600 });
+      // Beside the lattice or, on a phone, under it, with the sliders first.
+      const beside = make(views, "div", "flex:0 1 380px;min-width:0");
+      addSliders(beside, spec.sliders, spec.values, () => { this.lattice.setRates(); this.draw(); });
+      this.plot = make(beside, "canvas", CANVAS + "width:380px", { width: 760, height: 460 });
       this.picture.ariaLabel = "The lattice";
       this.plot.ariaLabel = "The infected density against time";
-      addSliders(this, spec.sliders, spec.values, () => { this.lattice.setRates(); this.draw(); });
       const row = make(this, "div", ROW), pause = make(row, "button", BUTTON);
       const setRunning = (running) => { this.running = running; pause.textContent = running ? "Pause" : "Play"; };
       pause.onclick = () => setRunning(!this.running);
       setRunning(!matchMedia("(prefers-reduced-motion: reduce)").matches);
       make(row, "button", BUTTON, { textContent: "Reset", onclick: () => this.reset() });
       spec.states.forEach((name, state) => {
-        const key = `border-left:1em solid rgb(${spec.colours[state]});padding-left:.3em`;
-        make(row, "span", key, { textContent: name });
+        const key = make(row, "span"), swatch = "display:inline-block;width:1em;height:1em;border:1px solid #888;";
+        make(key, "span", `${swatch}vertical-align:middle;background:rgb(${spec.colours[state]})`);
+        key.append(` ${name}`);
       });
       this.status = make(row, "span", "min-width:11rem;text-align:left;font-variant-numeric:tabular-nums", { role: "timer" });
       this.reset();

@@ -121,9 +121,11 @@ def node_colours(states: Sequence[str]) -> dict[str, str]:
     return {state: _PALE.get(state, colour) for state, colour in state_colours(states).items()}
 
 
-def snapshot(ax: Axes, configuration: ArrayLike, states: Sequence[str]) -> Any:
+def snapshot(
+    ax: Axes, configuration: ArrayLike, states: Sequence[str], *, pale: bool = False
+) -> Any:
     """Draw a two-dimensional array of indices into `states`, each in its state's colour."""
-    colours = ListedColormap(list(node_colours(states).values()))
+    colours = ListedColormap(list((node_colours if pale else state_colours)(states).values()))
     ax.set(xticks=[], yticks=[])
     ax.spines[:].set_visible(False)
     return ax.imshow(np.asarray(configuration), cmap=colours, vmin=-0.5, vmax=len(states) - 0.5)

@@ -20,6 +20,8 @@ _ADVICE = (
 _AS_LATEX = {"<small>": r"{\footnotesize\color{black!65} ", "</small>": "}", "<br>": r"\newline "}
 _PREAMBLE = r"""
 \usepackage{adjustbox}
+\AddToHook{env/longtable/begin}{\small}
+\counterwithin{table}{chapter}
 \setlength{\emergencystretch}{3em}
 \setcounter{tocdepth}{0}
 \DeclareRobustCommand{\_}{\textunderscore\allowbreak}
@@ -100,7 +102,10 @@ def _latex(text: str) -> Any:
 def _fit_to_paper(app: Any, tree: Any, name: str) -> None:
     """Paper cannot scroll: tables wrap and break across pages, and wide formulas shrink."""
     for table in tree.findall(nodes.table):
-        rows = [[len(re.sub("<.*?>", "", entry.astext())) for entry in row] for row in table.findall(nodes.row)]
+        rows = [
+            [len(re.sub("<.*?>", "", entry.astext())) for entry in row]
+            for row in table.findall(nodes.row)
+        ]
         table["classes"] += ["longtable", "colwidths-given"]
         for column, lengths in zip(
             table.findall(nodes.colspec), zip(*rows, strict=True), strict=True

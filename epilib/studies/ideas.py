@@ -23,7 +23,7 @@ def blocks_figure(runs: xr.Dataset) -> Figure:
         side = round(nodes.size**0.5)
         for ax, block in zip(row, (1, 3, 9), strict=True):
             blocks = nodes.values.reshape(side // block, block, -1, block).max(axis=(1, 3))
-            style.snapshot(ax, blocks, ("S", "I"))
+            style.snapshot(ax, blocks, ("S", "I"), pale=True)
             ax.set_title(f"blocks of {block} × {block}" if block > 1 else "single nodes")
         row[0].set_ylabel(rf"$\lambda$ = {float(nodes['lam'])}")
     return figure

@@ -97,11 +97,10 @@ CLAIMS = [
     ),
     _claim(
         "continuous",
-        r"At $D = 0.02$ the transition is continuous. Where a front stands still, the density "
-        r"falls by over 15% from a short experiment to a long one, and faster than $L^{-0.1}$ "
-        "with the lattice's side.",
+        r"At $D = 0.02$ no jump is seen. Where a front stands still, the density falls by over 15% "
+        r"from a short experiment to a long one, and faster than $L^{-0.1}$ with the side.",
     ),
-    _claim("abrupt", r"At $D = 0.15$ it is abrupt: the density does neither."),
+    _claim("abrupt", r"At $D = 0.15$ there is a jump: the density does neither."),
 ]
 
 _LAM, _RHO = r"transmissibility $\lambda$", r"infected density $\rho$"
@@ -201,7 +200,7 @@ def diagram_figure(
     draw_predictions(ax, predicted)
     ax.axvspan(0.02, 0.15, color=style.GREY, alpha=0.2, linewidth=0, label="the order changes")
     ax.plot(list(line), [each.value for each in line.values()], color=style.VERMILION, lw=1)
-    kinds = {"continuous": (0, 0.02, "white"), "undecided": (0.04, 0.14, style.ORANGE)}
+    kinds = {"no jump seen": (0, 0.02, "white"), "undecided": (0.04, 0.14, style.ORANGE)}
     for name, (low, high, fill) in (kinds | {"abrupt": (0.15, np.inf, style.VERMILION)}).items():
         part = {key: value for key, value in line.items() if low <= key <= high}
         look: dict[str, Any] = {"c": style.VERMILION, "mfc": fill, "ms": 6, "label": name}

@@ -197,7 +197,7 @@ def thresholds_table(regimes: Mapping[str, Regime]) -> Markdown:
             ["on tori, from $U'$", *(each.by_u.critical for each in found)],
             ["in free space", *(each.in_free_space for each in found)],
             ["**together**", *(each.threshold for each in found)],
-            ["Table I", *(TABLE_I[name] for name in regimes)],
+            ["Carvalho et al.", *(TABLE_I[name] for name in regimes)],
         ],
     )
 

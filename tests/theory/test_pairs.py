@@ -226,3 +226,25 @@ def test_the_equations_with_swaps_have_the_initial_slope_of_a_simulation():
     rows = nodes.reshape(400, 64, 64)
     measured = ((rows != np.roll(rows, 1, axis=1)).mean(axis=(1, 2)) / 2 - 0.5) / 1e-3
     assert abs(measured.mean() - slope) < 4 * measured.std() / 20 < 0.1 * abs(slope)
+
+
+@pytest.mark.parametrize(
+    ("rest", "mobility"),
+    [
+        ({"R -> S": 0.5}, 0.1),
+        ({"R -> S": 0.5}, 10),
+        ({"R -> S": 0.05}, 1),
+        ({"R -> V": 0.3, "V -> S": 0.2}, 1),
+    ],
+    ids=str,
+)
+def test_swaps_give_one_threshold_where_immunity_outlasts_the_disease(rest, mobility):
+    theory = ep.pair_approximation(
+        ep.Model({"S + I -> 2I": "lam", "I -> R": 1} | rest, mobility=mobility), 4
+    )
+    threshold = theory.threshold("lam", at={})
+    for factor in 0.99, 1.01:
+        rare = theory.integrate({"lam": factor * threshold}, initial={"I": 1e-12}, times=[300, 400])
+        assert (rare["I"][1] > rare["I"][0]) == (factor > 1)
+    for lam in np.geomspace(0.003, 0.9, 8):
+        assert not theory.steady_states({"lam": lam})[0].growth > 0

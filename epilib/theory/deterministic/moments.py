@@ -18,7 +18,8 @@ class Formulas(dict[str, Any]):
     """SymPy expressions by name. A notebook typesets them, one to a line."""
 
     def _row(self, name: str) -> str:
-        return f"{latex(name)} &= {latex(sp.S(self[name]))}"
+        value = sp.S(self[name])
+        return f"{latex(name)} &= {latex(value.evalf(6) if value.is_Float else value)}"
 
     def _repr_latex_(self) -> str:
         return aligned(list(map(self._row, self)), "[4pt]")

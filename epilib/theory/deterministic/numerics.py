@@ -5,7 +5,7 @@ of `Flow` followed by rho.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -195,7 +195,14 @@ class Numerics:
         seed = float(len(flow.model.states)) ** -np.array(sizes)
         if not flow.divisors & flow.small:
             return _leading_mode(linearised(change, seed)[1])
-        rate, shares, singled_out = _rare_mode(change, seed, self._last_invader, self._slowest(p))
+
+        def possible(u: np.ndarray) -> bool:
+            """Where a state dies out faster than the rest, rounding can give it excess pairs."""
+            share = {flow.moments.states[x]: each for x, each in zip(flow.invasion, u, strict=True)}
+            return all(share[ends] <= share.get((x,), 1) + 1e-7 for ends in share for x in ends)
+
+        hint, slowest = self._last_invader, self._slowest(p)
+        rate, shares, singled_out = _rare_mode(change, seed, hint, slowest, possible)
         if singled_out:
             self._last_invader = shares + 1e-9 * seed
         return rate, shares
@@ -339,7 +346,11 @@ def _leading_mode(jacobian: np.ndarray) -> tuple[float, np.ndarray]:
 
 
 def _rare_mode(
-    change: Function, seed: np.ndarray, hint: np.ndarray | None, slowest: float
+    change: Function,
+    seed: np.ndarray,
+    hint: np.ndarray | None,
+    slowest: float,
+    possible: Callable[[np.ndarray], bool] = lambda _: True,
 ) -> tuple[float, np.ndarray, bool]:
     """The growth rate of homogeneous equations, its shares, and whether they are an eigenvector."""
 
@@ -358,7 +369,7 @@ def _rare_mode(
 
     guess = seed
     for guess in guesses():
-        if mode := _own_mode(change, guess):
+        if (mode := _own_mode(change, guess)) and possible(mode[1]):
             return *mode, True
     # No eigenvector is singled out, so read the rate off the longest time course.
     drift = abs(change_of_shares(guess)).sum() / guess.sum()
