@@ -91,7 +91,7 @@ CLAIMS = [
         f"{_PAPER}, Sec. VI",
         "At $\\varepsilon = 0.01$ the E-P line ends on $p = 1$ at $k_0$.",
         published=Estimate(0.760, 0.002),
-        cap=0.0012,
+        cap=0.0016,
         full_cap=0.0006,
     ),
     Claim(

@@ -36,7 +36,7 @@ SIZES: dict[str, dict[str, Any]] = {
         "diagonal": (144, 1800, 4),
         "droplets": {24: 16, 36: 8},
         "patience": ((72, 1200, 16), (128, 9000, 4)),
-        "small": {16: 120_000, 32: 30_000, 64: 14_000},
+        "small": {16: 120_000, 32: 45_000, 64: 22_000},
         "large": (128, 192),
         "cases": 10_000,
     },
@@ -188,7 +188,7 @@ def order_figure(
         style.plain_ticks(ax)
     for mobility, colour in colours.items():
         axes[0].plot([], [], "o-", color=colour, label=f"$D$ = {mobility:g}")
-    axes[0].set_ylabel("density where a front stands still")
+    axes[0].set_ylabel("density at the transition")
     axes[0].legend(loc="lower left", ncols=2)
     return figure
 
