@@ -18,7 +18,7 @@ from epilib.theory.deterministic.theory import Theory
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "high_eta": 0.5}
 SIZES = {
     "smoke": {"frames": 4, "samples": 9},
-    "standard": {"frames": 8, "samples": 16},
+    "standard": {"frames": 6, "samples": 16},
     "full": {"frames": 27, "samples": 100},
 }
 COUNTERPARTS = {

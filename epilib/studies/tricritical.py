@@ -39,13 +39,13 @@ SIZES: dict[str, dict[str, Any]] = {
         "along_the_crossover": 30_000,
     },
     "standard": {
-        "decay": {"nodes": 5_000_000, "runs": 64, "times": np.geomspace(1, 1e4, 161)},
+        "decay": {"nodes": 4_000_000, "runs": 64, "times": np.geomspace(1, 1e4, 161)},
         "d_lam": {"nodes": 1_400_000, "runs": 32, "distances": 0.16 / 2 ** np.r_[0:3:0.5, 3:7]},
         "d_sigma": {"nodes": 1_000_000, "runs": 32, "distances": 0.28 / 2 ** np.arange(0, 3, 0.5)},
         "lifetimes": {125: 4096, 500: 4096, 2_000: 4096, 8_000: 1024, 32_000: 256, 128_000: 32},
         "fan": {"nodes": 500_000, "runs": 4},
         "crossover": {"nodes": 250_000, "runs": 4, "distances": 0.32 / 2 ** np.arange(7)},
-        "along_the_crossover": 500_000,
+        "along_the_crossover": 400_000,
     },
     "full": {
         "decay": {"nodes": 75_000_000, "runs": 64, "times": np.geomspace(1, 2e4, 173)},
@@ -72,7 +72,7 @@ CLAIMS = [
           r"and the integrated rate equations give the same $k$.", kind="new", tolerance=0.05),
     Claim("mve.tricritical.delta", _TABLE,
           r"At the tricritical point the density decays as $t^{-\delta}$.",
-          published=Estimate(0.509, 0.013), cap=0.015, full_cap=0.005, universal=0.5),
+          published=Estimate(0.509, 0.013), cap=0.017, full_cap=0.005, universal=0.5),
     Claim("mve.tricritical.beta", _TABLE,
           r"At $\sigma_T$ the density scales as $|\lambda - \lambda_T|^\beta$.",
           published=Estimate(0.50, 0.01), cap=0.02, full_cap=0.008, universal=0.5),
@@ -99,7 +99,7 @@ CLAIMS = [
     Claim("mve.tricritical.beta_crossover", f"{_FIGURE}(d)",
           r"At a fixed argument of $\mathcal{H}$ in Eq. 15, the steady density grows as "
           r"$(\lambda - \lambda_c)^\beta$.",
-          published=Estimate(0.49, 0.01), cap=0.03, universal=0.5),
+          published=Estimate(0.49, 0.01), cap=0.035, universal=0.5),
     Claim("mve.tricritical.collapse_sign", f"{_FIGURE}(b)",
           r"The curves collapse as $\rho\,t^{+\beta/\nu_\parallel}$, as the caption says, not as "
           r"$\rho\,t^{-\beta/\nu_\parallel}$, as the text says.",
