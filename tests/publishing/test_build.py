@@ -115,7 +115,7 @@ def test_a_refusal_counts_as_a_miss(tiny):
 def test_the_page_on_the_full_profile_is_made_from_its_record(tiny):
     record = tiny.summary() | {"profile": "full", "seed": 77}
     (tiny.root / "book/appendix/full_claims.json").write_text(json.dumps(record))
-    tiny.edit("It doubles.\n```", "It doubles.\n```\n\n## Full\n\n{{ full_profile }}")
+    tiny.edit("its tag.\n```", "its tag.\n```\n\n## Full\n\n{{ full_profile }}")
     assert tiny.build().status == 0
     assert "seed 77" in tiny.page("part/endemic") and "<td><p>3.2%" in tiny.page("part/endemic")
 
@@ -282,7 +282,7 @@ def test_papermill_runs_the_download_with_other_parameters(built, tmp_path):
     result = papermill.execute_notebook(
         download(built), None, {"gamma": 0.2}, progress_bar=False, cwd=tmp_path
     )
-    table = [cell for cell in result.cells if cell.cell_type == "code"][-1].outputs[0].data
+    table = next(c for c in result.cells if c.source == "chapter.claims()").outputs[0].data
     assert "tiny.density: not applicable" in table["text/plain"]
 
 
