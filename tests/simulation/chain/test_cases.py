@@ -28,6 +28,12 @@ TINY = {name: GRAPHS[name] for name in ("lanes", "lattice", "ring", "star", "tan
 SIGMAS = 4.5
 
 
+def one_case(configurations, background):
+    """The law of a single case at a random node."""
+    start = [np.prod([(background | {"I": 1}).get(x, 0) for x in c]) for c in configurations]
+    return start * np.array([c.count("I") == 1 for c in configurations]) / len(configurations[0])
+
+
 def model_of(name, contact="fraction"):
     return ep.Model(MODELS[name][0], list(MODELS[name][1]), contact)
 
@@ -42,8 +48,7 @@ def test_the_law_of_spreading(graph, name, contact):
         MODELS[name][2],
     )
     configurations, rates = generator(model, matrix)
-    start = [np.prod([(background | {"I": 1}).get(x, 0) for x in c]) for c in configurations]
-    start *= np.array([c.count("I") == 1 for c in configurations]) / len(matrix)
+    start = one_case(configurations, background)
     runs = ep.spreading(model, graph, {}, times=[0.3, 1.5], runs=20_000, seed=1, **options)
     outcome = [c.count("I") + any(x in c for x in model.carriers) for c in configurations]
     for time in runs.time.values:
@@ -58,11 +63,7 @@ def assert_near(runs, density, square, lifetime):
         assert abs(runs[name].mean() - exact) < SIGMAS * error < 0.06 * exact
 
 
-@pytest.mark.parametrize("name", [*sorted(MODELS.keys() - {"rumour"}), "herding"])
-@pytest.mark.parametrize("graph", ["lattice", "star", "weighted"])
-def test_the_quasi_stationary_law(graph, name):
-    herding = ep.Model(SIS | {"S + V -> 2V": 1, "V -> S": 1, "S -> V": 0.2}, ["I"])
-    (graph, matrix, options), model = TINY[graph], herding if name == "herding" else model_of(name)
+def assert_quasi_stationary(model, graph, matrix, options):
     configurations, rates = generator(model, matrix)
     alive = np.array([any(x in c for x in model.carriers) for c in configurations])
     decays, modes = linalg.eig(rates[alive][:, alive].T)
@@ -70,6 +71,13 @@ def test_the_quasi_stationary_law(graph, name):
     rho = np.array([c.count("I") / len(c) for c in configurations])[alive]
     runs = ep.quasi_stationary(model, graph, {}, time=1e4, runs=24, seed=1, **options)
     assert_near(runs, *(law @ rho**k / law.sum() for k in (1, 2)), -1 / decays.real.max())
+
+
+@pytest.mark.parametrize("name", [*sorted(MODELS.keys() - {"rumour"}), "herding"])
+@pytest.mark.parametrize("graph", ["lattice", "star", "weighted"])
+def test_the_quasi_stationary_law(graph, name):
+    herding = ep.Model(SIS | {"S + V -> 2V": 1, "V -> S": 1, "S -> V": 0.2}, ["I"])
+    assert_quasi_stationary(herding if name == "herding" else model_of(name), *TINY[graph])
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import linalg, stats
-from test_cases import MODELS, TINY, assert_near
+from test_cases import MODELS, TINY, assert_quasi_stationary, one_case
 from test_exact_law import FALSE_ALARM, GRAPHS, MVE, chance_of_fit, generator
 
 import epilib as ep
@@ -51,8 +51,7 @@ def test_the_comparison_notices_a_mobility_that_is_off_by_a_fifth():
 def test_the_law_of_spreading(graph, name):
     (graph, matrix, options), model, background = TINY[graph], mobile(name), MODELS[name][2]
     configurations, rates = generator(model, matrix)
-    start = [np.prod([(background | {"I": 1}).get(x, 0) for x in c]) for c in configurations]
-    start *= np.array([c.count("I") == 1 for c in configurations]) / len(matrix)
+    start = one_case(configurations, background)
     runs = ep.spreading(model, graph, {}, times=[0.3, 1.5], runs=40_000, seed=1, **options)
     for time in runs.time.values:
         law = start @ linalg.expm(rates * time)
@@ -64,14 +63,7 @@ def test_the_law_of_spreading(graph, name):
 @pytest.mark.parametrize("name", ["mve", "latent", "dilution"])
 @pytest.mark.parametrize("graph", ["lattice", "star", "weighted"])
 def test_the_quasi_stationary_law(graph, name):
-    (graph, matrix, options), model = TINY[graph], mobile(name)
-    configurations, rates = generator(model, matrix)
-    alive = np.array([any(x in c for x in model.carriers) for c in configurations])
-    decays, modes = linalg.eig(rates[alive][:, alive].T)
-    law = modes[:, decays.real.argmax()].real
-    rho = np.array([c.count("I") / len(c) for c in configurations])[alive]
-    runs = ep.quasi_stationary(model, graph, {}, time=1e4, runs=24, seed=1, **options)
-    assert_near(runs, *(law @ rho**k / law.sum() for k in (1, 2)), -1 / decays.real.max())
+    assert_quasi_stationary(mobile(name), *TINY[graph])
 
 
 @pytest.mark.parametrize("healthy", [{}, {"S -> V": 1, "V -> S": 2}], ids=["alike", "mixed"])
