@@ -98,7 +98,8 @@ CLAIMS = [
     _claim(
         "continuous",
         r"At $D = 0.02$ no jump is seen. Where a front stands still, the density falls by over 15% "
-        r"from a short experiment to a long one, and faster than $L^{-0.1}$ with the side.",
+        r"from a short experiment to a long one. At the extrapolated standstill it falls faster "
+        r"than $L^{-0.1}$ with the side.",
     ),
     _claim("abrupt", r"At $D = 0.15$ there is a jump: the density does neither."),
 ]
