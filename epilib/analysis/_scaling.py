@@ -69,8 +69,9 @@ class Scaling:
         self._fewest = 8 + self.free + 2 * self.correction.terms + self.x_correction.terms
         self._guess: np.ndarray | None = None
 
-    def solve(self, points: Points, over_time: bool = False) -> Outcome:
-        """Choose the window along one axis, then vary the range of the other."""
+    def solve(self, points: Points, over_time: bool = False, whole: bool = False) -> Outcome:
+        """Choose the window along one axis, unless it is `whole`; then vary the other's range."""
+        self.whole = whole
         offset = points.x - self.origin
         self.one_sided = not self.free and bool((offset >= 0).all() or (offset <= 0).all())
         self.along_x = self.one_sided and not over_time
@@ -141,8 +142,9 @@ class Scaling:
                 wide = position.max() >= 0.99 * reach * position[keep].min()
             return wide and self._enough(points.where(keep))
 
+        starts = ladder(position, enough)[: 1 if self.whole else None]
         start, best, found = settle(
-            lambda start: self._fit(points.where(position >= start)), ladder(position, enough)
+            lambda start: self._fit(points.where(position >= start)), starts
         )
         return points.where(position >= start), best, found
 

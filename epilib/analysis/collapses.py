@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from epilib._checks import real_number
 from epilib.analysis._fitting import Fit
 from epilib.analysis._scaling import Points, Scaling
 from epilib.analysis.curves import Curve, as_family, fittable, logarithm
@@ -97,18 +98,21 @@ def collapse_decay(
     *,
     critical: Estimate | float | Literal["free"] = "free",
     correction: Estimate | float | None = None,
+    since: float | None = None,
 ) -> DecayCollapse:
     """Collapse decay curves ``{parameter value: curve}`` from either side of a critical point.
 
     `correction` is the exponent w of a correction in ``t**-w``. It brings with it one that is
-    linear in the distance from the critical point. The window drops early times, and the
-    systematic error includes dropping the farthest curves.
+    linear in the distance from the critical point. The window drops early times by a cautious
+    rule, unless a recipe gives the first time as `since`. The systematic error includes dropping
+    the farthest curves.
     """
     if critical is None:
         raise TypeError("critical must be a number, an Estimate or 'free', not None")
     form = Scaling(critical, None, correction, None if correction is None else 1.0)
-    family = {value: c._where(c.x > 0) for value, c in as_family(curves, 3).items()}
-    fit = form.solve(_points(family, over_time=True), over_time=True)
+    first = 0.0 if since is None else real_number("since", since, minimum=0)
+    family = {x: c._where(c.x > 0).between(first) for x, c in as_family(curves, 3).items()}
+    fit = form.solve(_points(family, over_time=True), over_time=True, whole=since is not None)
     used, found = fit.used, fit.estimates
     delta, nu, origin = -found["y_exponent"], 1 / found["x_exponent"], fit.origin
     scaled = {}

@@ -12,8 +12,8 @@ from epilib.publishing import Claim
 PARAMETERS = {"gamma": 1.0}
 SIZES = {
     "smoke": {"side": 96, "until": 400, "runs": 12, "repeats": 30},
-    "standard": {"side": 160, "until": 1600, "runs": 44, "repeats": 60},
-    "full": {"side": 200, "until": 2000, "runs": 64, "repeats": 100},
+    "standard": {"side": 160, "until": 1600, "runs": 36, "repeats": 60},
+    "full": {"side": 180, "until": 1800, "runs": 56, "repeats": 80},
 }
 
 # Tomé and de Oliveira give the threshold as the probability p = lam / (lam + gamma).

@@ -19,8 +19,8 @@ from epilib.theory.deterministic.theory import Theory
 PARAMETERS = {"a": 0.01, "c": 1.0, "degree": 4}
 SIZES = {
     "smoke": {"frames": 3, "samples": 3},
-    "standard": {"frames": 13, "samples": 6},
-    "full": {"frames": 25, "samples": 20},
+    "standard": {"frames": 9, "samples": 6},
+    "full": {"frames": 13, "samples": 12},
 }
 COUNTERPARTS = {"Tomé and de Oliveira, Fig. 1": "fig-dilution-phases"}
 

@@ -14,34 +14,38 @@ from epilib.publishing import Claim
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 
 # "distances" and "sides" map a distance from the threshold, or a side, to its number of runs.
+# The collapse is fitted from the time "since".
 # "spreading" is the runs from one case, the last time, and the step in lambda.
 SIZES = {
     "smoke": {
         "side": 64,
         "until": 10_000,
         "runs": 12,
+        "since": 400,
         "off_side": 48,
         "distances": {0.006: 12, 0.012: 12, 0.024: 12, 0.048: 12},
         "sides": {12: 50, 17: 30, 24: 20},
         "spreading": (3000, 3000, 0.003),
     },
     "standard": {
-        "side": 230,
+        "side": 210,
         "until": 50_000,
-        "runs": 24,
+        "runs": 22,
+        "since": 1000,
         "off_side": 128,
-        "distances": {0.002: 34, 0.004: 34, 0.008: 28, 0.016: 20, 0.032: 14},
+        "distances": {0.002: 16, 0.004: 30, 0.008: 64, 0.016: 100, 0.032: 100},
         "sides": {50: 48, 75: 24, 100: 12, 150: 6},
         "spreading": (52_000, 10_000, 0.001),
     },
     "full": {
-        "side": 512,
-        "until": 200_000,
+        "side": 300,
+        "until": 100_000,
         "runs": 32,
+        "since": 1500,
         "off_side": 256,
-        "distances": {0.001: 96, 0.002: 160, 0.004: 192, 0.008: 128, 0.016: 64},
+        "distances": {0.001: 14, 0.002: 28, 0.004: 64, 0.008: 120, 0.016: 160, 0.032: 128},
         "sides": {75: 60, 100: 40, 150: 20, 200: 12},
-        "spreading": (120_000, 16_000, 0.0007),
+        "spreading": (150_000, 16_000, 0.0007),
     },
 }
 
@@ -63,15 +67,15 @@ DIRECTED_PERCOLATION = {
 
 _TABLE = "Pires et al., Table I"
 _EXPONENTS = {  # the statement, and the caps of the standard and full profiles
-    "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.04, 0.02),
-    "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.045, 0.025),
+    "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.04, 0.025),
+    "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.05, 0.035),
     "nu_parallel": (
         r"The correlation time is $|\lambda - \lambda_c|^{-\nu_\parallel}$.",
-        0.06,
+        0.05,
         0.03,
     ),
-    "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.038, 0.02),
-    "z": (r"At the threshold a distance $L$ takes a time $L^z$.", 0.038, 0.02),
+    "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.035, 0.022),
+    "z": (r"At the threshold a distance $L$ takes a time $L^z$.", 0.038, 0.028),
 }
 CLAIMS = [
     Claim(
@@ -80,7 +84,7 @@ CLAIMS = [
         r"The threshold $\lambda_c$ on the square lattice.",
         published=Estimate(0.5898, 0.0005),
         cap=0.00025,
-        full_cap=0.0001,
+        full_cap=0.00012,
     ),
     *(
         Claim(

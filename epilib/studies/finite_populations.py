@@ -21,11 +21,11 @@ SIZES: dict[str, dict[str, Any]] = {
         "simulated": [25, 50], "exact": [25, 35, 50, 70, 100],
     },
     "standard": {
-        "runs": 48_000, "nodes": 200, "frames": 15, "lifetime_runs": 4_000,
+        "runs": 48_000, "nodes": 200, "frames": 10, "lifetime_runs": 3_200,
         "simulated": [25, 50, 100, 200], "exact": [25, 35, 50, 70, 100, 140, 200, 280, 400],
     },
     "full": {
-        "runs": 200_000, "nodes": 200, "frames": 29, "lifetime_runs": 12_000,
+        "runs": 100_000, "nodes": 200, "frames": 19, "lifetime_runs": 8_000,
         "simulated": [25, 50, 100, 200, 400],
         "exact": [25, 35, 50, 70, 100, 140, 200, 280, 400, 560, 800],
     },

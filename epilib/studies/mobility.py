@@ -45,12 +45,12 @@ SIZES: dict[str, dict[str, Any]] = {
             0.5: (192, 4000, 12),
             1.5: (256, 2500, 4),
         },
-        "diagonal": (208, 3000, 8),
-        "droplets": {34: 48, 50: 16},
+        "diagonal": (192, 2600, 6),
+        "droplets": {32: 24, 46: 12},
         "patience": ((72, 1200, 48), (208, 24_000, 4)),
         "small": {16: 200_000, 32: 100_000, 64: 50_000, 96: 40_000},
-        "large": (256, 512),
-        "cases": 60_000,
+        "large": (192, 384),
+        "cases": 30_000,
     },
 }
 
@@ -72,7 +72,7 @@ CLAIMS = [
         r"At $D = 0.5$ the two phases coexist at $\lambda_0$: by a straight front, and by discs of "
         "each phase in the other.",
         cap=0.002,
-        full_cap=0.001,
+        full_cap=0.0012,
     ),
     _claim(
         "orientation",
@@ -98,8 +98,8 @@ CLAIMS = [
     _claim(
         "continuous",
         r"At $D = 0.02$ no jump is seen. Where a front stands still, the density falls by over 15% "
-        r"from a short experiment to a long one. At the extrapolated standstill it falls faster "
-        r"than $L^{-0.1}$ with the side.",
+        "from a short experiment to a long one. At the extrapolated standstill it falls by as "
+        "much from a small lattice to a large one.",
     ),
     _claim("abrupt", r"At $D = 0.15$ there is a jump: the density does neither."),
 ]

@@ -19,7 +19,7 @@ PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "high_eta": 0.5}
 SIZES = {
     "smoke": {"frames": 4, "samples": 9},
     "standard": {"frames": 6, "samples": 16},
-    "full": {"frames": 27, "samples": 100},
+    "full": {"frames": 14, "samples": 40},
 }
 COUNTERPARTS = {
     "Pires et al., Fig. 1": "fig-mve-compartments",

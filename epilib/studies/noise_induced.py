@@ -20,8 +20,8 @@ from epilib.theory.diffusion.equation import Diffusion
 PARAMETERS = {"alpha": 0.4, "lam": 0.5, "a": 0.6, "b": 2.4, "R0": 3.0, "sigma": 0.9}
 SIZES = {
     "smoke": {"runs": 64, "duration": 200, "step": 0.01, "opinion_duration": 20, "frames": 4},
-    "standard": {"runs": 128, "duration": 600, "step": 0.01, "opinion_duration": 120, "frames": 16},
-    "full": {"runs": 256, "duration": 1000, "step": 0.005, "opinion_duration": 300, "frames": 31},
+    "standard": {"runs": 128, "duration": 400, "step": 0.01, "opinion_duration": 120, "frames": 11},
+    "full": {"runs": 256, "duration": 600, "step": 0.005, "opinion_duration": 120, "frames": 16},
 }
 _SIS, _OPINION = ("alpha", "lam"), ("a", "b")
 

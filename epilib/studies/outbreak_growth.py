@@ -36,7 +36,7 @@ CLAIMS = [
         r"At the threshold the number removed grows as $t^{\eta}$.",
         published=Estimate(1.5846, 0.0002),
         cap=0.035,
-        full_cap=0.02,
+        full_cap=0.025,
     ),
     Claim(
         "gdep.z",

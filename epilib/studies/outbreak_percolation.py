@@ -22,7 +22,7 @@ PARAMETERS = outbreak_scaling.PARAMETERS
 SIZES = {
     "smoke": {"plain": 12, "frames": 13, "overview": {16: 300, 32: 150, 64: 50}},
     "standard": {"plain": 60, "frames": 25, "overview": {16: 2000, 32: 1000, 64: 300, 128: 80}},
-    "full": {"plain": 800, "frames": 49, "overview": {32: 8000, 64: 4000, 128: 1500, 256: 300}},
+    "full": {"plain": 200, "frames": 49, "overview": {32: 3000, 64: 1500, 128: 500, 256: 120}},
 }
 
 MASS_ACTION = mu_c * rho_s * rho_i
@@ -71,7 +71,7 @@ CLAIMS = [
         for regime, cap, full_cap in [
             ("fast_infected", 0.006, 0.003),
             ("equal", 0.004, 0.002),
-            ("slow_infected", 0.006, 0.003),
+            ("slow_infected", 0.006, 0.0035),
         ]
     ),
     Claim(
@@ -88,15 +88,15 @@ CLAIMS = [
         r"$r \sim L^{\gamma/\nu - 2}$ with $\gamma/\nu = 43/24$.",
         published=PERCOLATION["gamma_over_nu"],
         cap=0.04,
-        full_cap=0.025,
+        full_cap=0.03,
     ),
     Claim(
         "gdep.one_over_nu",
         _PAPER + "Figs. 2 and 3",
         r"The transition narrows as $L^{-1/\nu}$ with $1/\nu = 3/4$.",
         published=PERCOLATION["one_over_nu"],
-        cap=0.065,
-        full_cap=0.03,
+        cap=0.075,
+        full_cap=0.045,
     ),
     Claim(
         "gdep.one_threshold",

@@ -20,7 +20,7 @@ REGIMES = {
     "equal": {"d_s": 0.5, "d_i": 0.5},
     "slow_infected": {"d_s": 0.75, "d_i": 0.25},
 }
-# The runs per density at each side, and in free space until a last time for D_I = 1/2.
+# The runs per density at each side, and in free space until a last time for D_I >= 1/2.
 # Each regime makes its share of them.
 RUNS: dict[str, dict[str, Any]] = {
     "smoke": {"tori": {12: 1500, 20: 1200, 32: 900, 52: 600}, "free": 1500, "until": 96},
@@ -36,7 +36,7 @@ RUNS: dict[str, dict[str, Any]] = {
     },
 }
 _SHARES = {  # on tori, and in free space
-    "fast_infected": (0.22, 0.5),
+    "fast_infected": (0.26, 0.36),
     "equal": (0.45, 0.75),
     "slow_infected": (1.15, 0.45),
 }
@@ -189,7 +189,8 @@ def regimes(chapter: Chapter) -> dict[str, Regime]:
     def measure(name: str) -> Regime:
         rules = REGIMES[name] | chapter.parameters
         on_tori, free = (1, 1) if chapter.profile == "smoke" else _SHARES[name]
-        last = round(size["until"] / (2 * rules["d_i"]))  # the infected set the pace
+        # Slow infected walkers settle later, but fast ones no sooner: their reactions set the pace.
+        last = round(size["until"] * max(1, 0.5 / rules["d_i"]))
 
         def spread(centre: float) -> xr.Dataset:
             densities = (centre * (1 + 0.4 * last ** (-2 / 3) * np.arange(-1, 2))).round(4)

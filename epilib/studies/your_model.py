@@ -6,7 +6,7 @@ PARAMETERS = {"alpha": 2.0, "gamma": 1.0, "omega": 1.0}
 SIZES = {
     "smoke": {"households": 20_000, "runs": 30_000, "until": 40, "time": 12_000},
     "standard": {"households": 50_000, "runs": 60_000, "until": 70, "time": 8_000},
-    "full": {"households": 200_000, "runs": 200_000, "until": 100, "time": 20_000},
+    "full": {"households": 100_000, "runs": 120_000, "until": 85, "time": 16_000},
 }
 CLAIMS = [
     Claim(
