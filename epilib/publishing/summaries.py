@@ -53,10 +53,12 @@ def _totals(records: list[Record], profile: str, seed: int) -> str:
 
 
 def _measurements(build: Mapping[str, Any]) -> str:
-    """A table, for each paper, of the numbers that were measured against it."""
-    entries = []
+    """For each paper the numbers that were measured against it, and then our own findings."""
+    entries, findings = [], []
     for record in build["claims"]:
-        if isinstance(record["measured"], dict) and record["cap"] and not record["self_check"]:
+        if shown_verdict(record) == "new":
+            findings.append(record)
+        elif isinstance(record["measured"], dict) and record["cap"] and not record["self_check"]:
             cells = [f"`{record['id']}`", record["published_text"], record["universal_text"]]
             cells += [ours(record), f"{record['cap']:g}", resolution(record)]
             cells[3] += "".join(
@@ -68,6 +70,8 @@ def _measurements(build: Mapping[str, Any]) -> str:
         f"### {paper}\n\n{header}|\n" + "\n".join(f"| {row} |" for _, row in rows)
         for paper, rows in _by_paper(entries).items()
     ]
+    if findings:
+        tables.append(f"### Beyond the papers\n\n{framed(claims_table(findings))}")
     return "\n\n".join([_totals(build["claims"], build["profile"], build["seed"]), *tables])
 
 

@@ -1,12 +1,11 @@
 """Outbreaks as percolation: Figs. 1-3 and Table I of Carvalho et al."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import sympy as sp
 import xarray as xr
-from IPython.display import Markdown
 from matplotlib.figure import Figure
 
 import epilib as ep
@@ -144,9 +143,7 @@ COUNTERPARTS = {
 }
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Markdown:
-    lines = [header, ["---"] * len(header), *rows]
-    return Markdown("\n".join(f"| {' | '.join(map(str, line))} |" for line in lines))
+Table = dict[str, dict[str, Any]]  # a notebook shows a row for each of the inner dicts
 
 
 def _removed_if_wrapping(runs: xr.Dataset) -> Estimate | None:
@@ -154,15 +151,16 @@ def _removed_if_wrapping(runs: xr.Dataset) -> Estimate | None:
     return analysis.bootstrap(np.mean, shares) if len(shares) > 1 else None
 
 
-def readings_table(plain: xr.Dataset) -> Markdown:
+def readings_table(plain: xr.Dataset) -> Table:
     r, p = (observable(name, plain, x=range(plain.sizes["reading"])) for name in ("r", "P"))
-    return _table(
-        ["reading", "share that wrap", "fraction removed", "the same, if it wraps"],
-        (
-            [name, p[k], r[k], _removed_if_wrapping(plain.sel(reading=name)) or ""]
-            for k, name in enumerate(plain["reading"].values)
-        ),
-    )
+    return {
+        str(name): {
+            "share that wrap": p[k],
+            "fraction removed": r[k],
+            "the same, if it wraps": _removed_if_wrapping(plain.sel(reading=name)),
+        }
+        for k, name in enumerate(plain["reading"].values)
+    }
 
 
 def judge_readings(plain: xr.Dataset, ours: xr.Dataset) -> tuple[bool, str]:
@@ -188,27 +186,27 @@ def wrapping_run(
     return ep.outbreaks(side, density, **rules, **again).isel(run=run)
 
 
-def thresholds_table(regimes: Mapping[str, Regime]) -> Markdown:
-    found = regimes.values()
-    return _table(
-        [r"$\rho_c$", *(name.replace("_", " ") for name in regimes)],
-        [
-            ["on tori, from $W$", *(each.by_w.critical for each in found)],
-            ["on tori, from $U'$", *(each.by_u.critical for each in found)],
-            ["in free space", *(each.in_free_space for each in found)],
-            ["**together**", *(each.threshold for each in found)],
-            ["Carvalho et al.", *(TABLE_I[name] for name in regimes)],
-        ],
-    )
+def thresholds_table(regimes: Mapping[str, Regime]) -> Table:
+    return {
+        name.replace("_", " "): {
+            "on tori, from $W$": each.by_w.critical,
+            "on tori, from $U'$": each.by_u.critical,
+            "in free space": each.in_free_space,
+            "together": f"**{each.threshold}**",
+            "Carvalho et al.": TABLE_I[name],
+        }
+        for name, each in regimes.items()
+    }
 
 
-def exponents_table(regimes: Mapping[str, Regime], rows: Mapping[str, Sequence[str]]) -> Markdown:
+def exponents_table(regimes: Mapping[str, Regime], rows: Mapping[str, Sequence[str]]) -> Table:
     """`rows` gives each exponent's symbol, and its value in percolation."""
-    columns = [*(each.exponents for each in regimes.values()), outbreak_scaling.pooled(regimes)]
-    return _table(
-        ["", *(name.replace("_", " ") for name in regimes), "together", "percolation"],
-        ([symbol, *(c[name] for c in columns), known] for name, (symbol, known) in rows.items()),
-    )
+    columns = {name.replace("_", " "): each.exponents for name, each in regimes.items()}
+    columns["together"] = outbreak_scaling.pooled(regimes)
+    return {
+        symbol: {title: found[name] for title, found in columns.items()} | {"percolation": known}
+        for name, (symbol, known) in rows.items()
+    }
 
 
 def largest_cluster_share(runs: xr.Dataset) -> tuple[Estimate, Estimate]:

@@ -163,6 +163,17 @@ def test_masked_runs_are_missing_and_other_dimensions_are_not_time():
         ea.time_average(xr.DataArray(masked.data, dims=("run", "lam")))
 
 
+def test_a_collapse_of_decays_fits_the_window_that_it_is_given():
+    rates = 1 + np.array([-0.004, -0.002, -0.001, 0.001, 0.002, 0.004])
+    curves = {rate: ea.average(sis(rate, TIMES), x=TIMES) for rate in rates}
+    fit = ea.collapse_decay(curves, correction=1, since=95)
+    assert fit.window == pytest.approx((100, 1000)) and fit.critical.distance(1) < 4
+    with pytest.raises(ValueError, match="too few points"):
+        ea.collapse_decay(curves, since=2000)
+    with pytest.raises(ValueError, match="since"):
+        ea.collapse_decay(curves, since=-1)
+
+
 def test_precise_tails_do_not_steer_a_collapse():
     """Far from the threshold the points are the most precise, and scale the least."""
     rng, x, curves = np.random.default_rng(1), np.linspace(-0.1, 0.1, 81), {}

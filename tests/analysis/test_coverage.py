@@ -134,13 +134,17 @@ def crossover_collapse(rng):
     return [(fit.x_exponent, 2), (fit.ratio, -0.5)]
 
 
-def off_critical_collapse(rng):
+def off_critical_collapse(rng, **options):
     t = np.geomspace(3, 1000, 20)
     values = CRITICAL + np.array([-0.02, -0.01, -0.004, 0.001, 0.005, 0.01, 0.02])
     critical = ea.Estimate(rng.normal(CRITICAL, 1e-4), 1e-4)
     curves = {value: decay(rng, value, t) for value in values}
-    fit = ea.collapse_decay(curves, critical=critical, correction=1)
+    fit = ea.collapse_decay(curves, critical=critical, correction=1, **options)
     return [(fit.delta, DELTA), (fit.nu_parallel, NU), (fit.beta, DELTA * NU)]
+
+
+def off_critical_collapse_in_a_given_window(rng):
+    return off_critical_collapse(rng, since=10)
 
 
 TRIALS = {
@@ -159,6 +163,7 @@ TRIALS = {
     cut_off_collapse: 40,
     crossover_collapse: 40,
     off_critical_collapse: 40,
+    off_critical_collapse_in_a_given_window: 40,
 }
 
 
