@@ -188,6 +188,8 @@ class JointFit:
         """Without the points that are too far from the threshold, the farthest leaving first."""
         while True:
             critical, growth, response = self._middling(points).parameters
+            # A transient can throw that threshold far out, which must not cost the late points.
+            critical = self._within_reach(critical)
             away = abs(response * (points.x - critical)) * (points.scale / self.last) ** growth
             keep = away <= max(_REACH, 0.7 * away.max())
             if keep.all() or np.unique(points.x[keep]).size < 2:
@@ -196,10 +198,10 @@ class JointFit:
 
     def _require_inside(self, fit: Solution, points: Points) -> None:
         low, high = self.values[[0, -1]]
-        middle, width = (low + high) / 2, high - low
+        width = high - low
         # The advice comes from a longer window, which is biased but less noisy, and stays close.
         critical, _, response = self._middling(points).parameters
-        centre = np.clip(critical, middle - width, middle + width)
+        centre = self._within_reach(critical)
         step = np.clip(_REACH / 2 / abs(response), width / 6, width)
         if not fit.determined and low <= critical <= high:
             reason = f"from {low:g} to {high:g} the curves differ too little for their noise"
@@ -212,8 +214,11 @@ class JointFit:
             raise RunElsewhere("too few values are close to the threshold", centre, step)
 
     def _pins(self, fit: Solution) -> bool:
+        return fit.determined and self._within_reach(fit.parameters[0]) == fit.parameters[0]
+
+    def _within_reach(self, critical: float) -> float:
         low, high = self.values[[0, -1]]
-        return fit.determined and abs(fit.parameters[0] - (low + high) / 2) <= high - low
+        return np.clip(critical, low - (high - low) / 2, high + (high - low) / 2)
 
     def _middling(self, points: Points) -> Solution:
         starts = self._starts(points)

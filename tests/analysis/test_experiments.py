@@ -5,6 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib import pyplot
 from scipy.stats import chi2
 
@@ -49,6 +50,22 @@ def test_a_missed_threshold_is_refused_with_advice_that_finds_it():
     assert len(re.findall(r"\d\.\d+", str(refusal.value).split("next at")[1])) == 3
     found = ea.refine(ea.spreading_exponents, lambda x: mixed(*x), [0.97, 0.975, 0.98])
     assert found.critical.distance(1) < 4 and found.critical.error < 0.01 and found.z is None
+
+
+def test_precise_runs_with_a_strong_transient_keep_their_late_times():
+    """Early windows put the threshold far outside the values, and so made late points seem far."""
+    lam, t = 1 + np.array([-0.004, 0, 0.004])[:, None, None], TIMES
+    means = {
+        "survival": np.exp((lam - 1) * t / 2) / (t + 5),
+        "infected": np.exp((lam - 1) * t) * (1 - np.exp(-t / 2) / 2),
+    }
+    rng, dims = np.random.default_rng(1), ("lam", "run", "time")
+    runs = {
+        name: (dims, y * (1 + 0.01 * rng.standard_normal((3, 100, t.size)).cumsum(axis=-1)))
+        for name, y in means.items()
+    }
+    fit = ea.spreading_exponents(xr.Dataset(runs, {"lam": lam.ravel(), "time": t}))
+    assert fit.window[1] == pytest.approx(100) and fit.critical.distance(1) < 4
 
 
 def test_values_that_differ_too_little_are_refused():
