@@ -42,7 +42,7 @@ def onset(steady: Mapping[float, Estimate], critical: Estimate) -> Onset:
     """Fit ``rho = A distance**beta exp(B distance**w)``, for w = 1 and 1/2, and take the mean.
 
     The densities may move the threshold within its error. The exponent's error holds that, the
-    noise, and half the difference between the two fits.
+    noise, scaled up if the points scatter by more, and half the difference between the two fits.
     """
     curve = Curve(list(steady), *values_and_errors(list(steady.values())))
     if not curve.error.all():  # the runs died out, as on a small lattice
@@ -54,8 +54,9 @@ def onset(steady: Mapping[float, Estimate], critical: Estimate) -> Onset:
         # Moving the threshold by d changes ln(rho) by beta d / distance. The last row bounds d.
         moved = np.polyfit(np.log(x), np.log(curve.y), 1)[0] * critical.error / x
         design = np.transpose([np.log(x), x**0, x**w, moved]) * weight[:, None]
-        row = np.linalg.pinv(np.vstack([design, [0, 0, 0, 1]]))[0]
-        return Estimate(row @ y, float(np.linalg.norm(row)))
+        inverse = np.linalg.pinv(design := np.vstack([design, [0, 0, 0, 1]]))
+        misfit = np.sum((y - design @ inverse @ y) ** 2) / max(len(y) - len(inverse), 1)
+        return Estimate(inverse[0] @ y, float(np.linalg.norm(inverse[0]) * max(misfit, 1) ** 0.5))
 
     slow, fast = exponent(0.5), exponent(1)
     beta = Estimate((slow.value + fast.value) / 2, (slow.error + fast.error) / 2)

@@ -75,7 +75,7 @@ _EXPONENTS = {  # the statement, and the caps of the standard and full profiles
         0.03,
     ),
     "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.035, 0.022),
-    "z": (r"At the threshold a distance $L$ takes a time $L^z$.", 0.038, 0.028),
+    "z": (r"At the threshold a distance $L$ takes a time $L^z$.", 0.045, 0.028),
 }
 CLAIMS = [
     Claim(

@@ -15,6 +15,16 @@ def test_the_exponent_is_found_and_inherits_the_error_of_the_threshold():
     assert exact.noise < rough.noise <= rough.beta.error
 
 
+def test_points_that_scatter_beyond_their_errors_widen_the_exponent():
+    x = np.geomspace(0.005, 0.06, 8)
+    y = x**0.58 * np.random.default_rng(1).normal(1, 0.01, 8)
+    right, too_small = (
+        onset({a: Estimate(b, share * b) for a, b in zip(x, y, strict=True)}, Estimate(1)).beta
+        for share in (0.01, 0.001)
+    )
+    assert too_small.error > right.error / 2 and too_small.distance(0.58) < 3
+
+
 def test_runs_that_died_out_leave_the_exponent_undetermined():
     assert onset({1: Estimate(0), 2: Estimate(1, 0.1)}, Estimate(1)).beta.error == np.inf
 
