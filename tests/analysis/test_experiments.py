@@ -2,6 +2,7 @@
 
 import re
 from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -53,19 +54,13 @@ def test_a_missed_threshold_is_refused_with_advice_that_finds_it():
 
 
 def test_precise_runs_with_a_strong_transient_keep_their_late_times():
-    """Early windows put the threshold far outside the values, and so made late points seem far."""
-    lam, t = 1 + np.array([-0.004, 0, 0.004])[:, None, None], TIMES
-    means = {
-        "survival": np.exp((lam - 1) * t / 2) / (t + 5),
-        "infected": np.exp((lam - 1) * t) * (1 - np.exp(-t / 2) / 2),
-    }
-    rng, dims = np.random.default_rng(1), ("lam", "run", "time")
-    runs = {
-        name: (dims, y * (1 + 0.01 * rng.standard_normal((3, 100, t.size)).cumsum(axis=-1)))
-        for name, y in means.items()
-    }
-    fit = ea.spreading_exponents(xr.Dataset(runs, {"lam": lam.ravel(), "time": t}))
-    assert fit.window[1] == pytest.approx(100) and fit.critical.distance(1) < 4
+    """SEIRS in the closing chapter's town, as means of 40 blocks of 3,000 runs.
+
+    Early windows put the threshold far outside the values, which makes the late points seem far.
+    """
+    fit = ea.spreading_exponents(xr.load_dataset(Path(__file__).with_name("seirs_town.nc")))
+    assert fit.window[1] == pytest.approx(85)
+    assert fit.critical.distance(2.401) < 3 and fit.critical.error < 0.02
 
 
 def test_values_that_differ_too_little_are_refused():
