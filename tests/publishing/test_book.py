@@ -78,3 +78,12 @@ def test_no_bookkeeping_is_in_view(page):
 def test_no_solution_holds_code_that_is_not_run(page):
     solutions = [block.body for block in page.blocks if block.argument == "Solution"]
     assert [text for text in solutions if re.search(r"```|`ep\.\w+\(", text)] == []
+
+
+def test_the_full_build_on_record_passed_every_claim_under_its_present_cap():
+    """A new claim, or a stricter cap, calls for a new record."""
+    record = BOOK.full_record()
+    assert (record["profile"], record["complete"], record["parameters"]) == ("full", True, {})
+    declared = [claim.for_profile("full") for page in CHAPTERS for claim in study_of(page).CLAIMS]
+    recorded = {each["id"]: (each["verdict"], each["cap"]) for each in record["claims"]}
+    assert recorded == {claim.id: (claim.kind, claim.cap) for claim in declared}
