@@ -5,15 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from epilib.publishing.scorecard import (
-    VERDICTS,
-    Record,
-    badge,
-    claims_table,
-    ours,
-    resolution,
-    shown_verdict,
-)
+from epilib.publishing.scorecard import VERDICTS, Record, badge, claims_table, ours, shown_verdict
 from epilib.publishing.sources import Page
 
 Reports = Mapping[Page, Mapping[str, Any]]
@@ -54,24 +46,18 @@ def _totals(records: list[Record], profile: str, seed: int) -> str:
 
 def _measurements(build: Mapping[str, Any]) -> str:
     """For each paper the numbers that were measured against it, and then our own findings."""
-    entries, findings = [], []
+    papers: dict[str, list[Record]] = {}
+    findings = []
     for record in build["claims"]:
         if shown_verdict(record) == "new":
             findings.append(record)
         elif isinstance(record["measured"], dict) and record["cap"] and not record["self_check"]:
-            cells = [f"`{record['id']}`", record["published_text"], record["universal_text"]]
-            cells += [ours(record), f"{record['cap']:g}", resolution(record)]
-            cells[3] += "".join(
-                f" (attempt {x['attempt']}: {x['reason']})" for x in record["earlier"]
-            )
-            entries.append((record["source"], " | ".join([*cells, badge(record["verdict"])])))
-    header = "| claim | published | its class | ours | cap | resolves | verdict |\n" + "| --- " * 7
+            papers.setdefault(record["source"].partition(", ")[0], []).append(record)
     tables = [
-        f"### {paper}\n\n{header}|\n" + "\n".join(f"| {row} |" for _, row in rows)
-        for paper, rows in _by_paper(entries).items()
+        f"### {title}\n\n{framed(claims_table(records))}"
+        for title, records in (papers | {"Beyond the papers": findings}).items()
+        if records
     ]
-    if findings:
-        tables.append(f"### Beyond the papers\n\n{framed(claims_table(findings))}")
     return "\n\n".join([_totals(build["claims"], build["profile"], build["seed"]), *tables])
 
 

@@ -118,8 +118,10 @@ def test_the_page_on_the_full_profile_is_made_from_its_record(tiny):
     (tiny.root / "book/appendix/full_claims.json").write_text(json.dumps(record))
     tiny.edit("its tag.\n```", "its tag.\n```\n\n## Full\n\n{{ full_profile }}")
     assert tiny.build().status == 0
-    assert "seed 77" in tiny.page("part/endemic") and "<td><p>3.2%" in tiny.page("part/endemic")
-    assert "tiny.finding" in tiny.page("part/endemic").partition("Beyond the papers")[2]
+    measured, _, findings = (
+        tiny.page("part/endemic").partition("seed 77")[2].partition("Beyond the")
+    )
+    assert "resolves 3.2%" in measured and "tiny.finding" in findings
 
 
 def test_a_failed_cell_is_named_in_a_few_lines(tiny):
