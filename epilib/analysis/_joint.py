@@ -187,9 +187,9 @@ class JointFit:
     def _near(self, points: Points) -> Points:
         """Without the points that are too far from the threshold, the farthest leaving first."""
         while True:
-            critical, growth, response = self._middling(points).parameters
+            fitted, growth, response = self._middling(points).parameters
             # A transient can throw that threshold far out, which must not cost the late points.
-            critical = self._within_reach(critical)
+            critical = self._within_reach(fitted)
             away = abs(response * (points.x - critical)) * (points.scale / self.last) ** growth
             keep = away <= max(_REACH, 0.7 * away.max())
             if keep.all() or np.unique(points.x[keep]).size < 2:
