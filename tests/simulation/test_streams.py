@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 from epilib.simulation import streams
+from epilib.simulation.chain.lane_streams import lane_uniform
 
 DRAWS = 50_000
 
@@ -18,6 +19,12 @@ def test_the_generator_is_xoshiro256_plus_plus():
     """By its definition, the first output is rotl(1 + 4, 23) + 1."""
     word, advanced = streams.bits(tuple(np.arange(1, 5, dtype=np.uint64)))
     assert (word, advanced) == ((5 << 23) + 1, (7, 0, 262146, 6 << 45))
+
+
+def test_lanes_draw_the_same_uniform_numbers_to_the_last_bit():
+    key = streams.stream_key(3)
+    in_lanes = numba.njit(lambda stream: lane_uniform(stream))
+    assert (sample(in_lanes, key) == sample(streams.uniform, key)).all()
 
 
 @pytest.mark.parametrize(

@@ -60,9 +60,9 @@ def blank_block(scheme: Scheme, network: Network, lists: NodeLists) -> Block:
         np.zeros(scheme.states, np.int64),
         aligned_zeros(BATCH, np.float64),
         aligned_zeros(BATCH, np.uint64),
-        aligned_zeros(BATCH, np.uint64),
+        aligned_zeros(BATCH, np.uint32),
         aligned_zeros(BATCH, np.float64),
-        aligned_zeros(BATCH, np.uint64),
+        aligned_zeros(BATCH, np.uint32),
     )
 
 
@@ -137,9 +137,10 @@ def draw_attempts(
     for c in range(opened):
         low, scale = block.channels[c].low / bound, block.channels[c].scale * bound
         for k in range(count):
-            if draws[k] >= low:
-                chosen[k], rests[k] = c, (draws[k] - low) * scale
+            # Every entry is written: a store under a mask is very slow on some processors.
+            earlier, this = (chosen[k], rests[k]), (index(c), (draws[k] - low) * scale)
+            chosen[k], rests[k] = this if draws[k] >= low else earlier
     for k in range(count):
         slot = np.floor(rests[k])
         rests[k] -= slot
-        block.slots[k], block.ways[k] = index(int(slot)), index(int(rests[k] * ways))
+        block.slots[k], block.ways[k] = np.uint32(slot), np.uint32(rests[k] * ways)

@@ -13,7 +13,7 @@ import numpy as np
 from numba import types
 
 from epilib.simulation.chain.job import SPONTANEOUS, Scheme
-from epilib.simulation.chain.lane_streams import LANES, at, read_stream, write_stream
+from epilib.simulation.chain.lane_streams import LANES, at, lane_uniform, read_stream, write_stream
 from epilib.simulation.jit import inner, kept_on_disk
 from epilib.simulation.streams import uniform
 
@@ -66,7 +66,7 @@ def _take_steps(pattern: Pattern, table: Any, streams: Any, width: int) -> None:
     if summed > 1.5 * longest:
         for step in range(1, int(longest) + 1):
             for lane in range(min(LANES, (width + _VECTOR - 1) & -_VECTOR)):
-                u, stream = uniform(read_stream(streams, lane))
+                u, stream = lane_uniform(read_stream(streams, lane))
                 write_stream(streams, lane, stream)
                 _step(pattern, table, lane, float(step), u)
     else:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from epilib.simulation.jit import inner
-from epilib.simulation.streams import Stream, bits, uniform
+from epilib.simulation.streams import Stream, bits
 
 LANES = 32
 _IN_A_ROW = 4
@@ -44,6 +44,13 @@ def seed_lane(words: np.ndarray, lane: int, stream: Stream) -> Stream:
 
 
 @inner
+def lane_uniform(stream: Stream) -> tuple[float, Stream]:
+    """The very number that `uniform` draws, in a form that AVX2 converts a vector at a time."""
+    word, stream = bits(stream)
+    return float(word & ~np.uint64(2**11 - 1)) * 2.0**-64, stream
+
+
+@inner
 def fill_uniform(words: np.ndarray, out: np.ndarray, count: int) -> None:
     """Storing a stream costs more than advancing it, so each draws several numbers at a time."""
     whole = count - count % (_IN_A_ROW * LANES)
@@ -58,5 +65,5 @@ def _draw_rows(words: np.ndarray, out: np.ndarray, first: int, rows: int, lanes:
     for lane in range(lanes):
         stream = read_stream(words, lane)
         for row in range(rows):
-            out[np.uint64(first) + at(row, lane)], stream = uniform(stream)
+            out[np.uint64(first) + at(row, lane)], stream = lane_uniform(stream)
         write_stream(words, lane, stream)

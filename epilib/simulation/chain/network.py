@@ -74,7 +74,7 @@ def network_of(graph: Graph, contact: str, inward: bool = False) -> Network:
     if inward:
         order = np.argsort(heads, kind="stable")
         tails, heads, weights = heads[order], tails[order].astype(np.uint32), weights[order]
-    strengths = np.bincount(tails, weights, size)
+    strengths = np.bincount(tails, weights, size).astype(float)  # integers, if there is no edge
     acts = strengths > 0
     halvings = np.full(size, _MOST_GROUPS - 1)
     halvings[acts] = np.minimum(

@@ -113,11 +113,13 @@ def _split_draws(table: Table, cuts: np.ndarray, edges: int, count: int) -> None
     for first in range(0, len(cuts), _CUTS_AT_ONCE):
         group = cuts[first], cuts[first + 1], cuts[first + 2], cuts[first + 3]
         for k in range(count):
-            edge, row = np.floor(table.draws[k] * edges), table.rows[k]
+            edge = np.floor(table.draws[k] * edges)
             rest = table.draws[k] * edges - edge
+            passed = 0.0  # as wide as `rest`, so that vectors of the two need no repacking
             for j in range(_CUTS_AT_ONCE):
-                row = np.uint32((first + j + 1) * 2 * _PAIRS) if rest >= group[j] else row
-            table.others[k], table.rows[k] = np.uint32(edge), row
+                passed = (j + 1.0) * 2 * _PAIRS if rest >= group[j] else passed
+            table.others[k] = np.uint32(edge)
+            table.rows[k] += np.int32(passed)
 
 
 @inner
