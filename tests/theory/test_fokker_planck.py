@@ -79,6 +79,11 @@ def test_two_states_reduce_exactly():
     assert same(slow.variance, lam * rho * (1 - rho) + gamma * rho)
 
 
+def test_a_variance_is_typeset_without_a_leading_minus():
+    shown = ep.fokker_planck(ep.models.sis).reduce()._repr_latex_()
+    assert r"\left[\rho \left(\gamma - \lambda \rho + \lambda\right)\right]" in shown
+
+
 def test_the_normal_form_at_the_tricritical_point():
     form = ep.fokker_planck(mve).normal_form("lam")
     point = {lam: (gamma + eta) / (1 - eta), sigma: eta * (1 + gamma) / (gamma + eta)}

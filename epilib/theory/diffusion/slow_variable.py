@@ -102,7 +102,8 @@ class SlowVariable:
         return _Grid(points[:end], drift[:end], variance[:end] / n)
 
     def _repr_latex_(self) -> str:
-        variable, drift, variance = map(latex, (self.variable, self.drift, self.variance))
+        variable = latex(self.variable)
+        drift, variance = (latex(_sign_inside(term)) for term in (self.drift, self.variance))
         return (
             rf"$\displaystyle \begin{{aligned}} d{variable} &= \left[{drift}\right] dt \\ "
             rf"&\quad + \sqrt{{\frac{{1}}{{N}} \left[{variance}\right]}}\, dW \end{{aligned}}$"
@@ -110,6 +111,14 @@ class SlowVariable:
 
     def __repr__(self) -> str:
         return f"d{self.variable} = ({self.drift}) dt + sqrt(({self.variance})/N) dW"
+
+
+def _sign_inside(product: sp.Expr) -> sp.Expr:
+    """A leading minus moved into a bracket, so that a variance does not look negative."""
+    brackets = [factor for factor in sp.Mul.make_args(product) if factor.is_Add]
+    if brackets and product.could_extract_minus_sign():
+        return (-product / brackets[0]) * -brackets[0]
+    return product
 
 
 class _Grid:
