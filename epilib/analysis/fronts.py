@@ -50,7 +50,7 @@ def find_standstill(
             raise TypeError("experiment must return one density over the parameter, run and time")
         return found.transpose("time", "run", ...).values
 
-    centre, width = _steepest(lambda values: densities(values, 2)[1].mean(axis=0), low, high)
+    centre, width = _steepest(lambda values: densities(values, 2)[1], low, high)
     changes: dict[float, np.ndarray] = {}
 
     def measure(offsets: list[float], count: int) -> tuple[Curve, Estimate, Solution]:
@@ -93,12 +93,15 @@ def _steepest(
     """Where the last density is halfway up its jump, and how far the border then stays inside."""
     for _ in range(_ZOOMS):
         values = np.linspace(low, high, _TRIALS)
-        density = final(values)
+        runs = final(values)
+        density = runs.mean(axis=0)
         if not np.ptp(density):
             raise ValueError(f"nothing changes from {low:g} to {high:g}: take a wider bracket")
         steps = abs(np.diff(density))
         k = int(steps.argmax())
-        if steps[k] < 0.5 * np.ptp(density):
+        # In pure noise one step nearly always spans half the range, however narrow the bracket.
+        step_error = np.sqrt(2 * runs.var(axis=0, ddof=1).mean() / len(runs))
+        if steps[k] < max(0.5 * np.ptp(density), 4 * step_error):
             middle = np.interp(steps.sum() / 2, np.append(0, steps.cumsum()), values)
             return float(middle), (values[1] - values[0]) * np.ptp(density) / steps[k] / 4
         low, high = np.interp([k - 0.5, k + 1.5], range(_TRIALS), values)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import epilib as ep
 from epilib.analysis import find_standstill
@@ -23,6 +24,20 @@ def test_the_standstill_of_rivals_has_an_honest_error():
     pulls = np.array([(each.value - 1) / each.error for each in found])
     assert abs(pulls.mean()) < 4 / 60**0.5 and calibrated(found)
     assert np.median([each.error for each in found]) < 0.02
+
+
+def test_a_bracket_in_which_noise_rules_is_not_narrowed_further():
+    found = [find_standstill(front(seed), (0.98, 1.02), until=40).critical for seed in range(20)]
+    pulls = np.array([(each.value - 1) / each.error for each in found])
+    assert abs(pulls.mean()) < 4 / 20**0.5 and calibrated(found)
+
+
+def test_a_jump_with_no_border_is_refused():
+    def step(lam, times, runs):
+        return xr.DataArray(np.ones((len(times), runs, 1)) * (lam > 1), dims=("time", "run", "lam"))
+
+    with pytest.raises(ValueError, match="no border between"):
+        find_standstill(step, (0.5, 2), until=40)
 
 
 def test_a_bracket_without_a_transition_is_refused():
