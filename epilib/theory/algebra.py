@@ -117,6 +117,12 @@ def _product(number: sp.Expr, powers: dict[sp.Expr, int]) -> sp.Expr:
     return sp.Mul(number, *((-x if x == flipped else x) ** power for x, power in powers.items()))
 
 
+def sign_inside(product: sp.Expr) -> sp.Expr:
+    """The sign placed as `tidy` places it, for a product that need not be factored again."""
+    number, rest = product.as_coeff_Mul()
+    return _product(number, dict.fromkeys(sp.Mul.make_args(rest), 1))
+
+
 def tidy(expression: sp.Expr) -> sp.Expr:
     """The factored form."""
     return _product(*powers_of(expression))

@@ -12,6 +12,7 @@ from scipy.special import exprel, logsumexp
 
 from epilib._checks import probability, require_memory, whole_number
 from epilib.model import Model
+from epilib.theory.algebra import sign_inside
 from epilib.typeset import latex
 
 #: The number of nodes. Its assumption tells it apart from a parameter or a state named N.
@@ -103,7 +104,7 @@ class SlowVariable:
 
     def _repr_latex_(self) -> str:
         variable = latex(self.variable)
-        drift, variance = (latex(_sign_inside(term)) for term in (self.drift, self.variance))
+        drift, variance = (latex(sign_inside(term)) for term in (self.drift, self.variance))
         return (
             rf"$\displaystyle \begin{{aligned}} d{variable} &= \left[{drift}\right] dt \\ "
             rf"&\quad + \sqrt{{\frac{{1}}{{N}} \left[{variance}\right]}}\, dW \end{{aligned}}$"
@@ -111,14 +112,6 @@ class SlowVariable:
 
     def __repr__(self) -> str:
         return f"d{self.variable} = ({self.drift}) dt + sqrt(({self.variance})/N) dW"
-
-
-def _sign_inside(product: sp.Expr) -> sp.Expr:
-    """A leading minus moved into a bracket, so that a variance does not look negative."""
-    brackets = [factor for factor in sp.Mul.make_args(product) if factor.is_Add]
-    if brackets and product.could_extract_minus_sign():
-        return (-product / brackets[0]) * -brackets[0]
-    return product
 
 
 class _Grid:
