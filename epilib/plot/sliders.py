@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 from PIL import Image
 
-from epilib.plot.style import PIXELS_PER_INCH
+PIXELS_PER_INCH = 100  # on the page; images hold twice as many, for dense screens
 
 # Whatever the user's own settings for saving are.
 _AS_DRAWN: Any = {"savefig.bbox": None, "savefig.transparent": False, "savefig.facecolor": "auto"}

@@ -15,6 +15,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from numpy.typing import ArrayLike
 
 from epilib.analysis.estimate import values_and_errors
+from epilib.plot.sliders import PIXELS_PER_INCH
+from epilib.plot.sliders import slider as slider
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
@@ -31,7 +33,6 @@ UNSTABLE: dict[str, Any] = {**THEORY, "linestyle": "--"}
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 1.0, "linestyle": ":"}
 
 WIDTH = 7.6  # inches; fills the page's column
-PIXELS_PER_INCH = 100  # on the page; images hold twice as many, for dense screens
 
 
 def use() -> None:
@@ -121,9 +122,7 @@ def node_colours(states: Sequence[str]) -> dict[str, str]:
     return {state: _PALE.get(state, colour) for state, colour in state_colours(states).items()}
 
 
-def snapshot(
-    ax: Axes, configuration: ArrayLike, states: Sequence[str], *, pale: bool = False
-) -> Any:
+def snapshot(ax: Axes, configuration: ArrayLike, states: Sequence[str], pale: bool = False) -> Any:
     """Draw a two-dimensional array of indices into `states`, each in its state's colour."""
     colours = ListedColormap(list((node_colours if pale else state_colours)(states).values()))
     ax.set(xticks=[], yticks=[])

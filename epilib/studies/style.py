@@ -2,5 +2,4 @@
 
 from epilib.plot.sliders import Slider as Slider
 from epilib.plot.sliders import encode as encode
-from epilib.plot.sliders import slider as slider
 from epilib.plot.style import *  # noqa: F403

@@ -4,12 +4,14 @@ import ast
 import inspect
 from functools import cache
 
-import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from released_fits import fits
 
 import epilib as ep
 import epilib.publishing
 from epilib import analysis as ea
+from epilib.plot import style as plot_style
 from epilib.publishing import Chapter, Claim, cli
 from epilib.studies import outbreak_scaling, style
 
@@ -17,7 +19,12 @@ P = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "lam": 0.65}
 NOISE = {"alpha": 0.4, "lam": 0.5, "s": 3}
 
 CALLS = """
-ep.Model(reactions, infected=None, contact="fraction")
+ep.Model(reactions, infected=None, contact="fraction", *, mobility=0)
+ep.lattice(side, dimension=2, neighbours=None)
+ep.spreading(model, graph, params, *, times, runs=1, seed=None, first_case=None, population=None)
+ep.spreading(model, graph, params, *, times, executor=None, weight=None)
+ep.quasi_stationary(model, graph, params, *, time, runs=1, seed=None, relaxation=None)
+ep.quasi_stationary(model, graph, params, *, time, initial=None, executor=None, weight=None)
 ep.complete_graph(n)
 ep.square_lattice(side)
 ep.random_regular(n, degree, seed=None)
@@ -41,7 +48,7 @@ ea.Estimate(value, error=0.0)
 ea.average(*runs, x=None, combine=None)
 ea.bootstrap(statistic, *ensembles, replicas=400, seed=0)
 ea.collapse(curves, *, critical=None, y_exponent=None, correction=None, x_correction=None)
-ea.collapse_decay(curves, *, critical="free", correction=None)
+ea.collapse_decay(curves, *, critical="free", correction=None, since=None)
 ea.critical_point(curves, *, correction=1.0)
 ea.crossing(curves, *, drift=None)
 ea.find_critical_point(experiment, bracket, *, until, correction=1.0)
@@ -49,19 +56,41 @@ ea.interpolate(curves, at)
 ea.local_slopes(curve, span=3.0)
 ea.power_law(curve, *, correction=None, critical=None)
 ea.time_average(series)
+ea.asymptotic_exponent(x, y, density, *, width=1.0, radius=1 / 3)
+ea.common_value(estimates, independent=0.0)
+ea.crossover_times(experiment, distances, *, until)
+ea.fall_times(decay, *, start, steps=10)
+ea.find_standstill(experiment, bracket, *, until, runs=16)
+ea.finite_size_scaling(runs, ratio, observables=(), *, universal=None, critical=None)
+ea.finite_size_scaling(runs, ratio, *, correction=Estimate(0.7, 0.2))
+ea.moment_ratio_crossing(runs, *, correction=Estimate(0.75, 0.25))
+ea.quasi_stationary_exponents(runs, *, correction=Estimate(0.75, 0.25))
+ea.refine(analysis, experiment, values)
+ea.scan_transition(experiment, bracket, ratio, *, runs)
+ea.spreading_exponents(runs, *, correction=1.0, critical=None, eta=None, since=None)
+ea.steady_branch(probes, guide, *, densities=None, bend=0.3)
+ea.zero_crossing(curve)
+plot.branches(theory, span, at=None, *, ax=None, color="#222222", label=None)
+plot.collapse_by_hand(decays, critical, *, delta=(0, 1), nu_parallel=(0, 2.5))
+plot.curves(family, *, ax=None, label="{:g}", **look)
+plot.film(runs, *, ax=None, colours=None)
+plot.live(model, sliders, at, *, initial=None, side=100, speed=None)
+plot.phases(theory, spans, at=None, *, ax=None)
+plot.snapshot(runs, *, ax=None, colours=None)
 style.panels(columns=1, rows=1, *, height=None, letters=True, **options)
 style.shades(count)
 style.points(ax, x, y, error=None, **options)
 style.band(ax, x, y, error, **options)
-style.snapshot(ax, configuration, states)
+style.snapshot(ax, configuration, states, pale=False)
 style.state_colours(states)
 style.letter(axes)
 style.slider(figure, draw, values, label="{:g}", *, start=0, frames_per_second=4)
 outbreak_scaling.observable(name, runs, x=None)
 publishing.Chapter(study, profile, seed, **parameters)
 publishing.Claim(id, source, statement, published=None, cap=None, kind="reproduced", \
-tolerance=0.0, depends=None, full_cap=None)
-chapter.seed(label)
+tolerance=0.0, depends=None, full_cap=None, universal=None, self_check=False)
+chapter.seed(label, *, shared=False)
+chapter.runs(count)
 chapter.derive(id, expression, check=None)
 chapter.measure(id, estimate, check=None, *, enough_data=True)
 chapter.compare(id, ours, expected, errors=0.0, *, runs=None, enough_data=True)
@@ -72,6 +101,7 @@ chapter.claims()
 model.rates(params)
 model.values(params, free=())
 model.subs(**replacements)
+model.moving(mobility)
 model.diagram(ax=None, colours=None)
 theory.polynomial(at=None)
 theory.disease_free_state(at=None)
@@ -114,12 +144,15 @@ estimate.distance(other)
 estimate.widened(*errors)
 curve.between(low=-1e999, high=1e999)
 curve.scaled(x=1.0, y=1.0)
+curve.plot(ax=None, **look)
+finite_size.exponent(name, *others)
+finite_size.plot(ax=None, *, observable=None, **look)
 """
 
 ATTRIBUTES = {
-    "ep": "__version__ analysis models",
+    "ep": "__version__ analysis models plot",
     "models": "sis sir mve dilution",
-    "model": "states parameters symbols reactions infected carriers contact",
+    "model": "states parameters symbols reactions infected carriers contact mobility",
     "reaction": "source target partner rate",
     "theory": "equations density parameters",
     "pairs": "equations unclosed closure threshold fold branch integrate",
@@ -139,6 +172,16 @@ ATTRIBUTES = {
     "collapse": "x_exponent y_exponent ratio critical curves determined window p_value",
     "collapse_decay": "delta nu_parallel beta critical curves determined window p_value",
     "crossing": "critical pairs window p_value",
+    "spreading_exponents": "critical delta eta z curves window p_value",
+    "quasi_stationary_exponents": "critical beta_over_nu z ratio curves window p_value",
+    "moment_ratio_crossing": "critical ratio curves window p_value",
+    "finite_size": "critical one_over_nu parameter ratios curves correction",
+    "standstill": "critical curve window p_value",
+    "asymptotic_exponent": "exponent amplitude x y fitted window p_value",
+    "crossover_times": "distance time density",
+    "steady_branch": "threshold fold window slope curve parameter",
+    "live": "html",
+    "by_hand": "html",
     "chapter": "size",
     "style": "STATES PHASES PALETTE MARKERS THEORY UNSTABLE GUIDE",
 }
@@ -147,29 +190,13 @@ VARIABLES = {
     "simulated": "S V I configuration extinction_time run time node",
     "outbreaks": "removed duration extinct activated largest wraps wraps_both wrap_time mean_size "
     "mean_square_size mean_finite_size cluster_counts cluster_size survival infected walkers "
-    "removed_so_far activation_time infected_map susceptible_map",
+    "removed_so_far activation_time infected_map susceptible_map square_distance",
+    "spreading": "survival infected square_distance reached_edge run time",
+    "quasi_stationary": "density density_squared extinctions lifetime run",
     "clusters": "size wraps wraps_x wraps_y label",
     "branch": "lam density stable S V I",
     "linear_noise": "density covariance state",
 }
-
-
-def fits():
-    rng, t = np.random.default_rng(1), np.geomspace(1, 1000, 30)
-
-    def noisy(x, y):
-        return ea.Curve(x, y * rng.normal(1, 0.003, len(x)), 0.003 * y)
-
-    decays = {d: noisy(t, t**-0.5 * np.exp(d * t**0.8)) for d in np.linspace(-2e-3, 2e-3, 5)}
-    x = np.linspace(-0.2, 0.2, 9)
-    ratios = {size: noisy(x, 2 + np.tanh(x * size**0.75)) for size in (8, 16, 32)}
-    return {
-        "power_law": ea.power_law(decays[0]),
-        "critical_point": ea.critical_point(decays),
-        "collapse_decay": ea.collapse_decay(decays),
-        "collapse": ea.collapse(ratios, critical="free", y_exponent=0),
-        "crossing": ea.crossing(ratios),
-    }
 
 
 @cache
@@ -184,6 +211,11 @@ def objects():
     return fits() | {
         "ep": ep,
         "ea": ea,
+        "plot": ep.plot,
+        "live": ep.plot.live(model, {"lam": (0.5, 0.7)}, at=P, side=8),
+        "by_hand": ep.plot.collapse_by_hand(fits()["critical_point"].curves, (-1e-3, 1e-3)),
+        "spreading": ep.spreading(model, ep.lattice(50), P, times=[1], seed=1),
+        "quasi_stationary": ep.quasi_stationary(model, ep.lattice(3), P, time=1, seed=1),
         "style": style,
         "outbreak_scaling": outbreak_scaling,
         "publishing": epilib.publishing,
@@ -214,7 +246,7 @@ def objects():
 
 
 def released_signature(arguments):
-    scope = {}
+    scope = {"Estimate": ea.Estimate}
     exec(compile(ast.parse(f"def call({arguments}: pass"), "<released>", "exec"), scope)
     return inspect.signature(scope["call"])
 
@@ -246,6 +278,32 @@ def test_released_variables_are_there(result):
     assert set(VARIABLES[result].split()) <= set(objects()[result].variables)
 
 
+def test_every_exported_call_is_pinned():
+    pinned = {call.split("(")[0] for call in CALLS.split()}
+    for owner in "ep", "ea", "plot":
+        module = objects()[owner]
+        calls = {f"{owner}.{name}" for name in module.__all__ if callable(getattr(module, name))}
+        assert calls <= pinned
+
+
+def test_both_homes_of_the_style_offer_the_same():
+    names = [call.split("(")[0][6:] for call in CALLS.splitlines() if call.startswith("style.")]
+    for name in names + ATTRIBUTES["style"].split():
+        assert getattr(style, name) is getattr(plot_style, name)
+
+
+@pytest.mark.parametrize("name", sorted(fits().keys() - {"crossover_times"}))
+def test_every_fit_draws_on_the_given_axes(name):
+    ax = Figure().subplots()
+    assert fits()[name].plot(ax) is ax and ax.has_data()
+
+
+def test_a_power_law_can_be_called_and_crossover_times_unpacked():
+    assert fits()["power_law"]([100]) == pytest.approx([0.1], rel=0.02)
+    distance, time, density = fits()["crossover_times"]
+    assert len(distance) == len(time) == len(density) == 2
+
+
 def test_the_book_models_keep_their_parameters():
     names = {name: set(getattr(ep.models, name).parameters) for name in ep.models.__all__}
     assert names["sis"] == names["sir"] == {"lam", "gamma"}
@@ -261,7 +319,7 @@ def test_the_observables_of_outbreaks_are_curves(name):
 def test_the_command_line_takes_its_released_options():
     build = (
         "build --profile smoke --seed 2 --chapter a --chapter b --out o -p a=1 --parameter b=2 "
-        "--scheduler s --jobs 1 --draft --source s"
+        "--scheduler s --jobs 1 --draft --source s --pdf --repository r"
     )
     assert cli._parser().parse_args(build.split()).chapter == ["a", "b"]
     assert cli._parser().parse_args(["lab", "--out", "o", "--source", "s"]).command == "lab"
