@@ -6,9 +6,9 @@ and the root mean square of its distances from the truth, in its own errors. WOR
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
 from functools import partial
+from importlib.util import find_spec
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,77 +16,100 @@ import numpy as np
 import xarray as xr
 
 import epilib as ep
+from benchmarks import outside
+from benchmarks.systems import (
+    IMMUNE,
+    LATENT,
+    LATENT_PLANE,
+    LINE,
+    MIXED,
+    RING,
+    SIS,
+    SQUARE,
+    TOWN,
+    TRIANGULAR,
+    System,
+)
 from epilib import analysis as ea
 
-SIS = ep.Model({"S + I -> I + I": "lam", "I -> S": 1})
-SIR = ep.Model({"S + I -> I + I": "lam", "I -> R": 1})
-SEIS = ep.Model({"S + I -> E + I": "lam", "E -> I": 2, "I -> S": 1})
-
-# Directed percolation in one and two dimensions, dynamical percolation, and the mean field.
-LINE = {"delta": 0.159464, "eta": 0.313686, "z": 1.580745, "beta_over_nu": 0.252072}
-PLANE = {"delta": 0.4505, "eta": 0.2295, "z": 1.766, "beta_over_nu": 0.7955}
-PLANE |= {"beta": 0.5834, "nu_parallel": 1.295}
-OUTBREAKS = {"delta": 0.0921, "eta": 0.5844, "z": 1.13077}
-OUTBREAKS |= {"gamma_over_nu": 43 / 24, "one_over_nu": 3 / 4}
-MIXED = {"delta": 1.0, "eta": 0.0, "z": 0.5, "beta_over_nu": 0.5}  # sizes are numbers of nodes
-
-
-@dataclass(frozen=True)
-class System:
-    name: str
-    model: ep.Model
-    graph: Callable[[int], Any]
-    truth: dict[str, float]
-
-    def about_the_threshold(self, step: float, seed: int) -> dict[str, np.ndarray]:
-        """Three values as a rough search would leave them: the truth is not in the middle."""
-        offset = np.random.default_rng(seed).uniform(-0.7, 0.7)
-        return {"lam": self.truth["critical"] + step * (offset + np.array([-1, 0, 1]))}
-
-
-RING = System("SIS, ring", SIS, partial(ep.lattice, dimension=1), LINE | {"critical": 3.29785})
-SQUARE = System("SIS, square", SIS, ep.lattice, PLANE | {"critical": 1.64877})
-TRIANGULAR = System(
-    "SIS, triangular", SIS, partial(ep.lattice, neighbours=6), PLANE | {"critical": 1.54780}
+# Only their names and answers are used: the data come from other simulators.
+DIRECTED = System(
+    "directed sites, NumPy", SIS, int, LINE | {"critical": outside.DIRECTED_THRESHOLD}
 )
-IMMUNE = System("SIR, square", SIR, ep.lattice, OUTBREAKS | {"critical": 4.66571})
-LATENT = System("SEIS, complete", SEIS, ep.complete_graph, MIXED | {"critical": 1.0})
+SITES = System("site percolation, SciPy", SIS, int, outside.PERCOLATION)
+REBOP = System("SIS, rebop", SIS, int, MIXED | {"critical": 1.0})
 
 
-def spreading(system: System, size: int, step: float, until: float, runs: int, seed: int) -> list:
-    values, times = system.about_the_threshold(step, seed), np.geomspace(1, until, 31)
-    found = ep.spreading(
-        system.model, system.graph(size), values, times=times, runs=runs, seed=seed
-    )
-    return [partial(ea.spreading_exponents, found)]
+def spreading(
+    system: System, size: int, step: float, until: float, runs: int, seed: int, count: int = 3
+) -> list:
+    values = system.about_the_threshold(step, seed, count)
+    return [partial(ea.spreading_exponents, system.spreading(size, values, until, runs, seed))]
 
 
-def quasi_stationary(system: System, sizes: list[int], step: float, time: float, seed: int) -> list:
-    values = system.about_the_threshold(step, seed)
-    run = partial(ep.quasi_stationary, system.model, params=values, time=time, runs=8)
-    found = {size: run(system.graph(size), seed=seed * 10**6 + size) for size in sizes}
-    return [
-        partial(fit, found) for fit in (ea.quasi_stationary_exponents, ea.moment_ratio_crossing)
-    ]
+def wide_spreading(system: System, *sizes: Any) -> list:
+    return spreading(system, *sizes, count=7)
+
+
+def quasi_stationary(
+    system: System, sizes: list[int], step: float, time: float, seed: int, count: int = 3
+) -> list:
+    runs = system.quasi_stationary(sizes, system.about_the_threshold(step, seed, count), time, seed)
+    return [partial(fit, runs) for fit in (ea.quasi_stationary_exponents, ea.moment_ratio_crossing)]
+
+
+def wide_quasi_stationary(system: System, *sizes: Any) -> list:
+    return quasi_stationary(system, *sizes, count=7)
 
 
 def decay(system: System, size: int, until: float, runs: int, seed: int) -> list:
     def experiment(lam: float, times: np.ndarray) -> Any:
-        setting = system.model, system.graph(size), {"lam": lam}
-        return ep.simulate(*setting, initial={"I": 1.0}, times=times, runs=runs, seed=seed)["I"]
+        return system.decay(size, lam, times, runs, seed)
 
-    bracket = system.truth["critical"] * np.random.default_rng(seed).uniform([0.5, 1.3], [0.8, 2])
+    middle = system.truth.get("critical", 2)
+    bracket = middle * np.random.default_rng(seed).uniform([0.5, 1.3], [0.8, 2])
     return [partial(ea.find_critical_point, experiment, tuple(bracket), until=until)]
+
+
+def wide_decay(system: System, size: int, step: float, until: float, runs: int, seed: int) -> list:
+    """Nine values, of which the outer ones die out or level off early."""
+    values = system.about_the_threshold(step, seed)[1] + step * np.sinh(np.arange(-4, 5) * 0.9)
+    if system is DIRECTED:
+        found = outside.directed_percolation(size, values, int(until), runs, seed)
+    elif system is REBOP:
+        found = outside.rebop_decay(size, values, int(until), runs, seed)
+    else:
+        found = system.decay(size, values, np.geomspace(1, until, 31), runs, seed)
+    return [partial(ea.critical_point, found)]
 
 
 def decay_collapse(system: System, size: int, until: float, runs: int, seed: int) -> list:
     """The recipe of the chapter on directed percolation."""
     distances = np.array([0.01, 0.02, 0.04, 0.08])
-    values = system.about_the_threshold(0.002, seed)["lam"]
+    values = system.about_the_threshold(0.002, seed)
     values = np.r_[values[1] - distances, values, values[1] + distances]
-    setting, times = (system.model, system.graph(size), {"lam": values}), np.geomspace(4, until, 25)
-    found = ep.simulate(*setting, initial={"I": 1.0}, times=times, runs=runs, seed=seed)["I"]
+    found = system.decay(size, values, np.geomspace(4, until, 25), runs, seed)
     return [partial(ea.collapse_decay, found, correction=1)]
+
+
+def open_squares(system: System, sides: list[int], runs: int, seed: int) -> list:
+    """A wide sweep of site percolation, for the static fits."""
+    steps = np.linspace(-0.6, 0.6, 11) + np.random.default_rng(seed).uniform(-0.06, 0.06)
+    found = {
+        side: outside.percolation(side, system.truth["critical"] + steps * side**-0.75, runs, seed)
+        for side in sides
+    }
+    spans = {side: ea.average(each["spans"]) for side, each in found.items()}
+
+    def finite_size_scaling() -> Any:
+        fit = ea.finite_size_scaling(found, "spans", ["largest"])
+        return SimpleNamespace(**vars(fit), fractal_dimension=fit.exponent("largest"))
+
+    def collapse() -> Any:
+        fit = ea.collapse(spans, critical="free", y_exponent=0)
+        return SimpleNamespace(**vars(fit), one_over_nu=fit.x_exponent)
+
+    return [partial(finite_size_scaling), partial(collapse), partial(ea.crossing, spans)]
 
 
 def final_sizes(system: System, runs: dict[int, int], seed: int) -> list:
@@ -126,59 +149,80 @@ def final_sizes(system: System, runs: dict[int, int], seed: int) -> list:
 
 
 CASES = [
+    partial(decay, RING, 2000, 500, 16),
+    partial(decay, SQUARE, 160, 500, 16),
+    partial(decay, LATENT_PLANE, 160, 500, 16),
+    partial(decay, LATENT, 10**6, 100, 16),
+    partial(wide_decay, SQUARE, 96, 0.01, 400, 16),
+    partial(wide_decay, DIRECTED, 1500, 0.003, 1000, 20),
+    *[partial(wide_decay, REBOP, 100_000, 0.015, 60, 16)] * bool(find_spec("rebop")),
+    partial(decay_collapse, SQUARE, 96, 500, 20),
     partial(spreading, RING, 4000, 0.06, 300, 2000),
     partial(spreading, SQUARE, 1000, 0.008, 300, 8000),
     partial(spreading, IMMUNE, 1000, 0.08, 100, 1000),
     partial(spreading, LATENT, 10**7, 0.01, 100, 20_000),
+    partial(spreading, TOWN, 50_000, 0.034, 70, 60_000),
+    partial(wide_spreading, SQUARE, 1000, 0.02, 150, 3000),
     partial(quasi_stationary, RING, [8, 16, 32, 64], 0.06, 5000),
     partial(quasi_stationary, TRIANGULAR, [6, 9, 14, 21, 32], 0.02, 3000),
     partial(quasi_stationary, LATENT, [100, 200, 400, 800, 1600], 0.03, 3000),
-    partial(decay, RING, 2000, 500, 16),
-    partial(decay, SQUARE, 96, 400, 16),
-    partial(decay, LATENT, 10**6, 100, 16),
-    partial(decay_collapse, SQUARE, 96, 500, 20),
+    partial(wide_quasi_stationary, RING, [8, 16, 32, 64], 0.15, 3000),
     partial(final_sizes, IMMUNE, {12: 4000, 18: 3000, 27: 2000, 40: 1000, 60: 500}),
+    partial(open_squares, SITES, [8, 16, 32, 64], 1000),
 ]
 
 
-def distances(case: partial, seeds: Iterable[int]) -> dict[tuple[str, str], list[float]]:
-    """By method and result, the signed distance from the truth for each seed; NaN if refused."""
-    found: dict[tuple[str, str], list[float]] = {}
+def distances(case: partial, seeds: Iterable[int]) -> dict[str, list[dict[str, float] | str]]:
+    """By method and seed: each result's signed distance from the truth, or why there is none.
+
+    A fit that warns has its distances too, and the key "warned".
+    """
+    found: dict[str, list[dict[str, float] | str]] = {}
     truth = case.args[0].truth
     for seed in seeds:
         with warnings.catch_warnings(action="ignore"):  # a rare false alarm of a short run
             analyses = case(seed)
         for analysis in analyses:
-            method = analysis.func.__name__
+            trials = found.setdefault(analysis.func.__name__, [])
             try:
-                fit = analysis()
-            except ValueError:
-                found.setdefault((method, "critical"), []).append(np.nan)
+                with warnings.catch_warnings(record=True, action="always") as caught:
+                    fit = analysis()
+            except ea.InconclusiveError as refusal:
+                trials.append(str(refusal))
                 continue
-            for name in truth:
-                if (estimate := getattr(fit, name, None)) is not None:
-                    distance = (estimate.value - truth[name]) / estimate.error
-                    decided = np.isfinite(estimate.error)
-                    found.setdefault((method, name), []).append(distance if decided else np.nan)
+            estimates = {name: getattr(fit, name, None) for name in truth}
+            trial = {n: (x.value - truth[n]) / x.error for n, x in estimates.items() if x}
+            warned = any(each.category is ea.FitWarning for each in caught)
+            trials.append(trial | {"warned": 1.0} if warned else trial)
     return found
 
 
+def summary(trials: list[dict[str, float] | str]) -> tuple[dict[str, tuple[float, float]], int]:
+    """Each result's mean and root mean square distance; how many fits were refused or warned."""
+    fits = [trial for trial in trials if isinstance(trial, dict)]
+    names = dict.fromkeys(name for fit in fits for name in fit if name != "warned")
+    z = {name: np.array([fit[name] for fit in fits]) for name in names}
+    alarms = len(trials) - sum("warned" not in fit for fit in fits)
+    return {name: (x.mean(), np.sqrt(np.mean(x**2))) for name, x in z.items()}, alarms
+
+
 def main(seeds: str = "40", first: str = "1", *words: str) -> int:
-    print("| method | model | result | mean | root mean square | refused | holds |")
-    print("| --- | --- | --- | --- | --- | --- | --- |")
-    all_hold = True
+    print("| method | data | mean, root mean square | refused or warned |")
+    print("| --- | --- | --- | --- |")
+    held = []
     for case in CASES:
-        system = case.args[0].name
-        if not all(word in f"{case.func.__name__} {system}" for word in words):
+        data = case.args[0].name + ", wide sweep" * case.func.__name__.startswith(("wide", "open"))
+        if not all(word in f"{case.func.__name__} {data}" for word in words):
             continue
-        for (method, name), z in distances(
-            case, range(int(first), int(first) + int(seeds))
-        ).items():
-            mean, rms = np.nanmean(z), np.sqrt(np.nanmean(np.square(z)))
-            all_hold &= (holds := bool(abs(mean) < 0.7 and 0.7 < rms < 1.25))
-            cells = method, system, name, f"{mean:+.2f}", f"{rms:.2f}", np.isnan(z).sum()
-            print("|", " | ".join(map(str, cells)), "| yes |" if holds else "| NO |", flush=True)
-    return int(not all_hold)
+        for method, trials in distances(case, range(int(first), int(first) + int(seeds))).items():
+            results, alarms = summary(trials)
+            cells = []
+            for name, (mean, rms) in results.items():
+                held.append(abs(mean) < 0.7 and 0.7 < rms < 1.25)
+                cells.append(f"`{name}` {mean:+.1f}, {rms:.2f}{'' if held[-1] else ' ★'}")
+            print(f"| `{method}` | {data} | {'; '.join(cells)} | {alarms} |", flush=True)
+    print(f"\n{sum(held)} of {len(held)} hold.")
+    return int(not all(held))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,7 @@
 """Arrays in, estimates with errors out. Nothing here knows a model."""
 
+from epilib.analysis._diagnostics import FitWarning, InconclusiveError
+from epilib.analysis.characteristic_times import asymptotic_exponent, crossover_times, fall_times
 from epilib.analysis.collapses import collapse, collapse_decay
 from epilib.analysis.crossings import crossing, zero_crossing
 from epilib.analysis.curves import Curve, average, interpolate, local_slopes
@@ -13,7 +15,6 @@ from epilib.analysis.experiments import (
 )
 from epilib.analysis.finite_size import finite_size_scaling
 from epilib.analysis.fronts import find_standstill
-from epilib.analysis.landmarks import asymptotic_exponent, crossover_times, fall_times
 from epilib.analysis.means import bootstrap, common_value, time_average
 from epilib.analysis.power_laws import power_law
 from epilib.analysis.scans import scan_transition
@@ -22,6 +23,8 @@ from epilib.analysis.search import find_critical_point, refine
 __all__ = [
     "Curve",
     "Estimate",
+    "FitWarning",
+    "InconclusiveError",
     "asymptotic_exponent",
     "average",
     "bootstrap",

@@ -1,307 +1,352 @@
-"""Several observables near one threshold, fitted together over the parameter x and a scale s.
-
-Each is ``ln y = a ln s + b s**-w + F(u)``, with ``u = (x - critical) s**(1/nu)`` and F a parabola.
-The threshold and nu are shared, so the threshold's error enters each exponent once.
-"""
+"""The joint fit: it chooses the points near the threshold and the window, and tests the result."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
-from epilib.analysis._fitting import Correction, Solution, ladder
-from epilib.analysis.curves import Curve, spread, uncertain
-from epilib.analysis.estimate import Estimate
+from epilib.analysis._diagnostics import (
+    SIGNIFICANT,
+    Diagnostic,
+    InconclusiveError,
+    check,
+    failures,
+)
+from epilib.analysis._phases import PLATEAU, Phases
+from epilib.analysis._points import Points
+from epilib.analysis._scaling_form import ScalingForm
+from epilib.analysis._solver import Solution
+from epilib.analysis._windows import (
+    NO_MARGIN,
+    WIDE_MARGIN,
+    Window,
+    choose_window,
+    fit_diagnostic,
+    slopes_diagnostic,
+    window_starts,
+)
+from epilib.analysis.estimate import Estimate, regression
 
-_REACH = 0.8  # the largest departure of ln y from its critical value that F is trusted with
-_GROWTH = 0.3, 1.8  # the range of 1/nu
-_LEAST_STEP = 1.35  # between the times that are fitted
-_STEADY = 2.5  # standard errors by which a later window may move a result
-_EFFECTIVE = Estimate(0.8, 0.2)  # a correction's apparent exponent over its leading one
-_HOPELESS = 4.0  # the misfit beyond which the data are not taken to scale
-
-
-def time_correction(exponent: Estimate | float | None) -> Correction:
-    """Slower powers and logarithms ride on a leading correction, so a bare exponent is too high."""
-    term = Correction("correction", exponent)
-    if exponent is None or isinstance(exponent, Estimate):
-        return term
-    return Correction("correction", term.exponent * _EFFECTIVE)
-
-
-class RunElsewhere(ValueError):
-    """The data cannot place the threshold, but runs at `values` probably could."""
-
-    def __init__(self, reason: str, centre: float, step: float) -> None:
-        super().__init__(reason, centre, step)
-        self.values = centre + step * np.array([-1, 0, 1])
-
-    def __str__(self) -> str:
-        return f"{self.args[0]}: run next at {', '.join(f'{x:.6g}' for x in self.values)}"
+_BEST_STEP = 0.4  # in u, between values that are advised: far apart, yet nearly on a line
+_PILOT_ROUNDS = 4  # of choosing the points near the threshold and fitting them
+_GROWTH_DRIFT = 0.1  # how far 1/nu may move from the pilot fit's value, in a later window
+_LEAST_UNIT = 0.25  # of u, as a change in ln y, so that a plateau does not shrink it to nothing
+_MOST_WIDENING = 3.0  # of the threshold's error, for the curvature of the problem
 
 
-@dataclass(frozen=True)
-class Points:
-    """ln y at `scale`, less ln y at the scale `since` where that is a smaller one."""
+class Scale(NamedTuple):
+    """What differs between a fit over times and one over sizes."""
 
-    name: np.ndarray
-    x: np.ndarray
-    scale: np.ndarray
-    since: np.ndarray
-    y: np.ndarray
-    noise: np.ndarray
+    span: float  # the least ratio between the ends of a window
+    margin: float  # of the rule for the window
+    growth: tuple[float, float]  # the mean and the width of the prior on 1/nu
+    least_growth: float  # a smaller 1/nu belongs to no ordinary critical point
+    farther: str  # how a user gets larger scales
 
-    def where(self, keep: np.ndarray) -> Points:
-        return Points(**{name: values[..., keep] for name, values in vars(self).items()})
 
-    @staticmethod
-    def joined(parts: list[Points]) -> Points:
-        columns = zip(*(vars(part).values() for part in parts), strict=True)
-        return Points(*(np.concatenate(column, axis=-1) for column in columns))
-
-    @staticmethod
-    def steps(name: str, value: float, logs: Curve) -> Points:
-        """The changes of ln y between times. Unlike ln y itself, they are nearly independent."""
-        kept: list[int] = []
-        for k in reversed(range(len(logs))):
-            if not kept or logs.x[kept[0]] >= _LEAST_STEP * logs.x[k]:
-                kept.insert(0, k)
-        t, y, noise = logs.x[kept], np.diff(logs.y[kept]), np.diff(logs._noise[:, kept])
-        return Points(np.full(len(y), name), np.full(len(y), value), t[1:], t[:-1], y, noise)
-
-    def weighing_errors(self) -> np.ndarray:
-        """The errors, smoothed: as measured, they would favour points that strayed to one side."""
-        own, log_scale = spread(self.noise), np.log(self.scale / self.scale.max())
-        x = (self.x - self.x.mean()) / (np.ptp(self.x) or 1)
-        trends = np.column_stack([x**0, log_scale, log_scale**2, x, x * np.exp(log_scale)])
-        smooth = np.empty_like(own)
-        for like in self.name == np.unique(self.name)[:, None]:
-            smooth[like] = trends[like] @ np.linalg.lstsq(trends[like], np.log(own[like]))[0]
-        return np.maximum(np.exp(smooth), own / 1.5)
+TIMES = Scale(6, WIDE_MARGIN, (0.8, 0.25), 0.45, "run for longer, on a large enough graph")
+SIZES = Scale(3, NO_MARGIN, (1.0, 0.5), 0.3, "add larger sizes")
 
 
 @dataclass(frozen=True)
-class Outcome:
-    estimates: dict[str, Estimate]  # "critical", and each observable's a; if it is flat, its F(0)
+class JointResult:
+    """`estimates` holds "critical", and each observable's a or, if it is flat, its c."""
+
+    estimates: dict[str, Estimate]
     window: tuple[float, float]
     p_value: float
+    diagnostics: list[Diagnostic]
+    form: ScalingForm
+    points: Points  # those of the window
+    solution: Solution
+
+    def shifts(self, change: np.ndarray) -> dict[str, float]:
+        """How far each estimate would move with this `change` of the points."""
+        return {n: self.solution.shift(self.form.result_name(n), change) for n in self.estimates}
 
 
+@dataclass
 class JointFit:
-    """The observables that are `flat` have a = 0. If x has only one of `values`, it is critical.
+    """Fits a `ScalingForm` to the `parts`, which were measured at `values` of the parameter.
 
-    A window spans at least the factor `span` in s, and starts `margin` times later than it must.
-    `farther` says how a user gets larger s. A threshold that is `given` is not fitted.
+    With one value, that is taken to be critical. `given` may hold the "critical" value, or any
+    coefficient of the form. The observables that are `flat` have a = 0, and those that are
+    `falling` must have a < 0. `phases` says where the search for the threshold starts.
     """
 
-    def __init__(
-        self,
-        parts: list[Points],
-        values: int,
-        correction: Correction,
-        *,
-        span: float = 6,
-        margin: float = 5,
-        farther: str,
-        flat: Collection[str] = (),
-        given: Estimate | float | None = None,
-    ) -> None:
-        self.correction, self.span, self.margin = correction, span, margin
-        self.farther, self.flat, self.swept = farther, list(flat), values > 1
-        self.too_few = ValueError(
-            f"too few points stand clear of their noise: add runs, or {farther}"
-        )
-        if not parts:
-            raise self.too_few
-        points = Points.joined(parts)
-        self.points = points.where(spread(points.noise) > 1e-13)
-        self.names, self.values = np.unique(points.name), np.unique(self.points.x)
-        if self.values.size < 1 + self.swept:
-            raise self.too_few
-        self.last = points.scale.max()
-        self.given = None if given is None else uncertain("critical", given)
-        low, high = self.values[[0, -1]]
-        if self.given and not (
-            self.swept and abs(2 * self.given[0] - low - high) <= 2 * (high - low)
-        ):
+    parts: list[Points]
+    values: Collection[float]
+    correction: dict[str, Estimate]
+    scale: Scale
+    flat: Collection[str] = ()
+    falling: Collection[str] = ()
+    given: Mapping[str, Estimate] = field(default_factory=dict)
+    phases: Phases | None = None
+    to_parameter: Callable = np.asarray  # if x is a function of the user's parameter
+
+    def __post_init__(self) -> None:
+        self.low, self.high = min(self.values), max(self.values)
+        self.width = self.high - self.low
+        self.finds_threshold = self.width > 0 and "critical" not in self.given
+        given = self.given.get("critical")
+        if given and not (self.width and self._near_range(given.value) == given.value):
             raise ValueError(f"critical = {given} needs runs at values on both sides of it")
 
-    def solve(self, insist: bool = False, *, whole: bool = False) -> Outcome:
-        """If the window is too noisy to pin the threshold, `insist` tries earlier ones.
+    def solve(self, *, whole: bool = False, allow_earlier_window: bool = False) -> JointResult:
+        """With `whole`, there is no choice of window.
 
-        With `whole`, there is no choice of window.
+        If the chosen one is too noisy to pin the threshold, an earlier one may be allowed.
         """
-        points = self._near(self.points) if self.swept else self.points
-        starts = self._starts(points)[: 1 if whole else None]
-        fit = cache(lambda start: self._fit(points.where(points.since >= start)))
+        self.curves_differ = True
+        if not self.finds_threshold or not self.phases or self.phases.both:
+            return self._solve(whole, allow_earlier_window)
+        # Noise or a transient can bend all curves one way, so a sound fit overrules their shapes.
+        try:
+            result = self._solve(whole, allow_earlier_window)
+        except InconclusiveError as refusal:
+            if not self.curves_differ:
+                raise
+            reason = refusal.args[0]
+        else:
+            if not (reason := failures(result.diagnostics)):
+                return result
+        one_sided = f"both phases: {self.phases.one_sided()} (the fit fails on {reason})"
+        raise InconclusiveError(one_sided, self.phases.further())
 
-        def steady(start: float) -> bool:
-            later = [other for other in starts if other >= 1.9 * start]
-            drifts = (drift for other in later for drift in _drifts(fit(start), fit(other)))
-            return fit(start).acceptable and all(abs(d) <= _STEADY * noise for d, noise in drifts)
+    def pilot(self, centre: float | None = None) -> ScalingForm:
+        """Select the points near the threshold, which takes a rough fit over a long window.
 
-        # A good fit can hide a bias of several errors, which shows as a drift with the window.
-        passing = next((start for start in starts if steady(start)), starts[-1])
-        start = next((s for s in starts if s >= self.margin * passing), starts[-1])
-        if insist:
-            earlier = [s for s in reversed(starts) if passing <= s <= start]
-            start = next((s for s in earlier if self._pins(fit(s))), start)
-        best = fit(start)
-        if best.misfit > _HOPELESS and not best.acceptable:
-            raise ValueError(f"the data do not follow a scaling law yet: {self.farther}")
-        if self.swept and not self.given:
-            self._require_inside(best, points)
-        # Where the data end too soon for the margin, what is left of the drift is an error.
-        before = max((s for s in starts if s <= start / 1.9), default=starts[0])
-        unsettled = start < self.margin * passing or (start == starts[-1] != starts[0])
-        estimates = {
-            name: Estimate(value, best.inflation * float(spread(noise))).widened(
-                unsettled * math.sqrt(max(drift**2 - by_chance**2, 0))
-            )
-            for (name, (value, noise)), (drift, by_chance) in zip(
-                best.results.items(), _drifts(fit(before), best), strict=True
-            )
-        }
-        return Outcome(estimates, (start, points.scale.max()), best.p_value)
+        A `centre` holds the rough threshold fixed.
+        """
+        if not sum(map(len, self.parts)):
+            raise self._too_few()
+        every = self.points = Points.joined(self.parts)
+        self.names, self.last = np.unique(every.name).tolist(), every.scale.max()
+        self.form = ScalingForm(
+            self.names,
+            self.flat,
+            self.correction,
+            self.given,
+            self.last,
+            centre=self._first_guess(every) if centre is None else centre,
+            growth=self.scale.growth,
+        )
+        if not self.width:
+            return self.form
+        if np.unique(every.x).size < 2:
+            raise self._too_few()
+        bounds = self.low - 2 * self.width, self.high + 2 * self.width
+        self.form = replace(self.form, response=1 / self.width, bounds=bounds)
+        # The first round only draws straight lines through the nearest values, for the unit of u.
+        self.points = every.where(self._nearest(every))
+        for turn in range(_PILOT_ROUNDS):
+            starts = self._starts()
+            late = self._from(starts[len(starts) // 4])
+            solution = replace(self.form, growth=self.scale.growth).fit(late)
+            self.growth = solution["growth"]
+            prior = self.growth.value, math.hypot(self.growth.error, _GROWTH_DRIFT)
+            self.form = replace(self.form.rescaled(solution, self._units(late)), growth=prior)
+            if turn and centre is None and self.finds_threshold:
+                # A transient can throw this threshold far out, which must not cost the late points.
+                self.form = replace(self.form, centre=self._in_range(solution["critical"].value))
+            reach = np.where(self._nearest(every), 2, 1)  # the nearest values are needed most
+            self.points = every.where(abs(self.form.u(every)) <= reach)
+        return self.form
 
-    def rough_threshold(self, start: float) -> float:
-        return self._fit(self.points.where(self.points.since >= start)).parameters[0]
+    def _solve(self, whole: bool, allow_earlier_window: bool) -> JointResult:
+        self.pilot()
+        window = self._window(whole, allow_earlier_window)
+        if self.finds_threshold:
+            critical = window.results["critical"]
+            centre = self._in_range(critical.value)
+            if abs(centre - self.form.centre) > max(critical.error, 0.1 / self.form.response):
+                self.pilot(centre)
+                window = self._window(whole, allow_earlier_window)
+            if self._pins_threshold(window.solution):
+                window = replace(window, results=self._with_curvature(window))
+        return JointResult(
+            window.results,
+            (window.start, float(self.points.scale.max())),
+            window.solution.p_value,
+            self._diagnostics(window),
+            self.form,
+            self._from(window.start),
+            window.solution,
+        )
 
-    def _starts(self, points: Points) -> list[float]:
+    def _window(self, whole: bool, allow_earlier_window: bool) -> Window:
+        names = self.names + ["critical"] * bool(self.width)
+        return choose_window(
+            lambda start: self.form.fit(self._from(start)),
+            lambda solution: {name: solution[self.form.result_name(name)] for name in names},
+            self._starts()[: 1 if whole else None],
+            self.scale.margin,
+            self._pins_threshold if allow_earlier_window else lambda _: True,
+        )
+
+    def _with_curvature(self, window: Window) -> dict[str, Estimate]:
+        """Widen the errors until a threshold two errors away is rejected by two errors.
+
+        The linearised error belongs to the point about which the form is expanded. Seen from a
+        trial threshold, the fitted one is usually less clearly different.
+        """
+        critical, factors = window.solution["critical"], []
+        for side in (-1, 1):
+            trial = critical.value + 2 * side * critical.error
+            refitted = replace(self.form, centre=trial).fit(self._from(window.start))["critical"]
+            rejected_by = side * (trial - refitted.value) / refitted.error
+            factors.append(2 / max(rejected_by, 2 / _MOST_WIDENING))
+        more = max(np.mean(factors).item() - 1, 0) * (critical - critical.value)
+        return {name: x + regression(x, critical) * more for name, x in window.results.items()}
+
+    # The choice of points
+
+    def _first_guess(self, points: Points) -> float:
+        if "critical" in self.given:
+            return self.given["critical"].value
+        if self.phases:
+            return float(np.mean(self.phases.border))
+        return float(np.median(points.x[points.scale == self.last]))
+
+    def _units(self, points: Points) -> dict[str, float]:
+        """A decay with a small exponent has levelled off once ln y has moved by twice that."""
+        units = {}
+        for name in set(self.falling) & set(self.names):
+            own = points.where((points.name == name) & self._nearest(points))
+            if len(own) and (own.since < own.scale).all():
+                units[name] = float(np.clip(-2 * _mean_slope(own), _LEAST_UNIT, 1))
+        return units
+
+    def _nearest(self, points: Points) -> np.ndarray:
+        """Which points belong to the three values closest to the threshold, at their scale."""
+        distance = abs(points.x - self.form.centre)
+        keep = np.zeros(len(points), dtype=bool)
+        for own in points.scale == np.unique(points.scale)[:, None]:
+            keep |= own & (distance <= np.unique(distance[own])[:3][-1])
+        return keep
+
+    def _from(self, start: float) -> Points:
+        return self.points.where(self.points.since >= start)
+
+    def _starts(self) -> list[float]:
+        corrected = len(self.correction)
+
         def enough(keep: np.ndarray) -> bool:
-            part = points.where(keep)
+            part = self.points.where(keep)
             scales = min(np.unique(part.scale[part.name == name]).size for name in self.names)
-            wide = part.scale.max() >= 0.99 * self.span * part.since.min()
-            spare = len(part.y) > len(self.names) * (2 + self.correction.terms + self.swept)
-            return wide and scales >= 2 + self.correction.terms and (spare or not self.swept)
+            wide = part.scale.max() >= 0.99 * self.scale.span * part.since.min()
+            spare = len(part) > len(self.names) * (3 + corrected) or not self.width
+            return wide and scales >= 2 + corrected and spare
 
-        if not (starts := ladder(points.since, enough)):
-            raise self.too_few
+        if not (starts := window_starts(self.points.since, enough)):
+            raise self._too_few()
         return starts
 
-    def _near(self, points: Points) -> Points:
-        """Without the points that are too far from the threshold, the farthest leaving first."""
-        while True:
-            fitted, growth, response = self._middling(points).parameters
-            # A transient can throw that threshold far out, which must not cost the late points.
-            critical = self._within_reach(fitted)
-            away = abs(response * (points.x - critical)) * (points.scale / self.last) ** growth
-            keep = away <= max(_REACH, 0.7 * away.max())
-            if keep.all() or np.unique(points.x[keep]).size < 2:
-                return points
-            points = points.where(keep)
-
-    def _require_inside(self, fit: Solution, points: Points) -> None:
-        low, high = self.values[[0, -1]]
-        width = high - low
-        # The advice comes from a longer window, which is biased but less noisy, and stays close.
-        critical, _, response = self._middling(points).parameters
-        centre = self._within_reach(critical)
-        step = np.clip(_REACH / 2 / abs(response), width / 6, width)
-        if not fit.determined and low <= critical <= high:
-            reason = f"from {low:g} to {high:g} the curves differ too little for their noise"
-            raise RunElsewhere(reason, centre, 1.5 * width)
-        if not self._pins(fit):
-            reason = f"{low:g} to {high:g} does not pin the threshold"
-            raise RunElsewhere(reason, centre, max(step, width / 2))
-        error = spread(fit.results["critical"][1])
-        if points.scale.max() < self.last / 2.1 or abs(response) * error > 2 * _REACH:
-            raise RunElsewhere("too few values are close to the threshold", centre, step)
-
-    def _pins(self, fit: Solution) -> bool:
-        return fit.determined and self._within_reach(fit.parameters[0]) == fit.parameters[0]
-
-    def _within_reach(self, critical: float) -> float:
-        low, high = self.values[[0, -1]]
-        return np.clip(critical, low - (high - low) / 2, high + (high - low) / 2)
-
-    def _middling(self, points: Points) -> Solution:
-        starts = self._starts(points)
-        return self._fit(points.where(points.since >= starts[len(starts) // 3]))
-
-    def _fit(self, points: Points) -> Solution:
-        error, own = points.weighing_errors(), points.name[:, None] == self.names
-        scales = np.array([points.scale, points.since]) / self.last
-        free = ~np.isin(self.names, self.flat)
-
-        def term(at_both: np.ndarray) -> np.ndarray:
-            """A column for each observable, from a function of the two scales of each point."""
-            return own * (at_both[0] - (points.since < points.scale) * at_both[1])[:, None]
-
-        fading = (scales / scales.min()) ** -self.correction.exponent
-        basis = [term(np.log(scales)) * free, term(scales**0), term(fading) * self.correction.terms]
-        critical, growth, bend = self.values[0], 1.0, 0 * basis[0]
-        # The bend of F is held where the last round put it. Left to move with the threshold, its
-        # noise would pass for information, and halve the error.
-        for turn in range(3 * self.swept):
-            if turn and self.values.size > 2:
-                bend = term(((points.x - critical) * scales**growth) ** 2)
-            held = np.column_stack([*basis, bend])
-            critical, growth = _locate(points, error, held, lambda g: term(scales**g), self.given)
-
-        def linearised(growth: float) -> tuple[Solution, Solution]:
-            u = (points.x - critical) * scales**growth
-            columns = [*basis, bend, term(u)]
-            linear = Solution(columns, points.y, error, points.noise)
-            *_, fades, _, response = linear.coefficients.reshape(len(columns), -1)
-            doubt = self.correction.noise * (term(fading * np.log(scales / scales.min())) @ fades)
-            tilts = [term(u * np.log(scales)) @ response, -term(scales**growth) @ response]
-            noise = points.noise + doubt
-            if self.given:
-                noise, tilts[1] = noise + self.given[1] * tilts[1], 0 * tilts[1]
-            return linear, Solution([*columns, *tilts], linear.residuals * error, error, noise)
-
-        linear, solution = linearised(growth)
-        # The threshold is less sharp if 1/nu is smaller, so its error takes the unlucky side.
-        unlucky = max(growth - float(spread(solution.noise[:, -2])), growth / 2)
-        noise, count = linearised(unlucky)[1].noise, len(self.names)
-        for k, name in enumerate(self.names):
-            column = k if free[k] else count + k
-            solution.results[name] = linear.coefficients[column], noise[:, column]
-        if self.swept:
-            response = linear.coefficients[-count:]
-            clarity = abs(response) / (spread(linear.noise)[-count:] + 1e-300)
-            solution.results["critical"] = critical, noise[:, -1]
-            solution.parameters = np.array([critical, growth, response[clarity.argmax()]])
-            solution.determined = clarity.max() > 3
-        return solution
-
-
-def _locate(
-    points: Points,
-    error: np.ndarray,
-    held: np.ndarray,
-    growing: Callable[[float], np.ndarray],
-    given: tuple[float, np.ndarray] | None,
-) -> tuple[float, float]:
-    """The threshold and 1/nu that fit best, beside the columns that are `held`."""
-    held = held / error[:, None]
-    rest = np.eye(len(error)) - held @ np.linalg.pinv(held, 1e-12)
-    y, centre, unit = rest @ (points.y / error), points.x.mean(), np.ptp(points.x) or 1.0
-    places = np.sinh(np.linspace(-2.5, 2.5, 2001))[:, None]
-    if given:
-        places = np.array([[(given[0] - centre) / unit]])
-
-    def best_place(growth: float) -> tuple[float, float]:
-        """Each observable has its own points, so the gains in chi-square simply add."""
-        columns = growing(growth) / error[:, None]
-        flat, tilted = rest @ columns, rest @ (columns * ((points.x - centre) / unit)[:, None])
-        sizes = (
-            (tilted**2).sum(0) - 2 * places * (tilted * flat).sum(0) + places**2 * (flat**2).sum(0)
+    def _too_few(self) -> InconclusiveError:
+        return InconclusiveError(
+            "points: too few points lie near a threshold and stand clear of their noise: add runs "
+            f"or closer values, or {self.scale.farther}"
         )
-        gains = ((y @ tilted - places * (y @ flat)) ** 2 / (sizes + 1e-300)).sum(axis=1)
-        return -gains.max(), centre + unit * places[gains.argmax(), 0]
 
-    growth = minimize_scalar(lambda g: best_place(g)[0], bounds=_GROWTH, options={"xatol": 0.01}).x
-    return best_place(growth)[1], growth
+    def _in_range(self, value: float) -> float:
+        return float(np.clip(value, self.low, self.high))
+
+    def _near_range(self, value: float) -> float:
+        return float(np.clip(value, self.low - self.width / 2, self.high + self.width / 2))
+
+    # The diagnostics
+
+    def _diagnostics(self, window: Window) -> list[Diagnostic]:
+        solution, points, found = window.solution, self._from(window.start), []
+        falling = sorted(set(self.falling) & set(self.names))
+        for name in falling:
+            self._require_a_power(name, window)
+        if self.finds_threshold:
+            found += self._threshold_diagnostics(solution, window.results["critical"])
+        found += [Diagnostic("exponents", True, "they are physically possible")] * bool(falling)
+        if self.width:
+            found.append(scaling_diagnostic(self.growth, self.scale))
+        # A power law with a correction cannot follow a cubic in ln s.
+        bend = points.as_fitted(np.log(points.both_scales() / self.last) ** 3)
+        bend *= np.isin(points.name, falling or self.names)
+        found.append(slopes_diagnostic(solution, bend, self.scale.farther))
+        return [*found, fit_diagnostic(solution.goodness, self.scale.farther)]
+
+    def _threshold_diagnostics(self, solution: Solution, critical: Estimate) -> list[Diagnostic]:
+        swept = "{:g} to {:g}".format(*self.to_parameter([self.low, self.high]))
+        step = float(np.clip(_BEST_STEP / self.form.response, self.width / 6, self.width))
+
+        def refusal(reason: str, step: float) -> InconclusiveError:
+            # The pilot fit is biased and the last one noisy, so the advice lies between them.
+            centre = (self.form.centre + self._near_range(critical.value)) / 2
+            if self.low > 0:  # a rate must stay positive
+                centre = max(centre, self.low / 2)
+                step = min(step, centre / 2)
+            values = self.to_parameter(centre + step * np.arange(-1, 2))
+            return InconclusiveError(f"range: {reason}", values)
+
+        self.curves_differ = self._responds(solution)
+        if not self.curves_differ:
+            reason = f"from {swept} the curves differ too little for their noise"
+            raise refusal(reason, 1.5 * self.width)
+        if not self._pins_threshold(solution):
+            raise refusal(f"{swept} does not pin the threshold", max(step, self.width / 2))
+        late = self.points.where(self.points.scale > self.last / 2.1)
+        if np.unique(late.x).size < 2 or self.form.response * critical.error > 2:
+            raise refusal("too few values are close to the threshold", step)
+        return [
+            Diagnostic("range", True, f"the threshold lies in or next to the values {swept}"),
+            check(
+                "both phases",
+                critical.distance(self._in_range(critical.value)) < SIGNIFICANT,
+                "the values reach the threshold from both sides",
+                f"all values from {swept} lie on one side of the threshold, which is therefore "
+                f"extrapolated: run next on both sides of {self.to_parameter(critical.value):.6g}",
+            ),
+        ]
+
+    def _require_a_power(self, name: str, window: Window) -> None:
+        """A plateau fits the form too, with an exponent of zero."""
+        limit = window.results[name]
+        # The mean slope over the window is far less noisy than its limit.
+        slope = self.form.mean_slope(window.solution, name, self._from(window.start))
+        pinned = not self.finds_threshold or self._pins_threshold(window.solution)
+        if not pinned:  # the fit says nothing of the curves that were measured
+            nearest = self._from(window.start)
+            slope = _mean_slope(nearest.where((nearest.name == name) & self._nearest(nearest)))
+        if slope > -PLATEAU or (pinned and limit.value > SIGNIFICANT * limit.error):
+            raise InconclusiveError(
+                f"exponents: at the threshold the {name.replace('_', ' ')} should fall as a power, "
+                f"but its exponent is {limit}. The transition may be discontinuous, or lie "
+                "outside these values: widen them, or use find_standstill"
+            )
+
+    def _responds(self, solution: Solution) -> bool:
+        return any(solution[f"slope {name}"].distance(0) > SIGNIFICANT for name in self.names)
+
+    def _pins_threshold(self, solution: Solution) -> bool:
+        critical = solution["critical"].value
+        return self._responds(solution) and self._near_range(critical) == critical
 
 
-def _drifts(early: Solution, late: Solution) -> list[tuple[float, float]]:
-    """How far each result moves between two windows, and how far noise alone would move it."""
-    pairs = zip(early.results.values(), late.results.values(), strict=True)
-    return [(b - a, float(spread(b_noise - a_noise))) for (a, a_noise), (b, b_noise) in pairs]
+def _mean_slope(points: Points) -> float:
+    """Of ln y against ln s, with no regard to the parameter."""
+    if (points.since < points.scale).all():
+        return points.y.sum() / np.log(points.scale / points.since).sum()
+    return np.polyfit(np.log(points.scale), points.y, 1)[0]
+
+
+def scaling_diagnostic(growth: Estimate, scale: Scale) -> Diagnostic:
+    """Whether curves near the threshold part as a power of the scale, with the exponent `growth`."""
+    return check(
+        "scaling",
+        growth.value + 2 * growth.error > scale.least_growth,
+        f"the curves part as a power, with 1/nu = {growth}",
+        f"the curves part too slowly for an ordinary critical point (1/nu = {growth}). There may be "
+        f"no transition here, or a Griffiths phase of quenched disorder: {scale.farther}, and see "
+        "whether the threshold drifts",
+    )

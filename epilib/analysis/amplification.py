@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from epilib._checks import real_number, whole_number
+from epilib.analysis._reading import read_bracket
 from epilib.analysis.crossings import zero_crossing
 from epilib.analysis.estimate import Estimate
 from epilib.analysis.means import bootstrap
@@ -24,8 +25,7 @@ def find_amplification(
     value, and its peak rises across the `bracket`. Bisection spends few runs far from the answer.
     An answer outside the bracket is undetermined.
     """
-    if np.shape(bracket) != (2,) or not bracket[0] < bracket[1]:
-        raise ValueError(f"bracket must be (low, high) with low < high, not {bracket!r}")
+    bracket = read_bracket(bracket)
     if real_number("factor", factor) <= 1:
         raise ValueError(f"factor must exceed 1, not {factor}")
     runs = whole_number("runs", runs, 2)

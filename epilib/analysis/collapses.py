@@ -6,9 +6,17 @@ from typing import Any, Literal
 import numpy as np
 
 from epilib._checks import real_number
-from epilib.analysis._fitting import Fit
-from epilib.analysis._scaling import Points, Scaling
-from epilib.analysis.curves import Curve, as_family, fittable, logarithm
+from epilib.analysis._diagnostics import Diagnostic, check
+from epilib.analysis._griffiths import exponential_diagnostic
+from epilib.analysis._joint import SIZES, TIMES, scaling_diagnostic
+from epilib.analysis._phases import PLATEAU, Phases
+from epilib.analysis._points import Points
+from epilib.analysis._results import Fit
+from epilib.analysis._scatter import allowing_for_scatter, with_errors
+from epilib.analysis._spline_collapse import CollapseResult, SplineCollapse
+from epilib.analysis._windows import fit_diagnostic
+from epilib.analysis.curves import Curve, as_family, logarithm
+from epilib.analysis.decay import critical_curve, size_diagnostic
 from epilib.analysis.estimate import Estimate
 
 
@@ -17,8 +25,9 @@ class Collapse(Fit):
     """The fit ``y = s**y_exponent F((x - critical) s**x_exponent)``.
 
     `ratio` is y_exponent / x_exponent, with their correlation allowed for. `curves` holds the
-    fitted points on the scaled axes. If the data leave x_exponent open, `determined` is False and
-    the errors are infinite; `ratio` keeps a finite one if a pure power law fixes it.
+    fitted points on the scaled axes, and `left_out` the others. If the data leave x_exponent open,
+    `determined` is False and the errors are infinite; `ratio` keeps a finite one if a pure power
+    law fixes it.
     """
 
     x_exponent: Estimate
@@ -27,6 +36,7 @@ class Collapse(Fit):
     critical: Estimate | None
     determined: bool
     curves: dict[float, Curve]
+    left_out: dict[float, Curve]
     _picture = "collapse"
 
 
@@ -35,7 +45,8 @@ class DecayCollapse(Fit):
     """The fit ``density = t**-delta F((value - critical) t**(1/nu_parallel))``.
 
     `beta` is delta * nu_parallel. `curves` holds the fitted points as ``density * t**delta``
-    against ``t |value - critical|**nu_parallel``. `determined` is as in `Collapse`.
+    against ``t |value - critical|**nu_parallel``. `left_out` and `determined` are as in
+    `Collapse`.
     """
 
     delta: Estimate
@@ -44,6 +55,7 @@ class DecayCollapse(Fit):
     critical: Estimate
     determined: bool
     curves: dict[float, Curve]
+    left_out: dict[float, Curve]
     _picture = "decay_collapse"
 
 
@@ -67,30 +79,37 @@ def collapse(
     includes narrowing the range of x. Otherwise the window drops small x (or x far from
     `critical`), and the systematic error includes dropping the smallest s.
     """
-    form = Scaling(critical, y_exponent, correction, x_correction)
-    family = as_family(curves)
+    form = SplineCollapse(critical, y_exponent, correction, x_correction)
+    family = {size: with_errors(curve) for size, curve in as_family(curves).items()}
     if min(family) <= 0:
         raise ValueError(f"the scales that label the curves must be positive, not {min(family):g}")
     if critical is None and any((curve.x < 0).any() for curve in family.values()):
         raise ValueError("x is negative: for x measured from a critical point, give critical=0")
-    fit = form.solve(_points(family, over_time=False))
+    parts = [Points.at_size(str(size), size, logarithm(curve)) for size, curve in family.items()]
+    fit = form.solve(Points.joined(parts))
     used, found = fit.used, fit.estimates
-    a, b, origin = found["y_exponent"].value, found["x_exponent"].value, fit.origin
-    scaled = {}
-    for size in map(float, np.unique(used.scale)):
-        part = family[size]._where(np.isin(family[size].x, used.x[used.scale == size]))
-        scaled[size] = Curve._of(part.x - origin, part.y, part._noise).scaled(size**b, size**-a)
+    a, b, origin = (found[name].value for name in ("y_exponent", "x_exponent", "critical"))
+    fitted, left_out = {}, {}
+    for size, curve in family.items():
+        scaled = curve._with(curve.x - origin, curve.y, curve._noise).scaled(size**b, size**-a)
+        is_used = np.isin(curve.x, used.x[used.scale == size])
+        fitted[size], left_out[size] = scaled._where(is_used), scaled._where(~is_used)
+    diagnostics = _shared_diagnostics(fit, form.free, "add larger scales, or give a correction")
+    if form.two_sided and fit.determined:
+        diagnostics.append(scaling_diagnostic(found["x_exponent"], SIZES))
     axis = used.x if form.along_x else used.scale
     return Collapse(
         found["x_exponent"],
         found["y_exponent"],
         found["ratio"],
-        None if critical is None else found.get("critical", _estimate(critical)),
+        None if critical is None else found["critical"],
         fit.determined,
-        scaled,
+        _not_empty(fitted),
+        _not_empty(left_out),
         window=(axis.min(), axis.max()),
-        p_value=fit.p_value,
-    )
+        p_value=fit.solution.p_value,
+        diagnostics=allowing_for_scatter(diagnostics, family.values()),
+    )._reported()
 
 
 def collapse_decay(
@@ -109,40 +128,85 @@ def collapse_decay(
     """
     if critical is None:
         raise TypeError("critical must be a number, an Estimate or 'free', not None")
-    form = Scaling(critical, None, correction, None if correction is None else 1.0)
+    form = SplineCollapse(critical, None, correction, None if correction is None else 1.0)
     first = 0.0 if since is None else real_number("since", since, minimum=0)
-    family = {x: c._where(c.x > 0).between(first) for x, c in as_family(curves, 3).items()}
-    fit = form.solve(_points(family, over_time=True), over_time=True, whole=since is not None)
+    family = {x: with_errors(c._where(c.x > 0)) for x, c in as_family(curves, 3).items()}
+    parts = [Points.at_value(str(x), x, logarithm(c.between(first))) for x, c in family.items()]
+    fit = form.solve(Points.joined(parts), over_time=True, whole=since is not None)
     used, found = fit.used, fit.estimates
-    delta, nu, origin = -found["y_exponent"], 1 / found["x_exponent"], fit.origin
-    scaled = {}
-    for value in map(float, np.unique(used.x)):
-        part = family[value]._where(np.isin(family[value].x, used.scale[used.x == value]))
+    delta, nu, origin = -found["y_exponent"], 1 / found["x_exponent"], found["critical"].value
+    fitted, left_out = {}, {}
+    for value, curve in family.items():
         stretch = abs(value - origin) ** np.clip(nu.value, 0, 20)
-        scaled[value] = part.scaled(stretch, part.x**delta.value)
+        scaled = curve.scaled(stretch, curve.x ** np.clip(delta.value, -20, 20))
+        is_used = np.isin(curve.x, used.scale[used.x == value])
+        fitted[value], left_out[value] = scaled._where(is_used), scaled._where(~is_used)
+    diagnostics = _shared_diagnostics(fit, form.free, "run for longer, or give a correction")
+    if fit.determined:
+        diagnostics += _decay_diagnostics(family, fit, form.free)
     return DecayCollapse(
         delta,
         nu,
         -found["ratio"],
-        found["critical"] if form.free else _estimate(critical),
+        found["critical"],
         fit.determined,
-        scaled,
+        _not_empty(fitted),
+        _not_empty(left_out),
         window=(used.scale.min(), used.scale.max()),
-        p_value=fit.p_value,
-    )
+        p_value=fit.solution.p_value,
+        diagnostics=allowing_for_scatter(diagnostics, family.values()),
+    )._reported()
 
 
-def _estimate(given: Any) -> Any:
-    return given if isinstance(given, Estimate | str) else Estimate(given)
+def _shared_diagnostics(fit: CollapseResult, free: bool, remedy: str) -> list[Diagnostic]:
+    found = [
+        check(
+            "determined",
+            fit.determined,
+            "a very different exponent fits clearly worse",
+            "very different exponents collapse these curves equally well: measure where they "
+            "bend, as at a cut-off or on both sides of a threshold",
+        )
+    ]
+    if free:
+        x, critical = fit.used.x, fit.estimates["critical"].value
+        found.append(
+            check(
+                "range",
+                x.min() < critical < x.max(),
+                "the threshold lies among the fitted values",
+                f"all fitted values, {x.min():g} to {x.max():g}, lie on one side of the threshold, "
+                f"which is therefore extrapolated: run next on both sides of {critical:.6g}",
+            )
+        )
+    return [*found, fit_diagnostic(fit.solution.goodness, remedy)]
 
 
-def _points(family: dict[float, Curve], over_time: bool) -> Points:
-    """The usable points; `over_time` makes each curve's own axis the scale, and its label x."""
-    logs = {label: fittable(logarithm(curve)) for label, curve in family.items()}
-    labels = np.concatenate([np.full(len(curve), label) for label, curve in logs.items()])
-    along, y, noise, error = (
-        np.concatenate([getattr(curve, name) for curve in logs.values()], axis=-1)
-        for name in ("x", "y", "_noise", "error")
-    )
-    scale, x = (along, labels) if over_time else (labels, along)
-    return Points(labels, scale, x, y, noise, error)
+def _decay_diagnostics(
+    family: dict[float, Curve], fit: CollapseResult, free: bool
+) -> list[Diagnostic]:
+    delta, growth = -fit.estimates["y_exponent"], fit.estimates["x_exponent"]
+    critical = fit.estimates["critical"].value
+    found = [
+        check(
+            "exponents",
+            delta.value > max(PLATEAU, 2 * delta.error) and growth.value > 0,
+            "they are physically possible",
+            f"at the threshold the density should fall as a power, but delta is {delta}. The "
+            "transition may be discontinuous, or lie outside these values: widen them, or use "
+            "find_standstill",
+        ),
+        scaling_diagnostic(growth, TIMES),
+    ]
+    if free:
+        phases = Phases.of(family)
+        failure = f"{phases.one_sided()}: add values on the other side of the transition"
+        found.append(check("both phases", phases.both, "the curves bend both ways", failure))
+    if min(family) < critical < max(family):
+        found += size_diagnostic(family, critical)
+        found += exponential_diagnostic(critical_curve(family, critical), list(family.values()))
+    return found
+
+
+def _not_empty(curves: dict[float, Curve]) -> dict[float, Curve]:
+    return {label: curve for label, curve in curves.items() if len(curve)}

@@ -6,14 +6,28 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import polynomial
+from numpy.polynomial import Polynomial
 from scipy.optimize import brentq
 
-from epilib.analysis._fitting import Correction, Fit, Solution, ladder, settle
-from epilib.analysis.curves import Curve, as_curve, as_family, fittable, spread
-from epilib.analysis.estimate import Estimate
+from epilib.analysis._diagnostics import (
+    SIGNIFICANT,
+    Diagnostic,
+    InconclusiveError,
+    check,
+    failures,
+    warn,
+)
+from epilib.analysis._results import Fit
+from epilib.analysis._scatter import allowing_for_scatter, with_errors
+from epilib.analysis._solver import Data, Problem, Solution, Terms, polynomial
+from epilib.analysis._windows import choose_window, correction_exponent, window_starts
+from epilib.analysis.curves import Curve, as_curve, as_family, curve_of, fittable
+from epilib.analysis.estimate import Estimate, propagated
 
 _NEAREST = 6  # points of each curve through which a cubic is fitted
+_GOOD_CUBIC = 0.2  # the p-value below which it is fitted to fewer: they cost little, and bias much
+_CLEAR = 4.0  # standard errors, for a feature that is sought among many points
+_FARTHEST_ZERO = 3.5  # from the middle of the measured range, in units of that range
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,26 +46,42 @@ def crossing(curves: Any, *, drift: Estimate | float | None = None) -> Crossing:
     extrapolated as ``critical + B size**-drift``; scaling theory gives drift = 1/nu + omega.
     Without it they are averaged. Small sizes are dropped by the rule for the window.
     """
-    term = Correction("drift", drift)
-    family = {size: fittable(curve) for size, curve in as_family(curves, 2 + term.terms).items()}
+    term = correction_exponent("drift", drift)
+    family = {L: fittable(with_errors(c)) for L, c in as_family(curves, 2 + len(term)).items()}
     if min(family) <= 0:
         raise ValueError(f"sizes must be positive, not {min(family):g}")
-    places, noises = zip(*(_meeting(family, *sizes) for sizes in pairwise(family)), strict=True)
     sizes = np.sqrt([small * large for small, large in pairwise(family)])
-    pairs = Curve._of(sizes, np.array(places), np.column_stack(noises))
+    pairs = curve_of(sizes, [_meeting(family, *pair) for pair in pairwise(family)])
 
     def fit(start: float) -> Solution:
         part = pairs.between(start)
-        columns = [np.ones(len(part)), *term.columns(part.x)]
-        last = Solution(columns, part.y, part.error, part._noise).coefficients[-1]
-        noise = part._noise + term.doubt(part.x, last * columns[-1])
-        solution = Solution(columns, part.y, part.error, noise)
-        solution.report("critical", 0)
-        return solution
 
-    start, solution, found = settle(fit, ladder(sizes, lambda keep: keep.sum() > term.terms))
-    window = max(size for size in family if size < start), max(family)
-    return Crossing(found["critical"], pairs, window=window, p_value=solution.p_value)
+        def terms(drift: float | None = None) -> Terms:
+            constant = {"critical": np.ones(len(part))}
+            return constant if drift is None else constant | {"b": (part.x / start) ** -drift}
+
+        return Problem(terms, Data.of(part), assumed=term).solve()
+
+    starts = window_starts(sizes, lambda keep: keep.sum() > len(term))
+    window = choose_window(fit, lambda solution: {"critical": solution["critical"]}, starts)
+    smallest = max(size for size in family if size < window.start)
+    diagnostics = [
+        *shape_diagnostics({size: c for size, c in family.items() if size >= smallest}),
+        check(
+            "drift",
+            window.settled,
+            "the crossings of successive sizes settle",
+            f"the crossings of successive sizes still move, from {pairs[0]} to {pairs[-1]}. There "
+            "may be no transition: add larger sizes, or extrapolate with drift=",
+        ),
+    ]
+    return Crossing(
+        window.results["critical"],
+        pairs,
+        window=(smallest, max(family)),
+        p_value=window.solution.p_value,
+        diagnostics=allowing_for_scatter(diagnostics, family.values()),
+    )._reported()
 
 
 def zero_crossing(curve: Any) -> Estimate:
@@ -60,59 +90,112 @@ def zero_crossing(curve: Any) -> Estimate:
     It is undetermined if the slope is within three errors of zero, or if it lies further outside
     the measured range than three times that range is long.
     """
-    curve = as_curve(curve)
+    curve = with_errors(as_curve(curve))
     if len(curve) < 2 or not np.ptp(curve.x):
         raise ValueError("a zero crossing needs points at two values of x or more")
+    if remark := failures(allowing_for_scatter([], [curve])):
+        warn(remark)
     middle, width = curve.x.mean(), np.ptp(curve.x)
     weights = curve.error if curve.error.all() else np.ones(len(curve))
-    line = Solution([curve.x**0, curve.x - middle], curve.y, weights, curve._noise)
-    height, slope = line.coefficients
-    if abs(slope) <= 3 * spread(line.noise[:, 1]) or abs(height) >= 3.5 * width * abs(slope):
+    line = polynomial(curve.x - middle, Data(curve.y, weights, curve._noise, curve._sources), 1)
+    height, slope = line.estimates("powers")
+    too_far = abs(height.value) >= _FARTHEST_ZERO * width * abs(slope.value)
+    if slope.distance(0) <= SIGNIFICANT or too_far:
         return Estimate(middle, math.inf)
-    error = float(spread(line.noise @ [1, -height / slope])) / abs(slope)
-    return Estimate(middle - height / slope, error * math.sqrt(max(line.misfit, 1)))
+    return middle - height / slope
 
 
-def _meeting(family: dict[float, Curve], small: float, large: float) -> tuple[float, np.ndarray]:
-    """Where two curves cross, and how far that point moves in each replica."""
-    first, second = family[small], family[large]
-    apart = ValueError(
-        f"the curves of sizes {small:g} and {large:g} do not cross where both were measured: "
-        "widen the range of x or add runs"
-    )
+def shape_diagnostics(family: dict[float, Curve]) -> list[Diagnostic]:
+    """Whether the ratios of the smallest and the largest size cross, clearly and only once."""
+    small, large = family[min(family)], family[max(family)]
+    grid, gap = _gaps(small, large)
+    if grid.size < 2:
+        return []
+    # Saturated curves cross by noise alone, but their gap then has no trend in sign.
+    cut = _best_cut(gap) + 1
+    sides = [part.sum() / math.sqrt(part.size) for part in (gap[:cut], gap[cut:])]
+    trend = abs(sides[0] - sides[1]) / math.sqrt(2)
+    clear = np.flatnonzero(abs(gap) > _CLEAR)
+    changes = clear[np.flatnonzero(np.diff(np.sign(gap[clear])))]
+    places = ", ".join(f"{x:.6g}" for x in grid[changes])
+    peak = _peak_height(large) - _peak_height(small)
+    return [
+        check(
+            "both phases",
+            trend > SIGNIFICANT and min(map(abs, sides)) + trend > SIGNIFICANT,
+            "the sizes change order across the crossing",
+            "the curves do not clearly change order, so they may cross by noise alone: widen the "
+            "range of x, or add runs",
+        ),
+        check(
+            "single crossing",
+            len(changes) < 2 and peak.value <= _CLEAR * peak.error,
+            "the curves cross once, and have no peak that grows with the size",
+            (f"the curves cross more than once, just after {places}. " if len(changes) > 1 else "")
+            + "A ratio with a peak that grows with the size marks a discontinuous transition, and "
+            "the crossing beyond the peak is not the threshold: keep only the side of the peak "
+            "on which the ratio is near its ordered value, or use find_standstill",
+        ),
+    ]
+
+
+def _peak_height(curve: Curve) -> Estimate:
+    """How far the curve goes beyond both of its ends, upwards or downwards."""
+    low, high = sorted([curve[0], curve[-1]], key=float)
+    return max(curve[int(curve.y.argmax())] - high, low - curve[int(curve.y.argmin())], key=float)
+
+
+def _gaps(first: Curve, second: Curve) -> tuple[np.ndarray, np.ndarray]:
+    """Where both curves were measured, their difference in units of its error."""
     if min(len(first), len(second)) < 2:
-        raise apart
+        return np.empty(0), np.empty(0)
     grid = np.union1d(first.x, second.x)
     grid = grid[(grid >= max(first.x[0], second.x[0])) & (grid <= min(first.x[-1], second.x[-1]))]
     gap = np.interp(grid, second.x, second.y) - np.interp(grid, first.x, first.y)
-    gap /= np.hypot(np.interp(grid, first.x, first.error), np.interp(grid, second.x, second.error))
-    changes = np.flatnonzero(gap[:-1] * gap[1:] <= 0)
-    if not changes.size:
-        raise apart
-    # Noise makes saturated curves cross too: take the change that best divides the gaps by sign.
-    best = changes[abs(2 * np.cumsum(gap) - gap.sum())[changes].argmax()]
-    step = grid[best + 1] - grid[best]
-    centre = grid[best] + step * gap[best] / (gap[best] - gap[best + 1])
+    errors = (np.interp(grid, curve.x, curve.error) for curve in (first, second))
+    return grid, gap / np.hypot(*errors)
 
-    (one, one_noise), (two, two_noise) = (_cubic(c, centre, step) for c in (first, second))
-    difference = polynomial.Polynomial(two - one)
+
+def _best_cut(gap: np.ndarray) -> int:
+    """The last point before the place that best divides the gaps by their sign."""
+    division = abs(2 * np.cumsum(gap) - gap.sum())[:-1]
+    changes = gap[:-1] * gap[1:] <= 0
+    return int(np.argmax(division * changes if changes.any() else division))
+
+
+def _meeting(family: dict[float, Curve], small: float, large: float) -> Estimate:
+    """Where two curves cross."""
+    first, second = family[small], family[large]
+    grid, gap = _gaps(first, second)
+    if not (gap[:-1] * gap[1:] <= 0).any():
+        raise InconclusiveError(
+            f"range: the curves of sizes {small:g} and {large:g} do not cross where both were "
+            "measured: widen the range of x or add runs"
+        )
+    cut = _best_cut(gap)
+    step = grid[cut + 1] - grid[cut]
+    centre = grid[cut] + step * gap[cut] / (gap[cut] - gap[cut + 1] or 1)
+
+    cubics = [_local_cubic(curve, centre, step) for curve in (first, second)]
+    one, two = (Polynomial(list(map(float, cubic))) for cubic in cubics)
+    difference = two - one
     reach = next((r for r in (0.5, 1, 2) if difference(-r) * difference(r) < 0), None)
     root = 0.0 if reach is None else brentq(difference, -reach, reach)
-    shift = polynomial.polyval(root, (two_noise - one_noise).T) / difference.deriv()(root)
-    return centre + step * root, -step * shift
+    shift = step / (difference.deriv()(root) or 1e-300)  # of the crossing, if the first curve rises
+    terms = [
+        (sign * shift * root**power, coefficient)
+        for sign, cubic in zip((1, -1), cubics, strict=True)
+        for power, coefficient in enumerate(cubic)
+    ]
+    return propagated(centre + step * root, terms)
 
 
-def _cubic(curve: Curve, centre: float, unit: float) -> tuple[np.ndarray, np.ndarray]:
-    """The coefficients of a local cubic, for the data and for each replica.
-
-    Where a cubic misses the nearest points it is fitted to fewer, down to interpolation.
-    """
+def _local_cubic(curve: Curve, centre: float, unit: float) -> list[Estimate]:
+    """Its coefficients. Where it misses the nearest points it is fitted to fewer, down to four."""
     order = np.argsort(abs(curve.x - centre))
     for count in range(_NEAREST, 3, -1):
         near = curve._where(order[:count])
-        columns = [((near.x - centre) / unit) ** power for power in range(min(4, len(near)))]
-        local = Solution(columns, near.y, near.error, near._noise)
-        if local.p_value > 0.2:
+        local = polynomial((near.x - centre) / unit, Data.of(near), min(3, len(near) - 1))
+        if local.p_value > _GOOD_CUBIC:
             break
-    missing = (0, 4 - len(columns))
-    return np.pad(local.coefficients, missing), np.pad(local.noise, ((0, 0), missing))
+    return local.estimates("powers")

@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-import zlib
-from collections.abc import Callable, Mapping
+import copy
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from epilib._checks import real_number, require_memory
-from epilib.analysis._tables import finite, named_axes, one_per_run, runs_by_x
-from epilib.analysis.estimate import Estimate
+from epilib.analysis._diagnostics import SIGNIFICANT, InconclusiveError
+from epilib.analysis._frames import labelled, tidy
+from epilib.analysis._reading import finite, read_runs, read_sample, read_sweep
+from epilib.analysis._replicas import REPLICAS, Sources, fingerprint, redraws, spread, unit_noise
+from epilib.analysis.estimate import Estimate, as_estimate, replicas_of, resampled, sources_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-REPLICAS = 400  # an error bar is then itself known to 3.5%
 _MOST_BLOCKS = 500  # more runs than this are resampled in blocks, which costs less
 
 
@@ -26,14 +30,17 @@ class Curve:
     """Points ``(x, y)`` with standard errors, sorted by x.
 
     ``Curve(x, y, error)`` takes the errors to be independent. The points of a curve made by
-    `average` share their runs, and every fit allows for that.
+    `average` share their runs, and every fit allows for that. With no `error`, a fit estimates
+    one from the scatter of the points.
     """
 
     x: np.ndarray
     y: np.ndarray
     _noise: np.ndarray  # replica by point: how far each bootstrap replica lies from y
+    _sources: Sources
+    _runs: np.ndarray | None = None  # run by point, if y is their mean
 
-    def __init__(self, x: ArrayLike, y: ArrayLike, error: ArrayLike) -> None:
+    def __init__(self, x: ArrayLike, y: ArrayLike, error: ArrayLike = 0.0) -> None:
         x, y, error = finite("x", x), finite("y", y), finite("error", error)
         if x.ndim != 1 or y.shape != x.shape or error.shape not in ((), x.shape):
             raise ValueError(
@@ -44,19 +51,26 @@ class Curve:
             raise ValueError("error must not be negative")
         _require_room(x.size)
         self._set(x, y, error * unit_noise(x.size, x, y))
+        self._sources = frozenset([fingerprint(x, y)])
 
-    def _set(self, x: np.ndarray, y: np.ndarray, noise: np.ndarray) -> None:
+    def _set(
+        self, x: np.ndarray, y: np.ndarray, noise: np.ndarray, runs: np.ndarray | None = None
+    ) -> None:
         order = np.argsort(x, kind="stable")
         self.x, self.y, self._noise = x[order], y[order], noise[:, order]
+        self._runs = None if runs is None else runs[:, order]
 
-    @classmethod
-    def _of(cls, x: np.ndarray, y: np.ndarray, noise: np.ndarray) -> Curve:
-        curve = cls.__new__(cls)
-        curve._set(x, y, noise)
+    def _with(
+        self, x: np.ndarray, y: np.ndarray, noise: np.ndarray, runs: np.ndarray | None = None
+    ) -> Curve:
+        """Other points, computed from the same data."""
+        curve = copy.copy(self)
+        curve._set(x, y, noise, runs)
         return curve
 
     def _where(self, keep: np.ndarray) -> Curve:
-        return Curve._of(self.x[keep], self.y[keep], self._noise[:, keep])
+        runs = None if self._runs is None else self._runs[:, keep]
+        return self._with(self.x[keep], self.y[keep], self._noise[:, keep], runs)
 
     @property
     def error(self) -> np.ndarray:
@@ -70,7 +84,7 @@ class Curve:
     def scaled(self, x: ArrayLike = 1.0, y: ArrayLike = 1.0) -> Curve:
         """The curve with x and y multiplied by a number, or by one number for each point."""
         x, y = finite("x", x), finite("y", y)
-        return Curve._of(self.x * x, self.y * y, self._noise * y)
+        return self._with(self.x * x, self.y * y, self._noise * y)
 
     def plot(self, ax: Axes | None = None, **look: Any) -> Axes:
         """Draw error bars or, for many points or with ``band=True``, a line in a band."""
@@ -84,11 +98,19 @@ class Curve:
     def __getitem__(self, index: int) -> Estimate:
         if np.ndim(index) or isinstance(index, slice):
             raise TypeError("a curve is indexed by one whole number: for a part, use between")
-        return Estimate(self.y[index], float(spread(self._noise[:, index])))
+        return resampled(self.y[index], self._noise[:, index], self._sources)
 
     def __repr__(self) -> str:
         span = f", x from {self.x[0]:g} to {self.x[-1]:g}" if len(self) else ""
         return f"Curve({len(self)} points{span})"
+
+
+def curve_of(x: ArrayLike, points: Sequence[Estimate]) -> Curve:
+    """A curve that keeps the correlations between its `points`."""
+    curve = Curve.__new__(Curve)
+    curve._set(finite("x", x), np.array([point.value for point in points]), replicas_of(points))
+    curve._sources = sources_of(*points)
+    return curve
 
 
 def average(
@@ -103,7 +125,7 @@ def average(
     """
     if not runs or (len(runs) > 1 and combine is None):
         raise TypeError("give one array of runs, or several and combine=, a function of the means")
-    tables = [runs_by_x(observable, x) for observable in runs]
+    tables = [read_runs(observable, x) for observable in runs]
     grid, first = tables[0]
     if any(table.shape != first.shape or (other != grid).any() for other, table in tables):
         raise ValueError("the observables to combine must come from the same runs and the same x")
@@ -116,8 +138,8 @@ def average(
         )
     _require_room(grid.size)
 
-    blocks = min(len(first), _MOST_BLOCKS)
-    weights = generator(first).multinomial(blocks, np.full(blocks, 1 / blocks), REPLICAS)
+    blocks, seed = min(len(first), _MOST_BLOCKS), fingerprint(first)
+    weights = np.array(list(islice(redraws(blocks, seed), REPLICAS)))
     # A plain bootstrap underestimates the variance of a mean of n by the factor (n - 1)/n.
     units = np.minimum(count, blocks)
     factor = np.sqrt(units / (units - 1)) / count
@@ -129,15 +151,18 @@ def average(
         means.append(mean)
         replicas.append(mean + factor * ((weights - 1) @ sums))
     with np.errstate(all="ignore"):
-        y, resampled = (np.asarray((combine or np.asarray)(*of)) for of in (means, replicas))
+        y, redrawn = (np.asarray((combine or np.asarray)(*of)) for of in (means, replicas))
     if y.shape != grid.shape:
         raise ValueError("combine must act on its arguments element by element")
-    defined = np.isfinite(y) & np.isfinite(resampled).all(axis=0)
+    defined = np.isfinite(y) & np.isfinite(redrawn).all(axis=0)
     if not defined.all():
-        raise ValueError(
+        raise InconclusiveError(
             f"combine is not finite at x = {grid[~defined][0]:g}: add runs or leave that point out"
         )
-    return Curve._of(grid, y, resampled - y)
+    curve = Curve.__new__(Curve)
+    curve._set(grid, y, redrawn - y, None if combine else first)
+    curve._sources = frozenset([seed])
+    return curve
 
 
 def local_slopes(curve: Any, span: float = 3.0) -> Curve:
@@ -153,7 +178,7 @@ def local_slopes(curve: Any, span: float = 3.0) -> Curve:
     early = np.flatnonzero(late < len(logs))
     late = late[early]
     width = np.log(logs.x[late] / logs.x[early])
-    return Curve._of(
+    return logs._with(
         np.sqrt(logs.x[early] * logs.x[late]),
         (logs.y[late] - logs.y[early]) / width,
         (logs._noise[:, late] - logs._noise[:, early]) / width,
@@ -167,64 +192,72 @@ def interpolate(curves: Any, at: Estimate | float) -> Curve:
     error of an Estimate is passed on, and is the same deviation in every curve made with it: this
     is how the error of a critical point reaches a collapse of curves taken at that point.
     """
-    family, (value, deviation) = as_family(curves), uncertain("at", at)
-    if not min(family) <= value <= max(family):
-        raise ValueError(f"at = {value:g} is not between {min(family):g} and {max(family):g}")
-    return through_nearest(family, value, deviation)
-
-
-def through_nearest(family: dict[float, Curve], value: float, deviation: Any = 0.0) -> Curve:
-    nearest = sorted(family, key=lambda label: abs(label - value))[:3]
+    family, at = as_family(curves), as_estimate("at", at)
+    if not min(family) <= at.value <= max(family):
+        raise ValueError(f"at = {at.value:g} is not between {min(family):g} and {max(family):g}")
+    nearest = sorted(family, key=lambda label: abs(label - at.value))[:3]
     if not all(np.array_equal(family[label].x, family[nearest[0]].x) for label in nearest):
         raise ValueError("the curves to interpolate must share their values of x")
-    logs = [logarithm(family[label]) for label in nearest]
+    return through({label: family[label] for label in nearest}, at)
+
+
+def through(family: dict[float, Curve], at: Estimate) -> Curve:
+    """A polynomial in the label through ln y of all curves, at the values of x that they share."""
+    logs = [logarithm(curve) for curve in family.values()]
     x = reduce(np.intersect1d, [curve.x for curve in logs])
     logs = [curve._where(np.isin(curve.x, x)) for curve in logs]
-    level, slope = np.linalg.inv(np.vander(np.subtract(nearest, value), increasing=True))[:2]
+    level, slope = np.linalg.inv(np.vander(np.subtract(list(family), at.value), increasing=True))[
+        :2
+    ]
     y = np.array([curve.y for curve in logs])
-    noise = np.tensordot(level, [curve._noise for curve in logs], 1) + deviation * (slope @ y)
-    return Curve._of(logs[0].x, np.exp(level @ y), np.exp(level @ y) * noise)
+    noise = np.tensordot(level, [curve._noise for curve in logs], 1)
+    noise += replicas_of([at]) * (slope @ y)
+    curve = logs[0]._with(logs[0].x, np.exp(level @ y), np.exp(level @ y) * noise)
+    curve._sources = sources_of(at, *logs)
+    return curve
 
 
 def as_curve(data: Any) -> Curve:
-    """A Curve from itself, a DataArray of runs, ``{x: Estimate}`` or ``{x: runs}``."""
+    """A Curve from itself, an xarray or pandas table, or ``{x: Estimate, number or runs}``."""
     if isinstance(data, Curve):
         return data
-    if isinstance(data := named_axes(data), xr.DataArray):
+    if isinstance(data := labelled(data), pd.DataFrame | pd.Series):
+        return _from_rows(tidy(data, family=False))
+    if isinstance(data, xr.DataArray):
+        if data.ndim == 1 and data.dims[0] != "run" and data.dims[0] in data.coords:
+            return Curve(data[data.dims[0]], data)
         return average(data)
     if not isinstance(data, Mapping) or not data:
         raise TypeError(
-            "a curve is a Curve, a DataArray with a 'run' dimension or a dict {x: Estimate or "
-            f"runs}}, not {data!r:.60}; for plain arrays use average(runs, x=...) or "
+            "a curve is a Curve, a DataArray, a table with named columns or a dict {x: Estimate "
+            f"or runs}}, not {data!r:.60}; for plain arrays use average(runs, x=...) or "
             "Curve(x, y, error)"
         )
-    points = [
-        y if isinstance(y, Estimate) else average(one_per_run(y, f"at {x}")[:, None], x=[x])[0]
-        for x, y in data.items()
-    ]
+    points = [_as_point(x, y) for x, y in data.items()]
     if unknown := [x for x, point in zip(data, points, strict=True) if np.isinf(point.error)]:
-        raise ValueError(
+        raise InconclusiveError(
             f"the point at {unknown[0]} is undetermined: measure more, or leave it out"
         )
-    return Curve(list(data), [p.value for p in points], [p.error for p in points])
+    return curve_of(list(data), points)
 
 
 def as_family(data: Any, fewest: int = 2) -> dict[float, Curve]:
-    """Curves sorted by label, from a dict or from a DataArray over a parameter, run and time."""
-    if isinstance(data, xr.DataArray):
-        labels = [dim for dim in data.dims if dim not in ("run", "time")]
-        if len(labels) != 1 or data.ndim != 3 or labels[0] not in data.coords:
+    """Curves sorted by label, from a dict, a DataArray over a parameter and time, or a table."""
+    if isinstance(data, pd.DataFrame | pd.Series):
+        groups = tidy(data, family=True).groupby("label")
+        data = {label: _from_rows(rows) for label, rows in groups}
+    elif isinstance(data, xr.DataArray):
+        data = data.rename(t="time") if "t" in data.dims and "time" not in data.coords else data
+        parameter, by_value = read_sweep(data, {"time", *{"run"} & {*data.dims}}, "the curves")
+        if parameter is None:
             raise ValueError(
-                "a DataArray of curves needs the dimensions 'run', 'time' and one parameter "
-                f"with its coordinate, not {data.dims}; otherwise give a dict {{label: curve}}"
+                f"a DataArray of curves needs one parameter beside {data.dims}; otherwise give a "
+                "dict {label: curve}"
             )
-        values = data[labels[0]].values
-        if len(set(values)) < len(values):
-            raise ValueError(f"the values of {labels[0]!r} must all differ")
-        data = {value: data.isel({labels[0]: i}) for i, value in enumerate(values)}
-    if not isinstance(data, Mapping):
+        data = by_value
+    if not isinstance(data, Mapping) or isinstance(data, xr.Dataset):
         raise TypeError(
-            "curves must be a dict {label: curve} or one DataArray, such as runs['I'], "
+            "curves must be a dict {label: curve}, a table or one DataArray, such as runs['I'], "
             f"not a {type(data).__name__}"
         )
     if len(data) < fewest:
@@ -234,43 +267,33 @@ def as_family(data: Any, fewest: int = 2) -> dict[float, Curve]:
 
 
 def logarithm(curve: Curve) -> Curve:
-    """ln y, at the points where y is at least three standard errors above zero."""
+    """ln y, at the points where y is clearly above zero."""
     error = curve.error
     if (negative := curve.y < -5 * error).any():
         raise ValueError(
             f"y is negative at x = {curve.x[negative][0]:g}: scaling is fitted to positive data"
         )
-    kept = curve._where(curve.y > 3 * error)
-    return Curve._of(kept.x, np.log(kept.y), kept._noise / kept.y)
+    kept = curve._where(curve.y > SIGNIFICANT * error)
+    return kept._with(kept.x, np.log(kept.y), kept._noise / kept.y)
 
 
 def fittable(curve: Curve) -> Curve:
     """The points that can be weighted: not those, such as the start, where all runs agree."""
-    return curve._where(curve.error > 1e-13 * (1 + abs(curve.y)))
+    return curve._where(curve.error > 1e-13 * abs(curve.y))
 
 
-def spread(noise: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.mean(noise**2, axis=0))
+def _as_point(x: Any, y: Any) -> Estimate:
+    if isinstance(y, Estimate):
+        return y
+    if np.ndim(y) == 0 and not isinstance(y, xr.Dataset):
+        return Estimate(real_number(f"the point at {x}", y))
+    return average(read_sample(y, f"at {x}")[:, None], x=[x])[0]
 
 
-def generator(*data: ArrayLike) -> np.random.Generator:
-    """Seeded by the data: an analysis repeats exactly, and different data resample apart."""
-    return np.random.default_rng([zlib.crc32(np.ascontiguousarray(part).data) for part in data])
-
-
-def unit_noise(points: int, *data: ArrayLike) -> np.ndarray:
-    """Replicas of independent normal errors whose spread is exactly one."""
-    noise = generator(*data).standard_normal((REPLICAS, points))
-    return noise / spread(noise)
-
-
-def uncertain(name: str, given: Estimate | float) -> tuple[float, np.ndarray]:
-    """An input to a fit and its deviation in each replica, as a column; a number is exact."""
-    if not isinstance(given, Estimate):
-        given = Estimate(real_number(name, given))
-    if np.isinf(given.error):
-        raise ValueError(f"{name} is undetermined, so nothing can be fitted with it")
-    return given.value, given.error * unit_noise(1, [given.value, given.error])
+def _from_rows(rows: pd.DataFrame) -> Curve:
+    if "run" in rows and rows["run"].nunique() > 1:
+        return average(rows.pivot(index="run", columns="x", values="y"))
+    return Curve(rows["x"], rows["y"], rows.get("error", 0.0))
 
 
 def _require_room(points: int) -> None:

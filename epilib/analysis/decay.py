@@ -5,13 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from epilib.analysis._fitting import Correction, Fit
-from epilib.analysis._joint import JointFit, Points, time_correction
-from epilib.analysis.curves import Curve, as_family, logarithm, spread, through_nearest
+from epilib.analysis._diagnostics import Diagnostic, InconclusiveError, check, failures
+from epilib.analysis._griffiths import exponential_diagnostic
+from epilib.analysis._joint import TIMES, JointFit
+from epilib.analysis._phases import Phases, whole_logarithm
+from epilib.analysis._points import Points
+from epilib.analysis._results import Fit
+from epilib.analysis._scatter import allowing_for_scatter, with_errors
+from epilib.analysis._windows import time_correction
+from epilib.analysis.curves import Curve, as_family, logarithm, through
 from epilib.analysis.estimate import Estimate
 
-NEAR = 1.2  # curves that end within this distance in ln(density) are interpolated
-_FLAT = 0.04  # a decay exponent below this is a plateau
+# On the square lattice the mean decay leaves its power law once single runs scatter by this share
+# of the mean, which is also when the first of them die out.
+_MOST_SCATTER = 0.8
+_MOST_EXTINCT = 0.1
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,102 +39,106 @@ class CriticalPoint(Fit):
 def critical_point(curves: Any, *, correction: Estimate | float | None = 1.0) -> CriticalPoint:
     """The parameter value whose decay curve is straightest on logarithmic axes.
 
-    `curves` is ``{value: curve}`` or a DataArray over the parameter, ``run`` and ``time``, with
-    common times and values on both sides of the transition. The nearest curves are fitted
+    `curves` is ``{value: curve}``, a DataArray over the parameter, ``run`` and ``time``, or a
+    table with named columns. The values lie on both sides of the transition. The curves are fitted
     together, as ``A t**-delta exp(B t**-correction)`` times a smooth departure that vanishes at the
     critical value; None leaves the plain power law. The error of delta includes the threshold's.
-    The system must be large enough for its size not to matter by the last time.
     """
     term = time_correction(correction)
-    family = as_family(curves, 3)
-    times = next(iter(family.values())).x
-    if not all(np.array_equal(curve.x, times) for curve in family.values()):
-        raise ValueError("the decay curves must be measured at the same times")
-    dying, active = divide(family)
-    if dying is None or active is None:
-        raise ValueError(
-            f"every curve from {min(family):g} to {max(family):g} "
-            f"{'levels off' if dying is None else 'bends down'}: "
-            "add values on the other side of the transition, or use find_critical_point"
-        )
-    if len(near := neighbours(family)) < 3:
-        raise ValueError(
-            f"the transition lies between {dying:g} and {active:g}, but the curves there are too "
-            "far apart or too noisy to interpolate: add values between them, or runs"
-        )
-    return straightest(near, family, term)
+    return fit_decays(as_decays(curves), term)._reported()
 
 
-def _logs(curve: Curve) -> Curve | None:
-    """ln(density) at positive times, or None if the curve sinks into its noise."""
-    logs = logarithm(curve._where(curve.x > 0))
-    return logs if len(logs) and len(logs) == (curve.x > 0).sum() else None
-
-
-def _survives(curve: Curve) -> bool:
-    """Whether, over its last decade, the curve bends upwards or does not clearly fall."""
-    if (logs := _logs(curve)) is None:
-        return False
-    late = logs.between(min(logs.x[-1] / 10, logs.x[-4]))
-    log_time = np.log(late.x / late.x[-1])
-    bend, last_slope, _ = np.polyfit(log_time, late.y, 2)
-    slope, by_chance = (np.polyfit(log_time, y, 1)[0] for y in (late.y, late._noise.T))
-    return bend > 0 or max(last_slope, slope + 3 * spread(by_chance)) > -_FLAT
-
-
-def by_activity(family: dict[float, Curve]) -> list[float]:
-    """The parameter values, starting from the end at which the disease is weaker."""
-    values = sorted(family)
-    return values if family[values[0]].y.sum() <= family[values[-1]].y.sum() else values[::-1]
-
-
-def divide(family: dict[float, Curve]) -> tuple[Any, Any]:
-    """The last value whose curve bends down and the first whose curve does not; None if none."""
-    values = by_activity(family)
-    if (family[values[0]].x > 0).sum() < 6:
+def as_decays(curves: Any) -> dict[float, Curve]:
+    family = {value: with_errors(curve) for value, curve in as_family(curves, 3).items()}
+    if min((curve.x > 0).sum() for curve in family.values()) < 6:
         raise ValueError("a decay curve needs at least six positive times")
-    survives = np.array([_survives(family[value]) for value in values])
-    # Noise can misjudge a curve, so cut where the fewest verdicts are contradicted.
-    cut = int(
-        np.argmin([survives[:i].sum() + (~survives[i:]).sum() for i in range(len(values) + 1)])
-    )
-    return values[cut - 1] if cut else None, values[cut] if cut < len(values) else None
+    return family
 
 
-def neighbours(family: dict[float, Curve]) -> dict[float, Curve]:
-    """The logarithms of the curves that end close to the critical one."""
-    dying, active = divide(family)
-    alive = {value: logs for value in sorted(family) if (logs := _logs(family[value])) is not None}
-    if dying not in alive or active not in alive:
-        return {}
-    gap = alive[active][-1] - alive[dying][-1]
-    level, centre = alive[dying].y[-1] + gap.value / 2, (dying + active) / 2
-    # Far above the threshold the density saturates, so its value alone understates the distance.
-    rate = max(gap.value - gap.error, 0) / abs(active - dying)
-    away = {v: max(abs(logs.y[-1] - level), rate * abs(v - centre)) for v, logs in alive.items()}
-    third = min(sorted(away.values())[:3][-1], 1.5 * NEAR)
-    reach = max(NEAR, away[dying], away[active], third)
-    return {value: logs for value, logs in alive.items() if away[value] <= reach}
-
-
-def joint_fit(near: dict[float, Curve], family: dict[float, Curve], term: Correction) -> JointFit:
-    """Of the `near` curves, and of the others until they leave them."""
-    middle, parts = np.mean([logs.y for logs in near.values()], axis=0), []
-    for value, curve in family.items():
-        curve = curve._where(curve.x > 0)
-        density = np.maximum(curve.y, 1e-300)
-        close = (curve.y > 3 * curve.error) & (abs(np.log(density) - middle) < NEAR)
-        kept = curve._where(np.logical_and.accumulate(close) | (value in near))
-        if len(kept) and kept.x[-1] >= curve.x[-1] / 3:
-            parts.append(Points.steps("density", value, logarithm(kept)))
-    return JointFit(parts, len(family), term, farther="run for longer, on a large enough graph")
-
-
-def straightest(
-    near: dict[float, Curve], family: dict[float, Curve], term: Correction, insist: bool = True
+def fit_decays(
+    family: dict[float, Curve], correction: dict[str, Estimate], allow_earlier_window: bool = True
 ) -> CriticalPoint:
-    fit = joint_fit(near, family, term).solve(insist)
+    try:
+        fit = joint_fit(family, correction).solve(allow_earlier_window=allow_earlier_window)
+    except InconclusiveError as refusal:
+        raise with_size_as_cause(refusal, family) from None
     critical, delta = fit.estimates["critical"], -fit.estimates["density"]
-    nearest = {value: family[value]._where(family[value].x > 0) for value in near}
-    curve, curves = through_nearest(nearest, critical.value), dict(sorted(family.items()))
-    return CriticalPoint(critical, delta, curve, curves, window=fit.window, p_value=fit.p_value)
+    curve = critical_curve(family, critical.value)
+    diagnostics = [
+        *size_diagnostic(family, critical.value),
+        *fit.diagnostics,
+        *exponential_diagnostic(curve, list(family.values())),
+    ]
+    return CriticalPoint(
+        critical,
+        delta,
+        curve,
+        dict(sorted(family.items())),
+        window=fit.window,
+        p_value=fit.p_value,
+        diagnostics=allowing_for_scatter(diagnostics, family.values()),
+    )
+
+
+def joint_fit(family: dict[float, Curve], correction: dict[str, Estimate]) -> JointFit:
+    parts = [
+        Points.changes("density", value, logarithm(curve._where(curve.x > 0)))
+        for value, curve in family.items()
+    ]
+    return JointFit(parts, family, correction, TIMES, falling=["density"], phases=Phases.of(family))
+
+
+def size_diagnostic(family: dict[float, Curve], critical: float) -> list[Diagnostic]:
+    """Whether the runs next to the threshold still average over many clusters at their end.
+
+    It needs single runs, and of a density: one that is only ever 0 or 1 has no size.
+    """
+    values = sorted(sorted(family, key=lambda value: abs(value - critical))[:2])
+    scatter, extinct = [], []
+    for value in values:
+        runs = family[value]._runs
+        if runs is None or np.isin(runs, (0, 1)).all():
+            return []
+        last = runs[~np.isnan(runs[:, -1]), -1]
+        scatter.append(last.std(ddof=1) / last.mean() if last.any() else np.inf)
+        extinct.append(np.mean(last == 0))
+    if not np.isfinite(scatter).all():  # one of the two is far below the threshold
+        scatter, extinct = [min(scatter)] * 2, [min(extinct)] * 2
+    scatter, extinct = (np.interp(critical, values, each) for each in (scatter, extinct))
+    return [
+        check(
+            "size",
+            scatter < _MOST_SCATTER and extinct < _MOST_EXTINCT,
+            f"at the last time the critical runs scatter by {scatter:.0%} of their mean",
+            f"the system is too small: by the last time {extinct:.0%} of the runs near "
+            f"{critical:.4g} have died out, and its size cuts the decay off, which moves a "
+            "threshold into the active phase. Take a larger graph, or stop earlier",
+        )
+    ]
+
+
+def with_size_as_cause(refusal: InconclusiveError, family: dict[float, Curve]) -> InconclusiveError:
+    """The refusal, with a failed test of the size in front: that explains many other failures."""
+    phases = Phases.of(family)
+    if phases.both and (cause := failures(size_diagnostic(family, np.mean(phases.border).item()))):
+        return InconclusiveError(f"{cause}; {refusal.args[0]}", refusal.values)
+    return refusal
+
+
+def critical_curve(family: dict[float, Curve], critical: float) -> Curve:
+    """Interpolated between the nearest curves, on the times of the very nearest."""
+    alive = {value: logs for value, curve in family.items() if (logs := whole_logarithm(curve))}
+    if len(alive) < 2:
+        alive = {value: logarithm(c._where(c.x > 0)) for value, c in family.items()}
+    nearest = sorted(alive, key=lambda value: abs(value - critical))[:3]
+    times = alive[nearest[0]].x
+    on_one_grid = {}
+    for value in nearest:
+        logs = alive[value]
+        shared = times[(logs.x[0] <= times) & (times <= logs.x[-1])]
+        weights = np.array(
+            [np.interp(np.log(shared), np.log(logs.x), e) for e in np.eye(len(logs))]
+        )
+        y = np.exp(logs.y @ weights)
+        on_one_grid[value] = logs._with(shared, y, y * (logs._noise @ weights))
+    return through(on_one_grid, Estimate(critical))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,20 +13,21 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from epilib._checks import real_number
-from epilib.analysis._tables import finite
-from epilib.analysis.curves import Curve
-from epilib.analysis.estimate import Estimate, values_and_errors
+from epilib.analysis._diagnostics import InconclusiveError, check
+from epilib.analysis._reading import finite, read_sweep
+from epilib.analysis._results import Fit
+from epilib.analysis._solver import best_coefficients, goodness_of_fit
+from epilib.analysis._windows import fit_diagnostic
+from epilib.analysis.curves import Curve, curve_of
+from epilib.analysis.estimate import Estimate, replicas_of, values_and_errors, with_systematic
 from epilib.analysis.means import bootstrap
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_REPLICAS = 150
+_REPLICAS = 150  # each needs a fit of its own
 _SPARE_KNOTS = 8  # of a guide, beyond the densities in use: further ones do not move the spline
 
 
-@dataclass(frozen=True)
-class SteadyBranch:
+@dataclass(frozen=True, repr=False)
+class SteadyBranch(Fit):
     """A measured branch of steady states; `curve` holds the `parameter` against the density.
 
     The branch leaves zero density at `threshold`, with `slope` = d ln(parameter) / d density. For
@@ -36,20 +37,11 @@ class SteadyBranch:
 
     threshold: Estimate
     fold: Estimate
-    window: Estimate
+    window: Estimate = field(kw_only=True)  # type: ignore[assignment]
     slope: Estimate
-    curve: Curve = field(repr=False)
-    parameter: str = field(repr=False)
-
-    def plot(self, ax: Axes | None = None, **look: Any) -> Axes:
-        """Draw the density against the parameter, as `plot.branches` does for a theory."""
-        from epilib.plot import style
-        from epilib.typeset import latex
-
-        ax, look = style.axes(ax), {"color": style.VERMILION, "markersize": 3, **look}
-        style.points(ax, self.curve.y, self.curve.x, xerr=self.curve.error, **look)
-        ax.set(xlabel=f"${latex(self.parameter)}$", ylabel=r"infected density $\rho$")
-        return ax
+    curve: Curve
+    parameter: str
+    _picture = "steady_branch"
 
 
 def steady_branch(
@@ -91,9 +83,12 @@ def steady_branch(
         rho, growth = drifts(tables)
         x, u = values / guess(rho) - 1, rho / (1 + rho / bend)
         design = np.column_stack([x, x * u, -(u**0), -u, -(u**2)]) * weights[:, None]
-        solution, _, rank, _ = np.linalg.lstsq(design, growth * weights)
-        if rank < len(solution):
-            raise ValueError("the probes must stay alive at three different densities or more")
+        if np.linalg.matrix_rank(design) < design.shape[1]:
+            raise InconclusiveError(
+                "the probes must stay alive at three different densities or more"
+            )
+        solution = best_coefficients(design, growth * weights)
+        residuals = growth * weights - design @ solution
         a, q = np.split(solution, [2])
 
         def branch(density: np.ndarray) -> np.ndarray:
@@ -104,14 +99,34 @@ def steady_branch(
         threshold, beside = branch(np.array([0, step := 1e-6 * top]))
         fold = sign * (sign * branch(np.linspace(0, rho.max(), 401))).min()
         slope = (beside / threshold - 1) / step
-        return np.array([threshold, fold, abs(threshold - fold), slope, *branch(shown)])
+        return np.array([threshold, fold, abs(threshold - fold), slope, *branch(shown), *residuals])
 
     found = bootstrap(lambda *tables: fit(tables, np.inf), *tables, replicas=_REPLICAS)
-    threshold, fold, window, slope, *along = (
-        each.widened(each.value - bent) for each, bent in zip(found, fit(tables, bend), strict=True)
+    found, residuals = found[: -len(values)], found[-len(values) :]
+    shifts = values_and_errors(found)[0] - fit(tables, bend)[: len(found)]
+    threshold, fold, window, slope, *along = with_systematic(found, shifts)
+    goodness = goodness_of_fit(values_and_errors(residuals)[0], replicas_of(residuals))
+    growth = drifts(tables)[1]
+    diagnostics = (
+        check(
+            "both phases",
+            growth.min() < 0 < growth.max(),
+            "some probes grow and others shrink",
+            f"every probe {'grows' if growth.min() >= 0 else 'shrinks'}, so the branch is "
+            f"extrapolated: probe on both sides of {parameter} = {threshold.value:.4g}",
+        ),
+        fit_diagnostic(goodness, "probe closer to the branch, or start the times later"),
     )
-    curve = Curve(shown, *values_and_errors(along))
-    return SteadyBranch(threshold, fold, window, slope, curve, parameter)
+    return SteadyBranch(
+        threshold,
+        fold,
+        slope,
+        curve_of(shown, along),
+        parameter,
+        window=window,
+        p_value=goodness.p_value,
+        diagnostics=diagnostics,
+    )._reported()
 
 
 def _drift(runs: np.ndarray, duration: float) -> tuple[np.ndarray, np.ndarray]:
@@ -129,9 +144,10 @@ def _checked(probes: Any) -> tuple[str, list[xr.DataArray]]:
         raise TypeError("probes must be a list of DataArrays, such as runs['I'], one per density")
     if len(listed) < 3:
         raise ValueError(f"a branch needs probes at three densities or more, not {len(listed)}")
-    parameter = next((str(dim) for dim in listed[0].dims if dim not in ("run", "time")), "")
+    parameter = read_sweep(listed[0], {"run", "time"}, "a probe")[0]
     for each in listed:
-        if set(each.dims) != {"run", "time", parameter} or {"time", parameter} - set(each.coords):
+        swept = read_sweep(each, {"run", "time"}, "a probe")[0]
+        if parameter is None or swept != parameter or "time" not in each.coords:
             raise ValueError(
                 "every probe must be over 'run', 'time' and the same parameter, the last two with "
                 f"their coordinates, not {each.dims}"
@@ -141,7 +157,7 @@ def _checked(probes: Any) -> tuple[str, list[xr.DataArray]]:
                 f"a probe needs two or more runs, times and values of {parameter}, and no negative "
                 f"density; this one has {dict(each.sizes)}"
             )
-    return parameter, [each.sortby("time") for each in listed]
+    return str(parameter), [each.sortby("time") for each in listed]
 
 
 def _as_function(guide: Any, parameter: str, top: float) -> Callable[[np.ndarray], np.ndarray]:

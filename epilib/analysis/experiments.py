@@ -4,22 +4,33 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.integrate import cumulative_trapezoid
 
 from epilib._checks import real_number
-from epilib.analysis._fitting import Correction, Fit
-from epilib.analysis._joint import JointFit, Outcome, Points, time_correction
-from epilib.analysis.curves import Curve, average, logarithm
-from epilib.analysis.estimate import Estimate
+from epilib.analysis._diagnostics import Diagnostic, InconclusiveError, check
+from epilib.analysis._griffiths import exponential_diagnostic
+from epilib.analysis._joint import SIZES, TIMES, JointFit, JointResult
+from epilib.analysis._phases import Phases, by_height
+from epilib.analysis._points import Points
+from epilib.analysis._reading import read_sizes, read_sweep
+from epilib.analysis._results import Fit
+from epilib.analysis._windows import correction_exponent, time_correction
+from epilib.analysis.curves import Curve, average, curve_of, logarithm
+from epilib.analysis.decay import critical_curve
+from epilib.analysis.estimate import Estimate, as_estimate, with_systematic
 
 Families = dict[str, dict[float, Curve]]
 
 _SIZE_CORRECTION = Estimate(0.75, 0.25)
 _AT_THE_EDGE = 0.01  # of the surviving runs; later times are not fitted
+_SURVIVAL_LOSS = 0.5  # depletion lowers ln(survival) by about this share of what it costs ln(cases)
+_MOST_DEPLETION = 2.0  # its effect on a result, in units of the noise
+_FEWEST_SURVIVORS = 30  # with fewer, the logarithm of a mean is too skewed to be fitted
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,33 +90,35 @@ def spreading_exponents(
     """
     first = 0.0 if since is None else real_number("since", since, minimum=0)
     known = 0.0 if eta is None else real_number("eta", eta)
+    given = {} if critical is None else {"critical": as_estimate("critical", critical)}
     term = time_correction(correction)
-    by_value = _by_value(runs, "spreading", ["survival", "infected"], {"run", "time"})
-    means: dict[str, Callable[..., Any]] = {
-        "survival": lambda survival, *_: survival,
-        "infected": lambda _, infected, *__: infected,
-    }
-    if "square_distance" in runs:
-        means["square_distance"] = lambda _, infected, summed: summed / infected
-    curves: Families = {name: {} for name in means}
+    if not isinstance(runs, xr.Dataset):
+        raise TypeError(f"this needs a Dataset from spreading, not a {type(runs).__name__}")
+    _, by_value = read_sweep(runs, {"run", "time"}, "the runs", ["survival", "infected"])
+    usable = {value: _usable_times(part) for value, part in by_value.items()}
+    curves = _spreading_curves({x: part for x, part in usable.items() if part.sizes["time"]})
     parts = []
-    for value, part in by_value.items():
-        # The mean distance is a ratio, and needs enough cases below the line.
-        usable = (part["time"] > 0) & ((part["infected"] > 0).sum("run") >= 30)
-        if "reached_edge" in part:
-            usable &= part["reached_edge"].sum("run") <= _AT_THE_EDGE * part["survival"].sum("run")
-        part = part.isel(time=usable.values)
-        for name, mean in means.items() if usable.any() else ():
-            curves[name][value] = average(*(part[each] for each in means), combine=mean)
-            curve, power = curves[name][value].between(first), known * (name == "infected")
-            parts.append(Points.steps(name, value, logarithm(curve.scaled(y=curve.x**-power))))
-    farther = "run for longer, on a lattice whose edge is not reached"
+    for name, family in curves.items():
+        for value, curve in family.items():
+            curve, power = curve.between(first), known * (name == "infected")
+            parts.append(Points.changes(name, value, logarithm(curve.scaled(y=curve.x**-power))))
     flat = [] if eta is None else ["infected"]
-    joint = JointFit(parts, len(by_value), term, farther=farther, flat=flat, given=critical)
+    scale = TIMES._replace(farther="run for longer, on a graph that the outbreaks do not fill")
+    survival = {x: average(_before_the_edge(part)["survival"]) for x, part in by_value.items()}
+    joint = JointFit(parts, by_value, term, scale, flat, ["survival"], given, Phases.of(survival))
     fit = joint.solve(whole=since is not None)
-    found = fit.estimates | dict.fromkeys(flat, Estimate(known))
-    if critical is not None:
-        found["critical"] = Estimate(0) + critical
+    found, diagnostics = fit.estimates, fit.diagnostics
+    if "depletion" in runs:
+        found, size = _allowing_for_depletion(fit, usable)
+        diagnostics = [size, *diagnostics]
+    elif "reached_edge" in runs:
+        diagnostics = [Diagnostic("size", True, "no fitted time has felt the edge"), *diagnostics]
+    if len(by_value) > 1 and len(curves["survival"]) > 1:
+        middle = critical_curve(curves["survival"], found["critical"].value)
+        diagnostics += exponential_diagnostic(middle, list(survival.values()))
+    found = found | dict.fromkeys(flat, Estimate(known))
+    if "square_distance" in found and found["square_distance"].value <= 0:
+        raise InconclusiveError("exponents: the outbreaks do not spread, so there is no z")
     return SpreadingExponents(
         found.get("critical"),
         -found["survival"],
@@ -114,6 +127,59 @@ def spreading_exponents(
         curves,
         window=fit.window,
         p_value=fit.p_value,
+        diagnostics=tuple(diagnostics),
+    )._reported()
+
+
+def _before_the_edge(runs: xr.Dataset) -> xr.Dataset:
+    if "reached_edge" not in runs:
+        return runs
+    inside = runs["reached_edge"].sum("run") <= _AT_THE_EDGE * runs["survival"].sum("run")
+    return runs.isel(time=inside.values) if inside.any() else runs.isel(time=[0])
+
+
+def _usable_times(runs: xr.Dataset) -> xr.Dataset:
+    runs = _before_the_edge(runs)
+    usable = (runs["time"] > 0) & ((runs["infected"] > 0).sum("run") >= _FEWEST_SURVIVORS)
+    return runs.isel(time=usable.values).sortby("time")
+
+
+def _spreading_curves(by_value: dict[float, xr.Dataset]) -> Families:
+    """Each observable is resampled with the others, so that their replicas belong together."""
+    means: dict[str, Callable[..., Any]] = {
+        "survival": lambda survival, *_: survival,
+        "infected": lambda _, infected, *__: infected,
+    }
+    if any("square_distance" in runs for runs in by_value.values()):
+        means["square_distance"] = lambda _, infected, summed: summed / infected
+    return {
+        name: {x: average(*map(runs.get, means), combine=mean) for x, runs in by_value.items()}
+        for name, mean in means.items()
+    }
+
+
+def _allowing_for_depletion(
+    fit: JointResult, by_value: dict[float, xr.Dataset]
+) -> tuple[dict[str, Estimate], Diagnostic]:
+    """What the outbreaks have used up of a finite graph is known roughly, so it joins the errors."""
+    points, lost = fit.points, np.zeros(len(fit.points))
+    for value in np.unique(points.x):
+        runs, own = by_value[value], points.x == value
+        rate = (runs["depletion"] * runs["infected"]).sum("run") / runs["infected"].sum("run")
+        times = np.append(0, runs["time"])
+        so_far = cumulative_trapezoid(np.append(0, rate), times, initial=0)
+        lost[own] = points.where(own).as_fitted(
+            np.interp(points.both_scales()[:, own], times, so_far)
+        )
+    shifts = fit.shifts(lost * np.where(points.name == "survival", _SURVIVAL_LOSS, 1))
+    worst = max(abs(shifts[name]) / (x.error or np.inf) for name, x in fit.estimates.items())
+    widened = with_systematic(list(fit.estimates.values()), map(shifts.get, fit.estimates))
+    return dict(zip(fit.estimates, widened, strict=True)), check(
+        "size",
+        worst < _MOST_DEPLETION,
+        "the outbreaks use up too little of the graph to matter much",
+        f"the graph is too small: the outbreaks use up enough of it to move a result by up to "
+        f"{worst:.1f} times its noise, which the errors include. Stop earlier, or take a larger one",
     )
 
 
@@ -136,7 +202,8 @@ def quasi_stationary_exponents(
         -fit.estimates["extinction_rate"],
         window=fit.window,
         p_value=fit.p_value,
-    )
+        diagnostics=tuple(fit.diagnostics),
+    )._reported()
 
 
 def moment_ratio_crossing(
@@ -148,56 +215,65 @@ def moment_ratio_crossing(
     """
     fit, curves = _over_sizes(runs, ["ratio"], correction)
     critical, ratio = fit.estimates.get("critical"), math.e ** fit.estimates["ratio"]
-    return RatioCrossing(critical, ratio, curves, window=fit.window, p_value=fit.p_value)
+    return RatioCrossing(
+        critical,
+        ratio,
+        curves,
+        window=fit.window,
+        p_value=fit.p_value,
+        diagnostics=tuple(fit.diagnostics),
+    )._reported()
 
 
-def _over_sizes(runs: Any, names: Sequence[str], correction: Any) -> tuple[Outcome, Families]:
-    term = Correction("correction", correction)
-    if not isinstance(runs, Mapping) or isinstance(runs, xr.Dataset):
-        raise TypeError("runs must be a dict {size: result of quasi_stationary}")
-    if len(runs) < 2 + term.terms or min(real_number("a size", size) for size in runs) <= 0:
-        raise ValueError(f"at least {2 + term.terms} positive sizes are needed, not {list(runs)}")
+def _over_sizes(runs: Any, names: Sequence[str], correction: Any) -> tuple[JointResult, Families]:
+    term = correction_exponent("correction", correction)
     means = {
         "ratio": lambda first, second, _: second / first**2,
         "density": lambda first, *_: first,
         "extinction_rate": lambda _, __, rate: rate,
     }
-    curves: Families = {name: {} for name in names}
-    parts, values = [], set()
-    for size in sorted(runs):
-        needed = ["density", "density_squared", "lifetime"]
-        by_value = _by_value(runs[size], "quasi_stationary", needed, {"run"})
-        values |= set(by_value)
+    needed = ["density", "density_squared", "lifetime"]
+    curves: Families = {name: {} for name in means}
+    parameters = set()
+    for size, each in read_sizes(runs, 2 + len(term)).items():
+        parameter, by_value = read_sweep(each, {"run"}, f"the runs at size {size:g}", needed)
+        parameters.add(parameter)
         first, second, lifetime = (
             np.column_stack([part[name] for part in by_value.values()]) for name in needed
         )
-        for name in names:
-            curve = average(first, second, 1 / lifetime, x=list(by_value), combine=means[name])
-            curves[name][float(size)], logs = curve, logarithm(curve)
-            scale = np.full(len(logs), float(size))
-            parts.append(
-                Points(np.full(len(logs), name), logs.x, scale, scale, logs.y, logs._noise)
+        for name, mean in means.items():
+            curves[name][size] = average(
+                first, second, 1 / lifetime, x=list(by_value), combine=mean
             )
-    swept = {tuple(set(each["density"].dims) - {"run"}) for each in runs.values()}
-    if len(swept) > 1:
-        raise ValueError(f"every size must sweep the same parameter, not {sorted(swept)}")
-    options: dict[str, Any] = {"span": 3, "margin": 1, "farther": "add larger sizes"}
-    return JointFit(parts, len(values), term, flat=["ratio"], **options).solve(), curves
+    if len(parameters) > 1:
+        raise ValueError(f"every size must sweep the same parameter, not {parameters}")
+    parts = [
+        Points.at_size(name, size, logarithm(curve))
+        for name in names
+        for size, curve in curves[name].items()
+    ]
+    values = {float(x) for curve in curves["density"].values() for x in curve.x}
+    falling = ["density", "extinction_rate"]
+    phases = _phases_over_sizes(curves)
+    fit = JointFit(
+        parts, values, term, SIZES, flat=["ratio"], falling=falling, phases=phases
+    ).solve()
+    return fit, {name: curves[name] for name in names}
 
 
-def _by_value(runs: Any, call: str, needed: list[str], dims: set[str]) -> dict[float, xr.Dataset]:
-    """The runs at each value of the swept parameter; with no sweep, at the value 0."""
-    if not isinstance(runs, xr.Dataset) or not all(name in runs for name in needed):
-        raise TypeError(f"this needs a Dataset from {call}, with the variables {needed}")
-    swept = [dim for dim in runs[needed[0]].dims if dim not in dims]
-    if len(swept) > 1 or not dims <= set(runs[needed[0]].dims):
-        raise ValueError(
-            f"the runs must be over {sorted(dims)} and at most one parameter, not "
-            f"{runs[needed[0]].dims}: choose the others with sel"
-        )
-    if not swept:
-        return {0.0: runs}
-    values = [real_number(str(swept[0]), value) for value in runs[swept[0]].values]
-    if swept[0] not in runs.coords or len(set(values)) < len(values):
-        raise ValueError(f"{swept[0]!r} needs a coordinate whose values all differ")
-    return {value: runs.sel({swept[0]: value}) for value in sorted(values)}
+def _phases_over_sizes(curves: Families) -> Phases | None:
+    """The extinction rate levels off with size below the threshold, and plunges above it."""
+    rates: dict[float, dict[float, Estimate]] = {}
+    densities: dict[float, list[float]] = {}
+    for size, curve in curves["extinction_rate"].items():
+        for k, value in enumerate(curve.x.tolist()):
+            rates.setdefault(value, {})[size] = curve[k]
+            densities.setdefault(value, []).append(curves["density"][size].y[k])
+    if (
+        any(len(each) < len(curves["density"]) for each in rates.values())
+        or len(curves["density"]) < 3
+    ):
+        return None  # the sizes have values of their own
+    family = {value: curve_of(list(each), list(each.values())) for value, each in rates.items()}
+    order = by_height({value: -np.array(each) for value, each in densities.items()})
+    return replace(Phases.of(family, order), names=("active", "absorbing"))

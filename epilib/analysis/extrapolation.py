@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epilib._checks import whole_number
-from epilib.analysis._tables import finite
+from epilib.analysis._reading import finite
+from epilib.analysis._solver import best_coefficients
 from epilib.analysis.curves import Curve
 from epilib.analysis.estimate import Estimate
 
@@ -26,7 +27,7 @@ def extrapolate(
     terms += [small**power for power in range(whole_number("degree", degree, 1) + 1)]
     if (points := np.unique(small).size) < len(terms):
         raise ValueError(f"this fit needs {len(terms)} distinct points, and has {points}")
-    best, rough = (np.linalg.lstsq(np.transpose(t), values)[0][0] for t in (terms, terms[:-1]))
+    best, rough = (best_coefficients(np.transpose(t), values)[0] for t in (terms, terms[:-1]))
     return Estimate(best, abs(best - rough))
 
 

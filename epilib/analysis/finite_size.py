@@ -5,82 +5,68 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from epilib._checks import real_number, suggestion
-from epilib.analysis._ensembles import Ensemble, Observable, log_odds
-from epilib.analysis._fitting import Correction, Solution
-from epilib.analysis.curves import Curve, spread, uncertain
-from epilib.analysis.estimate import Estimate
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from epilib._checks import suggestion
+from epilib.analysis._diagnostics import InconclusiveError
+from epilib.analysis._joint import SIZES, JointFit
+from epilib.analysis._observables import Observable, log_odds, measure
+from epilib.analysis._points import Points
+from epilib.analysis._reading import read_sizes
+from epilib.analysis._results import Fit
+from epilib.analysis._scaling_form import ScalingForm
+from epilib.analysis._solver import Problem, Solution, Terms
+from epilib.analysis._windows import correction_exponent
+from epilib.analysis.crossings import shape_diagnostics
+from epilib.analysis.curves import Curve, curve_of, fittable, logarithm
+from epilib.analysis.estimate import Estimate, as_estimate, log
+from epilib.analysis.power_laws import fit_power
 
 _CORRECTION = Estimate(0.7, 0.2)
-_ROUNDS = 8  # of moving the threshold; the fit is nearly linear in it
-_REACH = 2.5  # how far from a size's middle value it may lie, in half the range of its values
+_UNIT = 3.0  # log-odds stay nearly straight over so large a change, as ln y does over a change of 1
+_REACH = 2.5  # how far from a size's middle value the threshold may lie, in half its range
 
 
 @dataclass(frozen=True, repr=False)
-class FiniteSizeScaling:
+class FiniteSizeScaling(Fit):
     """The errors hold the bootstrap, the threshold's error, and that of `correction`."""
 
     critical: Estimate
+    one_over_nu: Estimate
     parameter: str
     #: For each size, the ratio against the parameter.
     ratios: dict[float, Curve]
     #: Against size, at the threshold: each observable, and the "steepness" of the ratio and the
     #: "steepness of" each observable: the slope of its logarithm against ln(parameter).
     curves: dict[str, Curve]
-    correction: Estimate | float | None
-
-    @property
-    def one_over_nu(self) -> Estimate:
-        return self.exponent("steepness")
+    correction: Any
+    _picture = "finite_size"
 
     def exponent(self, name: str, *others: str) -> Estimate:
         """The power of the size with which an observable grows, or that several have in common."""
-        for each in name, *others:
-            if each not in self.curves:
-                raise ValueError(f"unknown observable {each!r}{suggestion(each, self.curves)}")
-        term = Correction("correction", self.correction)
-        fits = [_power(self.curves[each], term) for each in (name, *others)]
-        values = np.array([fit.coefficients[0] for fit in fits])
-        noise = np.column_stack([fit.inflation * fit.noise[:, 0] for fit in fits])
-        weights = spread(noise) ** -2 / (spread(noise) ** -2).sum()
-        value, together = weights @ values, noise @ weights
+        powers = [self._power(each)["a"] for each in (name, *others)]
+        weights = np.array([power.error for power in powers]) ** -2
+        weights /= weights.sum()
+        mean = sum(weight * power for weight, power in zip(weights, powers, strict=True))
         # Whatever scatter the noise does not explain is a bias of some of them.
-        excess = weights @ ((values - value) ** 2 - spread(noise - together[:, None]) ** 2)
-        return Estimate(value, float(spread(together))).widened(math.sqrt(max(excess, 0)))
+        gaps = [power - mean for power in powers]
+        excess = weights @ [gap.value**2 - gap.error**2 for gap in gaps]
+        return mean.widened(math.sqrt(max(excess, 0)))
 
-    def plot(self, ax: Axes | None = None, *, observable: str | None = None, **look: Any) -> Axes:
+    def plot(self, ax: Any = None, *, observable: str | None = None, **look: Any) -> Any:
         """Draw the ratio for each size and the threshold, or an `observable` and its fit."""
-        from epilib.plot import curves, style
+        return super().plot(ax, observable=observable, **look)
 
-        ax = style.axes(ax)
-        if observable is None:
-            value, error = self.critical.value, self.critical.error
-            curves(self.ratios, ax=ax, **{"label": "$L = {:g}$", "ls": "-", "lw": 0.8, **look})
-            ax.axvspan(value - error, value + error, color=style.GREY, alpha=0.4)
-            ax.set(xlabel=self.parameter, ylabel="ratio")
-            return ax
-        exponent, curve = self.exponent(observable), self.curves[observable]
-        look = {"color": style.BLUE, "label": f"exponent {exponent}", **look}
-        ax.set(xscale="log", yscale="log", xlabel="size $L$", ylabel=observable)
-        fit = _power(curve, Correction("correction", self.correction))
-        fitted = curve.y * np.exp(-fit.residuals[: len(curve)] * curve.error / curve.y)
-        curve.plot(ax, **look).plot(curve.x, fitted, color=look["color"], linewidth=1)
-        style.plain_ticks(ax).set_xticks(curve.x, [f"{size:g}" for size in curve.x])
-        ax.set_xticks([], minor=True)
-        if look["label"]:
-            ax.legend()
-        return ax
+    def _power(self, name: str) -> Solution:
+        if name not in self.curves:
+            raise ValueError(f"unknown observable {name!r}: {suggestion(name, self.curves)}")
+        return _power_of_size(self.curves[name], self.correction)
 
-    def __repr__(self) -> str:
-        return f"FiniteSizeScaling(critical={self.critical}, one_over_nu={self.one_over_nu})"
+    def _summary(self) -> dict[str, str]:
+        return {name: text for name, text in super()._summary().items() if name != "correction"}
 
 
 def finite_size_scaling(
@@ -99,123 +85,104 @@ def finite_size_scaling(
     between 0 and 1, and is scale-free at the threshold. It and each observable are the name of a
     variable, for its mean, or a function of means: ``lambda m2, m4: m2**2 / m4``.
 
-    Every size is fitted, with a correction in ``size**-correction``. If the ratio's `universal`
+    The fits have a correction in ``size**-correction``. If the ratio's `universal`
     value at the threshold is known, giving it makes the threshold sharper. A `critical` value
     from elsewhere takes the place of the fitted one.
     """
-    if not isinstance(runs, Mapping):
-        raise TypeError(f"runs must be a dict {{size: Dataset}}, not a {type(runs).__name__}")
-    runs = dict(sorted(runs.items(), key=lambda item: real_number("a size", item[0])))
-    if len(runs) < 4 or min(runs) <= 0:
+    if len(runs := read_sizes(runs, 1)) < 4:
         raise ValueError(f"the fits need four positive sizes or more, not {list(runs)}")
     if not isinstance(observables, Mapping):
         names = [observables] if isinstance(observables, str) else observables
         observables = {name: name for name in names}
     if "steepness" in observables:
         raise ValueError("'steepness' is the slope of the ratio: give the observable another name")
-    term = Correction("correction", correction)
-    if universal is not None and not 0 < uncertain("universal", universal)[0] < 1:
-        raise ValueError(f"universal must be a value of the ratio, between 0 and 1: {universal}")
-    ensembles = [Ensemble(size, runs[size], ratio, observables) for size in runs]
-    sizes, logs = np.array(list(runs), float), [each.logarithms() for each in ensembles]
+    term = correction_exponent("correction", correction)
+    given = {}
+    if universal is not None:
+        if not 0 < (share := as_estimate("universal", universal)).value < 1:
+            raise ValueError(f"universal must be a value of the ratio, between 0 and 1: {share}")
+        given["c ratio"] = log(share / (1 - share)) / _UNIT
+    ratios, odds, logs = {}, {}, {}
+    for size, each in runs.items():
+        parameter, ratios[size], curves = measure(size, each, ratio, observables)
+        odds[size] = fittable(_against_logarithm(log_odds(ratios[size])))
+        logs[size] = {name: _against_logarithm(logarithm(c)) for name, c in curves.items()}
+        if len(odds[size]) < 2:
+            raise InconclusiveError(
+                f"range: the ratio has no slope at size {size:g}: measure across its steep part"
+            )
+    if critical is not None:
+        critical = as_estimate("critical", critical)
+        _require_reach(ratios, critical.value)
+        given["critical"] = log(critical)
 
-    place = np.log(ensembles[-1].values).mean()  # ln of the threshold
-    if critical is None:
-        for _ in range(_ROUNDS):
-            levels, slopes = _lines(ensembles, sizes, logs, place)
-            fit = _crossing(sizes, levels[0], slopes[0, 0], term, universal)
-            place += fit.coefficients[0]
-        shifts = fit.inflation * fit.noise[:, :1]
-    else:
-        value, deviation = uncertain("critical", critical)
-        place, shifts = math.log(max(value, 1e-300)), deviation / (value or 1)
-    _require_reach(ensembles, place)
+    # The fit is in ln(parameter), in which a wide sweep of a rate is the more symmetric.
+    parts = [Points.at_size("ratio", size, c.scaled(y=1 / _UNIT)) for size, c in odds.items()]
+    values = np.concatenate([curve.x for curve in odds.values()])
+    fit = JointFit(parts, values, term, SIZES, ["ratio"], given=given, to_parameter=np.exp).solve()
+    place = fit.estimates["critical"]
+    _require_reach(ratios, math.exp(place.value))
 
-    def at(place: float) -> np.ndarray:
-        levels, slopes = _lines(ensembles, sizes, logs, place)
-        return np.array([*levels[1:], *np.log(abs(slopes) + 1e-300)])
-
-    step = 1e-3 * np.ptp(np.log(ensembles[-1].values))
-    curves, names = {}, [*observables, "steepness", *(f"steepness of {x}" for x in observables)]
-    for name, y, beside in zip(names, at(place), at(place + step), strict=True):
-        noise = y[1:] - y[0] + shifts * (beside[0] - y[0]) / step
-        curves[name] = Curve._of(sizes, np.exp(y[0]), np.exp(y[0]) * noise)
-    ratios = {
-        size: Curve._of(each.values, (y := each.ratio())[0], y[1:] - y[0])
-        for size, each in zip(runs, ensembles, strict=True)
-    }
-    found = math.e ** Estimate(place, float(spread(shifts)[0]))
-    return FiniteSizeScaling(found, ensembles[0].parameter, ratios, curves, correction)
+    curves = {}
+    slopes = {"steepness": _at_threshold(odds, place, fit.form)[1]}
+    for name in observables:
+        family = {size: each[name] for size, each in logs.items()}
+        curves[name], slopes[f"steepness of {name}"] = _at_threshold(family, place, fit.form)
+    return FiniteSizeScaling(
+        critical or math.e**place,
+        _power_of_size(slopes["steepness"], correction)["a"],
+        parameter,
+        ratios,
+        curves | slopes,
+        correction,
+        window=fit.window,
+        p_value=fit.p_value,
+        diagnostics=(*fit.diagnostics, *shape_diagnostics(ratios)[1:]),
+    )._reported()
 
 
-def _lines(
-    ensembles: list[Ensemble], sizes: np.ndarray, logs: list[np.ndarray], place: float
-) -> np.ndarray:
-    """The level and the slope at `place` of each of `logs`, over quantity, replica and size.
+def _against_logarithm(curve: Curve) -> Curve:
+    return curve._with(np.log(curve.x), curve.y, curve._noise)
+
+
+def _at_threshold(
+    family: dict[float, Curve], place: Estimate, form: ScalingForm
+) -> tuple[Curve, Curve]:
+    """Against size: exp(y) at the threshold, and the size of y's slope there.
 
     All sizes bend alike, by scaling. Sharing the bend lets every value count towards the level.
     """
-    offsets = [np.log(each.values) - place for each in ensembles]
-    parabolas = [y @ np.linalg.pinv(np.vander(x, 3)).T for x, y in zip(offsets, logs, strict=True)]
-    rough = [np.polyfit(x, y[0, 0], 1)[0] for x, y in zip(offsets, logs, strict=True)]
-    units = sizes ** np.polyfit(np.log(sizes), np.log(np.abs(rough)), 1)[0]
-    spans = np.array([np.ptp(x) for x in offsets]) * units
-    weights = spans**4 * [each.runs for each in ensembles]
-    bend = np.average(
-        [p[..., :1] / u**2 for p, u in zip(parabolas, units, strict=True)], 0, weights
-    )
-    lines = [
-        (y - bend * (unit * x) ** 2) @ np.linalg.pinv(np.vander(x, 2, increasing=True)).T
-        for x, y, unit in zip(offsets, logs, units, strict=True)
-    ]
-    return np.transpose(lines, (3, 1, 2, 0))
+    parts = []
+    for size, curve in family.items():
+        points = Points.at_size("", size, curve)
+        away = abs(form.u(points))
+        parts.append(points.where(away <= max(1, *np.sort(away)[:3])))
+    points = Points.joined(parts)
+    own = points.scale[:, None] == list(family)
+    # With few values for each size, a cubic term could not be told from the slopes.
+    orders = np.arange(2, 3 if min(map(len, parts)) < 5 else 4)
+
+    def terms(critical: float) -> Terms:
+        distance = points.x - critical
+        u = form.response * distance * (points.scale / form.last) ** form.growth[0]
+        return {"level": 1.0 * own, "slope": own * distance[:, None], "bend": u[:, None] ** orders}
+
+    lines = Problem(terms, points.data(), given={"critical": place}).solve()
+    levels = [math.e**level for level in lines.estimates("level")]
+    slopes = [abs(slope) for slope in lines.estimates("slope")]
+    return curve_of(list(family), levels), curve_of(list(family), slopes)
 
 
-def _crossing(
-    sizes: np.ndarray,
-    odds: np.ndarray,
-    slopes: np.ndarray,
-    term: Correction,
-    universal: Estimate | float | None,
-) -> Solution:
-    """Its first coefficient is the step to where the log-odds tend to a constant."""
-    y, noise, columns = odds[0], odds[1:] - odds[0], [-slopes, sizes**0]
-    error = spread(noise) + 1e-12
-    if universal is not None:
-        value, deviation = uncertain("universal", universal)
-        y, noise, columns = y - log_odds(value), noise - deviation / value / (1 - value), [-slopes]
-    return _corrected(columns, sizes, y, error, noise, term)
+def _power_of_size(curve: Curve, correction: Any) -> Solution:
+    logs = curve._with(curve.x, np.log(curve.y), curve._noise / curve.y)
+    return fit_power(logs, correction_exponent("correction", correction))
 
 
-def _power(curve: Curve, term: Correction) -> Solution:
-    noise, columns = curve._noise / curve.y, [np.log(curve.x), curve.x**0]
-    return _corrected(columns, curve.x, np.log(curve.y), spread(noise) + 1e-12, noise, term)
-
-
-def _corrected(
-    columns: list[np.ndarray],
-    sizes: np.ndarray,
-    y: np.ndarray,
-    error: np.ndarray,
-    noise: np.ndarray,
-    term: Correction,
-) -> Solution:
-    """With a correction whose exponent is fitted too: its given value is one more measurement."""
-    columns = [*columns, *term.columns(sizes)]
-    fit = Solution(columns, y, error, noise)
-    if not term.noise.any():
-        return fit
-    by_exponent = -fit.coefficients[-1] * columns[-1] * np.log(sizes / sizes.min())
-    columns = [*(np.append(column, 0) for column in columns), np.append(by_exponent, 1)]
-    error, noise = np.append(error, spread(term.noise)), np.hstack([noise, term.noise])
-    return Solution(columns, np.append(y, 0), error, noise)
-
-
-def _require_reach(ensembles: list[Ensemble], place: float) -> None:
-    for each in ensembles:
-        low, high = np.log(each.values[[0, -1]])
-        if not abs(2 * place - low - high) <= _REACH * (high - low):
-            raise ValueError(
-                f"the threshold seems to lie far outside the values {each.values} {each.where}: "
-                "measure where the ratios of successive sizes cross, or add runs"
+def _require_reach(ratios: dict[float, Curve], critical: float) -> None:
+    for size, curve in ratios.items():
+        low, high = np.log(curve.x[[0, -1]])
+        if critical <= 0 or abs(2 * math.log(critical) - low - high) > _REACH * (high - low):
+            raise InconclusiveError(
+                f"range: the threshold seems to lie far outside the values {curve.x} at size "
+                f"{size:g}: measure where the ratios of successive sizes cross, or add runs"
             )

@@ -7,13 +7,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epilib._checks import real_number, whole_number
-from epilib.analysis._fitting import Fit, Solution
-from epilib.analysis.curves import Curve, spread
-from epilib.analysis.estimate import Estimate
+from epilib._checks import whole_number
+from epilib.analysis._diagnostics import Diagnostic, InconclusiveError
+from epilib.analysis._reading import finite, read_bracket, read_duration
+from epilib.analysis._results import Fit
+from epilib.analysis._solver import Data, Solution, polynomial
+from epilib.analysis._windows import fit_diagnostic
+from epilib.analysis.curves import Curve
+from epilib.analysis.estimate import Estimate, propagated
 
-_ZOOMS = 8
-_TRIALS = 7
+_TIMES = np.array([1 / 16, 1 / 4, 1])  # as shares of `until`; the first only tests the result
+_ZOOMS = 8  # the most times that a range is narrowed
+_ZOOM = 1.7  # the factor by which it is narrowed or widened
+_TRIALS = 7  # values across a range, in the first search
+_CLEAR = 4  # standard errors from which a step or a slope guides the search
+_STEADY = 0.04  # the share by which the density may change before the window, as a front forms
+# From until / 4 to until, the slope of the density against the parameter grows about fourfold if a
+# front moves, and not at all in a phase that has settled.
+_LEAST_SPEEDING = 2.0
+_STRAIGHT = 0.2  # the most bend, relative to the slope, with which a parabola is trusted
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,52 +51,57 @@ def find_standstill(
     when the border must have taken its shape. The error is that of the noise: the result belongs to
     this size and shape of border, so compare two sizes.
     """
-    low, high = sorted(real_number("an end of the bracket", end) for end in bracket)
-    if (until := real_number("until", until)) <= 0 or low == high:
-        raise ValueError("until must be positive, and the ends of the bracket must differ")
-    runs, times = whole_number("runs", runs, 4), np.array([until / 4, until])
+    low, high = read_bracket(sorted(bracket) if np.shape(bracket) == (2,) else bracket)
+    until, runs = read_duration("until", until), whole_number("runs", runs, 4)
+    times = until * _TIMES
 
     def densities(values: np.ndarray, count: int) -> np.ndarray:
-        found = experiment(values, times, count)
+        found = experiment(values, times.copy(), count)
         if not isinstance(found, xr.DataArray) or found.ndim != 3:
             raise TypeError("experiment must return one density over the parameter, run and time")
-        return found.transpose("time", "run", ...).values
+        return finite("the density", found.transpose("time", "run", ...))
 
-    centre, width = _steepest(lambda values: densities(values, 2)[1], low, high)
-    changes: dict[float, np.ndarray] = {}
+    centre, width = _steepest(lambda values: densities(values, 2)[-1], low, high)
+    width = min(width, (high - low) / 2)
+    courses: dict[float, np.ndarray] = {}  # by value, over time and run
 
     def measure(offsets: list[float], count: int) -> tuple[Curve, Estimate, Solution]:
-        values = centre + width * np.array(offsets)
-        early, late = densities(values, count)
-        changes.update(zip(values, (late - early).T, strict=True))
-        curve = _pooled(changes, times[1] - times[0])
+        reach = width * max(offsets)
+        values = np.clip(centre, low + reach, high - reach) + width * np.array(offsets)
+        courses.update(zip(values, densities(values, count).transpose(2, 0, 1), strict=True))
+        curve = _pooled(courses, [0, -1, 1]).scaled(y=1 / (times[2] - times[1]))
         return curve, *_root(curve, centre, width)
 
     # Wide points fix the slope, once they are close enough together to lie nearly on a line.
     for _ in range(_ZOOMS):
-        changes.clear()
+        courses.clear()
         curve, critical, fit = measure([-1, -0.5, 0, 0.5, 1], runs // 2)
-        (bend, slope), (bend_error, slope_error) = (
-            abs(fit.coefficients[:2]),
-            spread(fit.noise[:, :2]),
-        )
-        if slope < 4 * slope_error:
-            width *= 1.7
+        _, slope, bend = map(abs, fit.estimates("powers"))
+        if slope.value < _CLEAR * slope.error / fit.inflation:
+            width = min(_ZOOM * width, (high - low) / 2)
             continue
         centred = abs(critical.value - centre) < 0.6 * width
-        centre = float(np.clip(critical.value, centre - width, centre + width))
-        if centred and fit.acceptable and bend - 2 * bend_error < 0.2 * slope:
+        centre = float(np.clip(critical.value, curve.x[0], curve.x[-1]))
+        straight = bend.value - 2 * bend.error < _STRAIGHT * slope.value
+        if centred and fit.goodness.acceptable and straight:
             break
-        width /= 1.7 if centred else 1
+        width /= _ZOOM if centred else 1
     for _ in range(2):  # Close points fix the zero.
         curve, critical, fit = measure([-0.3, 0.3], runs)
         centre = float(np.clip(critical.value, curve.x[0], curve.x[-1]))
     if not curve.x[0] < critical.value < curve.x[-1] or critical.error > width:
-        raise ValueError(
-            f"the density changes fastest near {centre:.4g}, but does not stand still there: "
-            "the phases may not coexist, or the border may need a larger graph"
+        raise InconclusiveError(
+            f"range: the density changes fastest near {centre:.4g}, but does not stand still "
+            "there: the phases may not coexist, or need a wider bracket or a larger graph"
         )
-    return Standstill(critical, curve, window=(times[0], until), p_value=fit.p_value)
+    diagnostics = (
+        Diagnostic("range", True, "the density grows on one side and shrinks on the other"),
+        _coexistence_diagnostic(courses, critical.value, width),
+        fit_diagnostic(fit.goodness, "take a larger graph, or an earlier until"),
+    )
+    return Standstill(
+        critical, curve, window=(times[1], until), p_value=fit.p_value, diagnostics=diagnostics
+    )._reported()
 
 
 def _steepest(
@@ -96,33 +113,69 @@ def _steepest(
         runs = final(values)
         density = runs.mean(axis=0)
         if not np.ptp(density):
-            raise ValueError(f"nothing changes from {low:g} to {high:g}: take a wider bracket")
+            raise InconclusiveError(
+                f"range: nothing changes from {low:g} to {high:g}: take a wider bracket"
+            )
         steps = abs(np.diff(density))
         k = int(steps.argmax())
         # In pure noise one step nearly always spans half the range, however narrow the bracket.
         step_error = np.sqrt(2 * runs.var(axis=0, ddof=1).mean() / len(runs))
-        if steps[k] < max(0.5 * np.ptp(density), 4 * step_error):
+        if steps[k] < max(0.5 * np.ptp(density), _CLEAR * step_error):
             middle = np.interp(steps.sum() / 2, np.append(0, steps.cumsum()), values)
             return float(middle), (values[1] - values[0]) * np.ptp(density) / steps[k] / 4
         low, high = np.interp([k - 0.5, k + 1.5], range(_TRIALS), values)
-    raise ValueError(f"the density jumps at {low:g} with no border between: shorten the runs")
+    raise InconclusiveError(
+        f"the density jumps at {low:g} with no border between: shorten the runs"
+    )
 
 
-def _pooled(changes: dict[float, Any], duration: float) -> Curve:
-    """All values share one variance, which a few runs at each would leave too uncertain."""
-    counts = np.array([len(each) for each in changes.values()])
-    squares = sum(((each - each.mean()) ** 2).sum() for each in changes.values())
-    errors = np.sqrt(squares / (counts - 1).sum() / counts)
-    means = np.array([each.mean() for each in changes.values()])
-    return Curve(list(changes), means / duration, errors / duration)
+def _coexistence_diagnostic(
+    courses: dict[float, np.ndarray], at: float, width: float
+) -> Diagnostic:
+    """Two phases that coexist keep their densities, and their front moves at a constant speed."""
+
+    def level_and_slope(weights: list[float]) -> list[Estimate]:
+        curve = _pooled(courses, weights)
+        return polynomial((curve.x - at) / width, Data.of(curve), 2).estimates("powers")[:2]
+
+    density = level_and_slope([0, 1, 0])[0]
+    change = level_and_slope([-1, 1, 0])[0]
+    speeding = level_and_slope([0, -_LEAST_SPEEDING, 1])[1]
+    speeding *= np.sign(level_and_slope([0, -1, 1])[1].value)
+    changes = abs(change.value) > max(SIGNIFICANT * change.error, _STEADY * density.value)
+    return check(
+        "coexistence",
+        not changes and speeding.value + speeding.error > 0,
+        "the density there is steady, and a front moves steadily on either side",
+        (
+            f"where it seems to stand still, the density changed by {change / density.value * 100}% "
+            "just before the times that were fitted"
+            if changes
+            else "the response to the parameter does not grow with time, as a moving front's would"
+        )
+        + ". The transition is probably continuous, and this is then not its threshold: use "
+        "find_critical_point. If it is known to be abrupt, start each phase near its steady "
+        "density, and choose an until by which the front has formed but not crossed the graph",
+    )
+
+
+def _pooled(courses: dict[float, np.ndarray], weights: list[float]) -> Curve:
+    """A weighted sum of the densities at the three times, against the parameter.
+
+    All values share one variance, which a few runs at each would leave too uncertain.
+    """
+    changes = [weights @ course for course in courses.values()]
+    counts = np.array([len(each) for each in changes])
+    squares = sum(((each - each.mean()) ** 2).sum() for each in changes)
+    errors = np.sqrt(squares / (counts - 1).sum() / counts) + 1e-12
+    return Curve(list(courses), [each.mean() for each in changes], errors)
 
 
 def _root(curve: Curve, centre: float, width: float) -> tuple[Estimate, Solution]:
     """The nearer zero of a parabola."""
-    u = (curve.x - centre) / width
-    fit = Solution([u**2, u, u**0], curve.y, curve.error, curve._noise)
-    roots = np.roots(fit.coefficients).real
-    root = roots[abs(roots).argmin()]
-    slope = np.polyval(np.polyder(fit.coefficients), root)
-    error = fit.inflation * spread(fit.noise @ [root**2, root, 1]) / max(abs(slope), 1e-300)
-    return Estimate(centre + width * root, width * float(error)), fit
+    fit = polynomial((curve.x - centre) / width, Data.of(curve), 2)
+    parabola = np.polynomial.Polynomial(fit.values("powers"))
+    root = min(parabola.roots().real, key=abs, default=0.0)
+    shift = -width / (parabola.deriv()(root) or 1e-300)  # of the zero, if the parabola rises by one
+    terms = [(shift * root**k, each) for k, each in enumerate(fit.estimates("powers"))]
+    return propagated(centre + width * root, terms), fit

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from epilib.analysis._tables import finite, time_series
+from epilib.analysis._reading import finite, read_series
 from epilib.analysis.curves import Curve, average
 
 #: A bin that is expected to hold less is visited too seldom for its error to be Gaussian.
@@ -20,7 +20,7 @@ def histogram(series: ArrayLike, edges: ArrayLike) -> Curve:
     `series` is as in `time_average`. Samples within a run are correlated, so each run counts as
     one measurement.
     """
-    runs, edges = time_series(series), finite("edges", edges)
+    runs, edges = read_series(series)[1], finite("edges", edges)
     if edges.ndim != 1 or edges.size < 2 or (np.diff(edges) <= 0).any():
         raise ValueError("edges must be a rising list of two numbers or more")
     shares = np.array([np.histogram(run, edges)[0] for run in runs]) / runs.shape[1]

@@ -5,38 +5,53 @@ from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import fft
 
 from epilib._checks import whole_number
-from epilib.analysis._tables import finite, named_axes, time_series, with_nan
-from epilib.analysis.curves import REPLICAS
-from epilib.analysis.estimate import Estimate, values_and_errors
+from epilib.analysis._diagnostics import InconclusiveError, warn
+from epilib.analysis._frames import labelled, with_nan
+from epilib.analysis._reading import finite, read_series
+from epilib.analysis._replicas import REPLICAS, fingerprint, redraws
+from epilib.analysis.curves import average
+from epilib.analysis.estimate import (
+    Estimate,
+    propagated,
+    resampled,
+    values_and_errors,
+    with_error,
+)
 
-_MANY_RUNS = 10
-_FEWEST_INDEPENDENT = 6
+_MANY_RUNS = 10  # from which the scatter of their means is the better error
+_FEWEST_INDEPENDENT = 6  # samples in a lone run, for its autocovariance to be trusted
+_UNEVEN = 0.05  # steps that differ by less, as rounded times do, count as equal
 
 
 def time_average(series: ArrayLike) -> Estimate:
-    """The mean of a stationary time series, or of several runs of it, sampled at equal steps.
+    """The mean of a stationary time series, or of several runs of it.
 
     `series` is flat, has a row for each run, or is a DataArray over ``time`` and perhaps ``run``.
     Cut off the transient first. With ten runs or more the error is the scatter of their means.
     With fewer, the autocovariance is summed until it first turns negative, and the error is
-    infinite if the series is too short for that to be trusted.
+    infinite if the series is too short for that to be trusted. Samples at uneven times are
+    interpolated to even ones, with a warning.
     """
-    table = time_series(series)
+    times, table = read_series(series)
     if table.ndim != 2 or table.size < 2:
         raise ValueError(
             f"series needs a row for each run and two values or more, not the shape {table.shape}"
         )
+    if times is not None and len(times) > 2:
+        table = _at_even_times(times, table)
     runs, steps = table.shape
     mean = table.mean()
     if np.ptp(table) == 0:
         return Estimate(mean)
     if runs >= _MANY_RUNS or steps == 1:
-        return Estimate(mean, table.mean(axis=1).std(ddof=1) / math.sqrt(runs))
+        means = table.mean(axis=1, keepdims=True)
+        return with_error(average(means, x=[0])[0], means.std(ddof=1) / math.sqrt(runs))
 
     padded = fft.next_fast_len(2 * steps)
     power = (abs(fft.rfft(table - mean, padded)) ** 2).sum(axis=0)
@@ -52,13 +67,28 @@ def time_average(series: ArrayLike) -> Estimate:
     return Estimate(mean, math.sqrt(variance / (1 - lost)) if lost < 1 else math.inf)
 
 
+def _at_even_times(times: np.ndarray, table: np.ndarray) -> np.ndarray:
+    order = np.argsort(finite("the times", times), kind="stable")
+    times, table = times[order], table[:, order]
+    steps = np.diff(times)
+    if np.ptp(steps) <= _UNEVEN * steps.mean():
+        return table
+    warn(
+        f"the times are uneven, with steps from {steps.min():.3g} to {steps.max():.3g}, so the "
+        "series was interpolated to even ones: sample it at equal steps, or give its plain values"
+    )
+    even = np.linspace(times[0], times[-1], len(times))
+    return np.array([np.interp(even, times, run) for run in table])
+
+
 def common_value(estimates: Iterable[Estimate], independent: ArrayLike = 0.0) -> Estimate:
     """The weighted mean of estimates of one quantity that share their runs or their assumptions.
 
     Their errors are taken to move together, so they do not average out, except for the part of each
     that is given as `independent`.
     """
-    values, errors = values_and_errors(list(estimates))
+    estimates = list(estimates)
+    values, errors = values_and_errors(estimates)
     own = np.broadcast_to(np.asarray(independent, dtype=float), errors.shape)
     if not errors.size or not errors.all() or not (own <= errors).all():
         raise ValueError(
@@ -68,7 +98,9 @@ def common_value(estimates: Iterable[Estimate], independent: ArrayLike = 0.0) ->
         return Estimate(values.mean(), math.inf)
     values, errors, own = values[known], errors[known], own[known]
     weights = errors**-2 / (errors**-2).sum()
-    return Estimate(weights @ values, weights @ np.sqrt(errors**2 - own**2)).widened(*weights * own)
+    error = math.hypot(weights @ np.sqrt(errors**2 - own**2), *weights * own)
+    terms = zip(weights, (each for each in estimates if each.error < math.inf), strict=True)
+    return with_error(propagated(weights @ values, terms), error)
 
 
 def bootstrap(
@@ -78,12 +110,13 @@ def bootstrap(
 
     An ensemble is an array whose first axis counts runs, or a DataArray or Dataset with a ``run``
     dimension. Ensembles are resampled independently, so observables of the same runs belong in
-    one. Returns an Estimate, or a list of them if the statistic returns several numbers.
+    one. Returns an Estimate or, if the statistic returns several numbers, a list of correlated
+    ones.
     """
     if not callable(statistic) or not ensembles:
         raise TypeError("call bootstrap(statistic, runs): a function, then one ensemble or more")
     replicas = whole_number("replicas", replicas, 2)
-    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    seed = whole_number("seed", seed, 0)
     data = [_ensemble(each) for each in ensembles]
     sizes = [
         len(np.atleast_1d(e)) if isinstance(e, np.ndarray) else e.sizes.get("run", 0) for e in data
@@ -93,33 +126,57 @@ def bootstrap(
             "each ensemble needs at least two runs, along its first axis or its 'run' dimension"
         )
 
-    def resampled(ensemble: Any, size: int) -> Any:
-        chosen = rng.integers(size, size=size)
-        return ensemble[chosen] if isinstance(ensemble, np.ndarray) else ensemble.isel(run=chosen)
-
     value = finite("the statistic", statistic(*data))
     if value.ndim > 1:
         raise ValueError(f"statistic must return a number or a flat list, not shape {value.shape}")
+    origins = [_fingerprint(each) for each in data]
+    # An ensemble that is given twice is still resampled independently.
+    seeds = [(*origin, seed, origins[:k].count(origin)) for k, origin in enumerate(origins)]
 
-    def variance(varied: Collection[int]) -> np.ndarray:
-        draws = [
-            statistic(*(resampled(e, sizes[k]) if k in varied else e for k, e in enumerate(data)))
-            for _ in range(replicas)
-        ]
-        return finite("the statistic of resampled runs", draws).var(axis=0, ddof=1)
+    def redrawn(k: int, counts: np.ndarray) -> Any:
+        chosen = np.repeat(np.arange(sizes[k]), counts)
+        return data[k][chosen] if isinstance(data[k], np.ndarray) else data[k].isel(run=chosen)
+
+    def draws(varied: Collection[int]) -> np.ndarray:
+        streams = {k: redraws(sizes[k], seeds[k]) for k in varied}
+        found = np.empty((replicas, value.size))
+        for row in found:
+            ensembles = (
+                redrawn(k, next(streams[k])) if k in varied else e for k, e in enumerate(data)
+            )
+            row[:] = statistic(*ensembles)
+        if not np.isfinite(found).all():
+            raise InconclusiveError("the statistic of resampled runs must be finite: add runs")
+        return found
 
     # Resampling n runs misses the share 1/n of their variance, so a small ensemble adds its own.
     factors = np.divide(sizes, np.subtract(sizes, 1))
-    total = factors.min() * variance(range(len(data)))
+    together = draws(range(len(data)))
+    variance = factors.min() * together.var(axis=0, ddof=1)
     for k in np.flatnonzero(factors > factors.min() + 0.01):
-        total = total + (factors[k] - factors.min()) * variance([int(k)])
-    error = np.sqrt(total)
-    return list(map(Estimate, value, error)) if value.ndim else Estimate(float(value), error)
+        variance += (factors[k] - factors.min()) * draws([int(k)]).var(axis=0, ddof=1)
+    noise = (together - together.mean(axis=0))[np.arange(REPLICAS) % replicas]
+    found = [
+        with_error(resampled(number, deviations, frozenset(origins)), error)
+        for number, deviations, error in zip(value.flat, noise.T, np.sqrt(variance), strict=True)
+    ]
+    return found if value.ndim else found[0]
 
 
 def _ensemble(runs: Any) -> Any:
     if isinstance(runs, xr.DataArray | xr.Dataset):
         return runs
-    if isinstance(named := named_axes(runs), xr.DataArray):
+    if isinstance(named := labelled(runs), xr.DataArray):
         return named.transpose("run", ...).values
     return with_nan(runs)
+
+
+def _fingerprint(ensemble: Any) -> tuple[int, ...]:
+    """As `average` takes it from the same runs, so that both get the same replicas."""
+    if isinstance(ensemble, xr.Dataset):
+        return sum((_fingerprint(x) for x in ensemble.data_vars.values() if "run" in x.dims), ())
+    if isinstance(ensemble, xr.DataArray):
+        ensemble = ensemble.transpose("run", ...).values
+    if ensemble.dtype.kind in "biuf":
+        return fingerprint(ensemble.astype(float))
+    return fingerprint(pd.util.hash_array(ensemble.astype(str).astype(object).ravel()))

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilib.analysis.curves import Curve
+from epilib.analysis._diagnostics import InconclusiveError
+from epilib.analysis._solver import Data, Problem
+from epilib.analysis.curves import Curve, as_curve, logarithm
 from epilib.analysis.decay import CriticalPoint, critical_point
-from epilib.analysis.estimate import Estimate, values_and_errors
+from epilib.analysis.estimate import Estimate
 
 
 def late_threshold(search: CriticalPoint, settled: float) -> Estimate:
@@ -21,7 +23,7 @@ def late_threshold(search: CriticalPoint, settled: float) -> Estimate:
     late = {value: curve.between(settled) for value, curve in search.curves.items()}
     try:
         critical = critical_point(late).critical
-    except ValueError:  # the late curves do not enclose it, so it may lie at the nearer edge
+    except InconclusiveError:  # the late curves do not enclose it, so it may lie at the nearer edge
         found = search.critical.value
         return search.critical.widened(min(found - min(late), max(late) - found))
     return critical.widened(critical.value - search.critical.value)
@@ -44,20 +46,18 @@ def onset(steady: Mapping[float, Estimate], critical: Estimate) -> Onset:
     The densities may move the threshold within its error. The exponent's error holds that, the
     noise, scaled up if the points scatter by more, and half the difference between the two fits.
     """
-    curve = Curve(list(steady), *values_and_errors(list(steady.values())))
-    if not curve.error.all():  # the runs died out, as on a small lattice
+    curve = as_curve(steady)
+    logs = logarithm(curve)
+    if len(logs) < len(curve) or not curve.error.all():  # the runs died out, as on a small lattice
         return Onset(curve, Estimate(0, np.inf), 0.0)
-    x, weight = curve.x, curve.y / curve.error
-    y = np.append(weight * np.log(curve.y), 0)
+    x = curve.x
 
     def exponent(w: float) -> Estimate:
-        # Moving the threshold by d changes ln(rho) by beta d / distance. The last row bounds d.
-        moved = np.polyfit(np.log(x), np.log(curve.y), 1)[0] * critical.error / x
-        design = np.transpose([np.log(x), x**0, x**w, moved]) * weight[:, None]
-        inverse = np.linalg.pinv(design := np.vstack([design, [0, 0, 0, 1]]))
-        misfit = np.sum((y - design @ inverse @ y) ** 2) / max(len(y) - len(inverse), 1)
-        return Estimate(inverse[0] @ y, float(np.linalg.norm(inverse[0]) * max(misfit, 1) ** 0.5))
+        # Moving the threshold by its error changes ln(rho) by beta error / distance.
+        moved = np.polyfit(np.log(x), logs.y, 1)[0] * critical.error / x
+        terms = {"beta": np.log(x), "c": x**0, "b": x**w, "moved": moved}
+        return Problem(terms, Data.of(logs), priors={"moved": (0, 1.0)}).solve()["beta"]
 
     slow, fast = exponent(0.5), exponent(1)
-    beta = Estimate((slow.value + fast.value) / 2, (slow.error + fast.error) / 2)
+    beta = (slow + fast) / 2
     return Onset(curve, beta.widened((slow.value - fast.value) / 2), beta.error)

@@ -7,10 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epilib.analysis._fitting import Correction, Fit, Solution, ladder, settle
-from epilib.analysis._tables import finite
-from epilib.analysis.curves import Curve, as_curve, fittable, logarithm, uncertain
-from epilib.analysis.estimate import Estimate
+from epilib.analysis._diagnostics import InconclusiveError
+from epilib.analysis._reading import finite
+from epilib.analysis._results import Fit
+from epilib.analysis._scatter import allowing_for_scatter, with_errors
+from epilib.analysis._solver import Data, Problem, Solution, Terms
+from epilib.analysis._windows import (
+    choose_window,
+    correction_exponent,
+    fit_diagnostic,
+    slopes_diagnostic,
+    window_starts,
+)
+from epilib.analysis.curves import Curve, as_curve, fittable, logarithm
+from epilib.analysis.estimate import Estimate, as_estimate
+
+_SPAN = 4  # the least ratio between the ends of a window, where the data are long enough
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,55 +55,82 @@ def power_law(
     or `critical` enters the result. The window is chosen at the non-asymptotic end only: remove a
     finite-size cut-off with `Curve.between`.
     """
-    curve = as_curve(curve)
+    curve = with_errors(as_curve(curve))
     shape = finite("correction", correction) if np.ndim(correction) else None  # type: ignore[arg-type]
     if shape is not None and shape.shape != curve.x.shape:
         raise ValueError(f"correction needs a value for each of the {len(curve)} points")
-    term = Correction("correction", correction if shape is None else None)  # type: ignore[arg-type]
-    origin, origin_noise = uncertain("critical", 0.0 if critical is None else critical)
+    term = correction_exponent("correction", correction if shape is None else None)  # type: ignore[arg-type]
+    origin = None if critical is None else as_estimate("critical", critical)
     logs = fittable(logarithm(curve))
-    logs = logs._where(logs.x > 0 if critical is None else logs.x != origin)
-    offset = logs.x - origin
-    if (offset > 0).any() and (offset < 0).any():
-        raise ValueError(f"x lies on both sides of critical = {origin:g}: fit one side at a time")
-    position = offset if critical is None else 1 / abs(offset)  # grows towards the limit
+    logs = logs._where(logs.x > 0 if origin is None else logs.x != origin.value)
+    if origin and len(logs) and logs.x[0] < origin.value < logs.x[-1]:
+        raise ValueError(
+            f"x lies on both sides of critical = {origin.value:g}: fit one side at a time"
+        )
+    position = logs.x if origin is None else 1 / abs(logs.x - origin.value)  # grows to the limit
     parameters = 2 + (correction is not None)
     if (usable := np.unique(logs.x).size) < parameters:
-        raise ValueError(
+        raise InconclusiveError(
             f"this fit needs {parameters} points with an error bar, clearly above zero, "
             f"and has {usable}"
         )
 
     def fit(start: float) -> Solution:
-        keep = position >= start
-        part, x = logs._where(keep), position[keep]
-        columns = [np.log(abs(offset[keep])), np.ones(len(part)), *term.columns(x)]
-        if shape is not None:
-            columns.append(shape[np.searchsorted(curve.x, part.x)])
-        exponent, *_, last = Solution(columns, part.y, part.error, part._noise).coefficients
-        noise = part._noise + origin_noise * exponent / offset[keep]
-        noise = noise + term.doubt(x, last * columns[-1])
-        solution = Solution(columns, part.y, part.error, noise, last * columns[-1] * term.terms)
-        solution.report("exponent", 0)
-        solution.report("log amplitude", 1)
+        part = logs._where(position >= start)
+        column = None if shape is None else shape[np.searchsorted(curve.x, part.x)]
+        solution = fit_power(part, term, origin, column)
+        if term:  # a fitted correction c could as well be ln(1 + c)
+            solution.allow_for(solution.part("b") ** 2 / 2)
         return solution
 
     def enough(keep: np.ndarray) -> bool:
         # A short series may shrink to no spare point; a long one keeps a range to fit over.
-        wide = (
-            position.max()
-            >= min(4, np.sqrt(position.max() / position.min())) * position[keep].min()
-        )
-        return wide and np.unique(logs.x[keep]).size >= parameters + (usable > parameters + 1)
+        span = min(_SPAN, np.sqrt(position.max() / position.min()))
+        points = np.unique(logs.x[keep]).size
+        wide = position.max() >= span * position[keep].min()
+        return wide and points >= parameters + (usable > parameters + 1)
 
-    start, solution, found = settle(fit, ladder(position, enough))
-    used = logs._where(position >= start)
-    return PowerLaw(
-        found["exponent"],
-        math.e ** found["log amplitude"],
-        curve,
-        None if critical is None else origin,
-        None if correction is None else (used.x, np.exp(used.y - solution.residuals * used.error)),
-        window=(used.x[0], used.x[-1]),
-        p_value=solution.p_value,
+    window = choose_window(
+        fit,
+        lambda solution: {name: solution[name] for name in ("a", "c")},
+        window_starts(position, enough),
     )
+    solution, used = window.solution, position >= window.start
+    remedy = (
+        "remove a cut-off or a plateau with between, give a correction, or come closer to the "
+        "threshold"
+    )
+    bend = np.log(position[used] / position.max()) ** 2
+    diagnostics = [
+        slopes_diagnostic(solution, bend, remedy, window.settled),
+        fit_diagnostic(solution.goodness, remedy),
+    ]
+    return PowerLaw(
+        window.results["a"],
+        math.e ** window.results["c"],
+        curve,
+        origin and origin.value,
+        None if correction is None else (logs.x[used], np.exp(solution.fitted)),
+        window=(logs.x[used][0], logs.x[used][-1]),
+        p_value=solution.p_value,
+        diagnostics=allowing_for_scatter(diagnostics, [curve]),
+    )._reported()
+
+
+def fit_power(
+    logs: Curve,
+    correction: dict[str, Estimate],
+    critical: Estimate | None = None,
+    shape: np.ndarray | None = None,
+) -> Solution:
+    """Fit ``ln y = a ln x + c + b * correction`` to all points; x is measured from `critical`."""
+
+    def terms(critical: float | None = None, correction: float | None = None) -> Terms:
+        x = abs(logs.x - (critical or 0))
+        found = {"a": np.log(x), "c": np.ones(len(x))}
+        if correction is not None:
+            found["b"] = (x.min() / x if critical is None else x / x.max()) ** correction
+        return found if shape is None else found | {"b": shape}
+
+    given = {} if critical is None else {"critical": critical}
+    return Problem(terms, Data.of(logs), given=given, assumed=correction).solve()

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from epilib._checks import real_number, whole_number
-from epilib.analysis._ensembles import BLOCKS, Ensemble, Observable, log_odds
-from epilib.analysis._tables import finite
+from epilib.analysis._diagnostics import InconclusiveError
+from epilib.analysis._observables import FEWEST_RUNS, Observable, log_odds, measure
+from epilib.analysis._reading import finite
 
 _PILOT_VALUES, _PILOT_RUNS, _PILOT_SIZES = 12, 200, 3
 _STEP = 1.3  # between a size's values, in log-odds
@@ -47,19 +48,25 @@ def scan_transition(
     sizes = [real_number("a size", size) for size in runs]
     if min(sizes) <= 0 or not all(1.5 * a <= b <= 2.5 * a for a, b in pairwise(sizes)):
         raise ValueError(f"sizes must be positive, each about twice the last, not {list(runs)}")
-    counts = {size: whole_number("runs", count, BLOCKS) for size, count in runs.items()}
+    counts = {size: whole_number("runs", count, FEWEST_RUNS) for size, count in runs.items()}
 
-    def measure(size: Any, logs: np.ndarray, count: int) -> tuple[xr.Dataset, np.ndarray]:
+    def run(size: Any, logs: np.ndarray, count: int) -> tuple[xr.Dataset, np.ndarray]:
         values = np.array([float(f"{x:.6g}") for x in np.exp(logs)])  # so that they can be typed
         result = experiment(size, values, count)
-        return result, log_odds(Ensemble(size, result, ratio, {}, values).ratio()[0])
+        swept = [dim for dim in getattr(result, "dims", ()) if dim != "run"]
+        # The result need not label its values.
+        with_values = {dim: values for dim in swept if result.sizes[dim] == len(values)}
+        if isinstance(result, xr.Dataset) and not with_values:
+            raise ValueError(f"the experiment must return runs for each of {len(values)} values")
+        labelled = result.assign_coords(with_values) if with_values else result
+        return result, log_odds(measure(size, labelled, ratio, {})[1]).y
 
     span, smallest = np.log(ends), next(iter(counts))
     for margin in (2, 1):  # in log-odds
         logs = np.linspace(span[0], span[1], _PILOT_VALUES)
-        _, odds = measure(smallest, logs, _PILOT_RUNS)
+        _, odds = run(smallest, logs, _PILOT_RUNS)
         if odds[0] >= odds[-1] or not odds.min() <= 0 <= odds.max():
-            raise ValueError(
+            raise InconclusiveError(
                 f"at size {smallest} the ratio does not rise through 1/2 between "
                 f"{np.exp(logs[0]):.3g} and {np.exp(logs[-1]):.3g}: the bracket must hold the "
                 "transition, and a ratio that falls must be given as 1 - ratio"
@@ -74,10 +81,10 @@ def scan_transition(
         for size, count in stage.items():
             width = _STEP / (_next_slope(lines, size) if lines else first_slope)
             logs = centre + width * np.array([-1, 0, 1])
-            found[size], odds = measure(size, logs, count)
+            found[size], odds = run(size, logs, count)
             lines.append(_Line(size, *np.polyfit(logs, odds, 1)))
             if lines[-1].slope <= 0 or not np.ptp(odds):
-                raise ValueError(
+                raise InconclusiveError(
                     f"at size {size} the ratio does not rise between {np.exp(logs[0]):g} and "
                     f"{np.exp(logs[-1]):g}: add runs, or start from larger sizes"
                 )

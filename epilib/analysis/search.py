@@ -2,28 +2,31 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from epilib._checks import real_number
-from epilib.analysis._joint import RunElsewhere, time_correction
-from epilib.analysis._tables import finite
+from epilib.analysis._diagnostics import InconclusiveError
+from epilib.analysis._griffiths import exponential_diagnostic
+from epilib.analysis._phases import Phases, whole_logarithm
+from epilib.analysis._reading import finite, read_bracket, read_duration
+from epilib.analysis._scatter import with_errors
+from epilib.analysis._windows import time_correction
 from epilib.analysis.curves import Curve, as_curve, average
-from epilib.analysis.decay import (
-    NEAR,
-    CriticalPoint,
-    by_activity,
-    divide,
-    joint_fit,
-    neighbours,
-    straightest,
-)
+from epilib.analysis.decay import CriticalPoint, fit_decays, joint_fit, with_size_as_cause
 from epilib.analysis.estimate import Estimate
 
 T = TypeVar("T")
 
+_STAGES = np.array([1 / 16, 1 / 4, 1])  # their last times, as shares of `until`
+_SHARPER = 3  # runs that are four times as long tell apart values about this much closer
 _MOST_CURVES = 16  # that one stage adds to its first three
+_MOST_ADVICE = 4  # times that `refine` follows it
+# Distances between curves, in ln(density) at the last time:
+_NEAR = 1.2  # up to which they can be interpolated
+_SPACING = 0.4  # at which they tell the most about the threshold
+_FAR = 1.6  # by a straight extrapolation; there the decay must have turned exponential
 
 
 def find_critical_point(
@@ -36,50 +39,38 @@ def find_critical_point(
     """Narrow a wide `bracket` to the critical point, with short runs first and long ones last.
 
     ``experiment(value, times)`` returns the runs of one decay from a fully active state, such as
-    ``simulate(...)["I"]``. It is called some twenty times, four to six of them up to the time
-    `until`, and those are given to `critical_point`. A later `until` gives a smaller error.
+    ``simulate(...)["I"]``. It is called some twenty times, five to seven of them up to the time
+    `until`, and those are fitted as in `critical_point`. A later `until` gives a smaller error.
     """
     if not callable(experiment):
         raise TypeError("experiment must be a function of (value, times) that returns runs")
-    if np.shape(bracket) != (2,):
-        raise ValueError(f"bracket must be a pair (low, high), not {bracket!r}")
-    low, high = (real_number("bracket", end) for end in bracket)
-    if low >= high:
-        raise ValueError(f"bracket must be (low, high) with low < high, not {bracket!r}")
-    if real_number("until", until) <= 0:
-        raise ValueError(f"until must be a positive time, not {until}")
+    (low, high), until = read_bracket(bracket), read_duration("until", until)
     term = time_correction(correction)
 
     centre, step = (low + high) / 2, (high - low) / 4
-    for horizon in until / np.array([16.0, 4.0, 1.0]):
+    for horizon in until * _STAGES:
         stage = _Stage(experiment, np.geomspace(horizon / 1000, horizon, 37), low, high)
         if not stage.enclose(centre, step):
             if horizon == until:
-                raise ValueError(stage.failure())
+                raise with_size_as_cause(InconclusiveError(stage.failure()), stage.family)
             # A transient may hide the transition from short runs: go on with longer ones.
             centre, step = list(stage.family)[-1], max(np.ptp(list(stage.family)) / 4, step)
             continue
-        near = neighbours(stage.family)
-        centre = joint_fit(near, stage.family, term).rough_threshold(horizon / 30)
-        centre = np.clip(centre, min(near), max(near))
-        # The next runs are four times as long, and about three times as sensitive.
-        step = _spacing(near) / 3
-    for side in (-1, 1):  # the answer must have curves on both sides, not only near it
-        if max(side * (value - centre) for value in near) < _spacing(near) / 2:
-            stage.measure(centre + side * _spacing(near))
-    for reach in (1.5, 2.25):  # noisy curves tell more if they are further apart
-        with suppress(ValueError):
-            near = max(neighbours(stage.family), near, key=len)
-            return straightest(near, stage.family, term, insist=False)
-        for side in (-1, 1):
-            stage.measure(centre + side * reach * _spacing(near))
-    try:
-        return straightest(max(neighbours(stage.family), near, key=len), stage.family, term)
-    except RunElsewhere:  # its advice is for those who choose the values themselves
-        raise ValueError(
-            f"the decays near {centre:.4g} do not pin the threshold: take more runs, a larger "
-            "graph or a later until, or try spreading"
-        ) from None
+        near = _neighbours(stage.family)
+        centre = np.mean(Phases.of(stage.family).border).item()
+        with suppress(InconclusiveError):
+            centre = np.clip(joint_fit(stage.family, term).pilot().centre, min(near), max(near))
+        spacing = _spacing(near)
+        step = spacing / _SHARPER
+
+    fit = stage.fit(centre, spacing, term)
+    weaker = Phases.of(stage.family).values
+    far = stage.run(
+        fit.critical.value + np.sign(weaker[0] - weaker[-1]) * spacing * _FAR / _SPACING
+    )
+    others = [each for each in fit.diagnostics if each.name != "exponential decay"]
+    exponential = exponential_diagnostic(fit.curve, [*stage.family.values(), far])
+    return replace(fit, diagnostics=(*others, *exponential))._reported()
 
 
 def refine(analysis: Callable[[Any], T], experiment: Callable[[np.ndarray], Any], values: Any) -> T:
@@ -88,11 +79,13 @@ def refine(analysis: Callable[[Any], T], experiment: Callable[[np.ndarray], Any]
     The analysis is `spreading_exponents` or one of its kind.
     """
     values = finite("values", values)
-    for _ in range(4):
+    for _ in range(_MOST_ADVICE):
         try:
             return analysis(experiment(values))
-        except RunElsewhere as advice:
-            values = advice.values
+        except InconclusiveError as refusal:
+            if refusal.values is None:
+                raise
+            values = refusal.values
     return analysis(experiment(values))
 
 
@@ -105,17 +98,25 @@ class _Stage:
         self.experiment, self.times, self.limits = experiment, times, (low, high)
         self.family: dict[float, Curve] = {}
 
-    def measure(self, value: float) -> bool:
-        """Add the curve at `value`, or at the end of the bracket; say whether it is new."""
+    def run(self, value: float) -> Curve:
+        """The curve at `value`, or at the end of the bracket."""
         value = float(np.clip(value, *self.limits))
         if value in self.family:
-            return False
+            return self.family[value]
         runs = self.experiment(value, self.times.copy())
-        curve = average(runs, x=self.times) if isinstance(runs, np.ndarray) else as_curve(runs)
+        if isinstance(runs, np.ndarray):
+            runs = Curve(self.times, runs) if runs.ndim == 1 else average(runs, x=self.times)
+        curve = as_curve(runs)
         if len(curve) != self.times.size or not np.allclose(curve.x, self.times, atol=0):
             raise ValueError("experiment must measure at the times that it is given")
-        self.family[value] = curve
-        return True
+        return with_errors(curve)
+
+    def measure(self, value: float) -> bool:
+        """Add that curve to the family; say whether it is new."""
+        value = float(np.clip(value, *self.limits))
+        is_new = value not in self.family
+        self.family[value] = self.run(value)
+        return is_new
 
     def enclose(self, centre: float, step: float) -> bool:
         """Step outwards, then bisect, until close curves lie on both sides of the transition."""
@@ -125,40 +126,76 @@ class _Stage:
         for value in (centre - step, centre, centre + step):
             self.measure(value)
         for _ in range(_MOST_CURVES):
-            dying, active = divide(self.family)
-            if dying is None or active is None:
-                edge, inner, *_ = by_activity(self.family)[:: 1 if dying is None else -1]
+            phases, near = Phases.of(self.family), _neighbours(self.family)
+            if not phases.both:
+                edge, inner, *_ = phases.values[:: -1 if phases.falling else 1]
                 value = edge + 1.5 * (edge - inner)
-            elif len(near := neighbours(self.family)) > 2 and _close(near[dying], near[active]):
+            elif len(near) > 2 and _close(*(near[value] for value in phases.border)):
                 return True
             else:
-                value = (dying + active) / 2
+                value = np.mean(phases.border).item()
             if not self.measure(value):
                 break
         return False
 
+    def fit(self, centre: float, spacing: float, correction: dict[str, Estimate]) -> CriticalPoint:
+        """Fit the last stage, with further curves where they are needed."""
+        near = _neighbours(self.family)
+        for side in (-1, 1):  # the answer must have curves on both sides, not only near it
+            if max(side * (value - centre) for value in near) < spacing / 2:
+                self.measure(centre + side * spacing)
+        for reach in (1.5, 2.25):  # noisy curves tell more if they are further apart
+            with suppress(InconclusiveError):
+                return fit_decays(self.family, correction, allow_earlier_window=False)
+            for side in (-1, 1):
+                self.measure(centre + side * reach * spacing)
+        try:
+            return fit_decays(self.family, correction)
+        except InconclusiveError as refusal:  # its values are for those who choose their own
+            raise InconclusiveError(
+                f"the decays near {centre:.4g} do not pin the threshold: take more runs, a larger "
+                f"graph or a later until, or try spreading ({refusal.args[0]})"
+            ) from None
+
     def failure(self) -> str:
-        dying, active = divide(self.family)
-        if dying is None or active is None:
+        phases = Phases.of(self.family)
+        if not phases.both:
             return (
-                f"the decay still {'levels off' if dying is None else 'bends down'} at "
-                f"{dying if active is None else active:g}, the end of the bracket: "
-                "widen it, or change until"
+                f"both phases: the decay still {phases.shape} at {phases.border[0]:g}, the end of "
+                "the bracket: widen it, or change until"
             )
         return (
-            f"no power law was found near {dying:g}: the transition may be discontinuous, or the "
-            "runs die out too soon (use a larger system, more runs or an earlier until)"
+            f"no power law was found near {phases.border[0]:g}: the transition may be "
+            "discontinuous, or the system is so small that the runs die out too soon (use a "
+            "larger one, more runs or an earlier until)"
         )
+
+
+def _neighbours(family: dict[float, Curve]) -> dict[float, Curve]:
+    """The logarithms of the curves that end close to the critical one."""
+    phases = Phases.of(family)
+    alive = {value: logs for value in sorted(family) if (logs := whole_logarithm(family[value]))}
+    if not phases.both or not set(phases.border) <= alive.keys():
+        return {}
+    dying, active = phases.border
+    gap = alive[active][-1] - alive[dying][-1]
+    level, centre = alive[dying].y[-1] + gap.value / 2, (dying + active) / 2
+    # Far above the threshold the density saturates, so its value alone understates the distance.
+    rate = max(gap.value - gap.error, 0) / abs(active - dying)
+    away = {v: max(abs(logs.y[-1] - level), rate * abs(v - centre)) for v, logs in alive.items()}
+    third = min(sorted(away.values())[:3][-1], 1.5 * _NEAR)
+    reach = max(_NEAR, away[dying], away[active], third)
+    return {value: logs for value, logs in alive.items() if away[value] <= reach}
 
 
 def _close(dying: Curve, active: Curve) -> bool:
     """Whether two curves, as logarithms, end near each other, with the upper still falling."""
     gap = active[-1] - dying[-1]
     upper, lower = (logs.between(logs.x[-1] / 10).y[0] - logs.y[-1] for logs in (active, dying))
-    return gap.value < NEAR and (upper > lower / 4 or gap.value < 3 * gap.error)
+    return gap.value < _NEAR and (upper > lower / 4 or gap.value < 3 * gap.error)
 
 
 def _spacing(near: dict[float, Curve]) -> float:
     """The change of the parameter that changes the last density by a factor of about 1.5."""
     rise = np.ptp([logs.y[-1] for logs in near.values()])
-    return 0.4 * (max(near) - min(near)) / max(rise, 0.2)
+    return _SPACING * (max(near) - min(near)) / max(rise, _SPACING / 2)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from epilib.analysis.curves import Curve, as_curve, as_family, local_slopes
 from epilib.plot import style
+from epilib.typeset import latex
 
 _MOST_MARKERS = 20
 
@@ -53,7 +54,7 @@ def power_law(fit: Any, ax: Axes | None, **look: Any) -> Axes:
     ax = logarithmic(ax, "$x$" if fit.critical is None else "$|x - x_c|$", "$y$")
     look = {"color": style.BLUE, **look}
     origin = 0 if fit.critical is None else fit.critical
-    curve(Curve._of(abs(fit.curve.x - origin), fit.curve.y, fit.curve._noise), ax, **look)
+    curve(fit.curve._with(abs(fit.curve.x - origin), fit.curve.y, fit.curve._noise), ax, **look)
     x = np.geomspace(*abs(np.subtract(fit.window, origin)))
     ax.plot(x, fit(x), **style.UNSTABLE, label=f"exponent {fit.exponent}", zorder=3)
     if fit.fitted is not None:
@@ -76,19 +77,75 @@ def critical_point(fit: Any, ax: Axes | None, **look: Any) -> Axes:
 def collapse(fit: Any, ax: Axes | None, **look: Any) -> Axes:
     x = "x" if fit.critical is None else "(x - x_c)"
     ax = logarithmic(ax, rf"${x}\, s^{{b}}$", r"$y\, s^{-a}$")
-    if min(each.x.min() for each in fit.curves.values()) <= 0:
+    fitted = np.concatenate([each.x for each in fit.curves.values()])
+    every = np.concatenate([fitted, *(each.x for each in fit.left_out.values())])
+    if abs(every).max() > 3 * abs(fitted).max() and fitted.min() <= 0:
+        ax.set_xscale("asinh", linear_width=abs(fitted).max() / 2)  # or the tails would fill it
+    elif fitted.min() <= 0:
         ax.set_xscale("linear")
+    _left_out(fit, ax, look.get("label", True))
     return style.plain_ticks(curves(fit.curves, ax=ax, **look))
 
 
 def decay_collapse(fit: Any, ax: Axes | None, **look: Any) -> Axes:
     ax = logarithmic(ax, r"$t\,|\Delta|^{\nu_\parallel}$", r"$\rho\, t^{\delta}$")
+    if _left_out(fit, ax, True):
+        ax.legend(fontsize="small", handlelength=1)
     return style.plain_ticks(curves(fit.curves, ax=ax, **{"label": None, "band": True, **look}))
+
+
+def _left_out(fit: Any, ax: Axes, labelled: object) -> bool:
+    """Draw the points outside the window, faintly; say whether there are any."""
+    clear = [each._where(each.y > 2 * each.error) for each in fit.left_out.values()]
+    x, y = (np.concatenate([[], *(getattr(each, axis) for each in clear)]) for axis in "xy")
+    if x.size:
+        ax.plot(x, y, ".", ms=2.5, color="0.7", zorder=1, label="not fitted" if labelled else None)
+    return bool(x.size)
+
+
+def finite_size(fit: Any, ax: Axes | None, observable: str | None = None, **look: Any) -> Axes:
+    ax = style.axes(ax)
+    if observable is None:
+        value, error = fit.critical.value, fit.critical.error
+        curves(fit.ratios, ax=ax, **{"label": "$L = {:g}$", "ls": "-", "lw": 0.8, **look})
+        ax.axvspan(value - error, value + error, color=style.GREY, alpha=0.4)
+        ax.set(xlabel=fit.parameter, ylabel="ratio")
+        return ax
+    look = {"color": style.BLUE, "label": f"exponent {fit.exponent(observable)}", **look}
+    measured = fit.curves[observable]
+    curve(measured, logarithmic(ax, "size $L$", observable), **look)
+    ax.plot(measured.x, np.exp(fit._power(observable).fitted), color=look["color"], linewidth=1)
+    style.plain_ticks(ax).set_xticks(measured.x, [f"{size:g}" for size in measured.x])
+    ax.set_xticks([], minor=True)
+    if look["label"]:
+        ax.legend()
+    return ax
+
+
+def asymptotic_exponent(fit: Any, ax: Axes | None, **look: Any) -> Axes:
+    """The points, the fit (solid) and its asymptote (dashed)."""
+    ax = logarithmic(ax, "$x$", "$y$")
+    label = look.pop("label", f"exponent {fit.exponent}")
+    markers = style.points(ax, fit.x, fit.y, **look).lines[0]
+    ends = np.array(fit.window)
+    thin: dict[str, Any] = {"color": markers.get_color(), "linewidth": 0.9}
+    ax.plot(ends, fit.amplitude.value * ends**fit.exponent.value, "--", **thin, label=label)
+    ax.plot(*np.transpose(sorted(zip(map(float, fit.x), fit.fitted, strict=True))), **thin)
+    ax.legend(handlelength=1.2)
+    return style.plain_ticks(ax)
+
+
+def steady_branch(fit: Any, ax: Axes | None, **look: Any) -> Axes:
+    """The density against the parameter, as `plot.branches` draws it for a theory."""
+    ax, look = style.axes(ax), {"color": style.VERMILION, "markersize": 3, **look}
+    style.points(ax, fit.curve.y, fit.curve.x, xerr=fit.curve.error, **look)
+    ax.set(xlabel=f"${latex(fit.parameter)}$", ylabel=r"infected density $\rho$")
+    return ax
 
 
 def crossing(fit: Any, ax: Axes | None, **look: Any) -> Axes:
     ax, pairs = style.axes(ax), fit.pairs
-    inverse = Curve._of(1 / pairs.x, pairs.y, pairs._noise)
+    inverse = pairs._with(1 / pairs.x, pairs.y, pairs._noise)
     curve(inverse, ax, **{"color": style.BLUE, "label": "successive sizes", **look})
     style.points(
         ax, [0], [fit.critical], marker="s", color=style.VERMILION, label=f"{fit.critical}"

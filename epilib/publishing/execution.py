@@ -39,12 +39,12 @@ _LIBRARIES = "llvmlite matplotlib mpmath networkx numba numpy pandas pillow scip
 
 
 class CellError(BuildError):
-    """A cell raised an exception. An analysis refuses poor data with a kind of `ValueError`."""
+    """A cell raised an exception. Only an `InconclusiveError` says that more runs might help."""
 
     def __init__(self, where: str, cause: str, traceback: str) -> None:
         super().__init__(f"{where}\n    {cause}")
         self.cause, self.traceback = cause, traceback
-        self.is_refusal = cause.startswith(("ValueError", "RunElsewhere"))
+        self.is_refusal = cause.startswith("InconclusiveError:")
 
 
 @dataclass

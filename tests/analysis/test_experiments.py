@@ -1,6 +1,5 @@
 """The joint fits, on real simulations. benchmarks/calibration.py does the same at length."""
 
-import re
 from functools import cache, partial
 from pathlib import Path
 
@@ -48,7 +47,7 @@ def rings():
 def test_a_missed_threshold_is_refused_with_advice_that_finds_it():
     with pytest.raises(ValueError, match="run next at") as refusal:
         ea.spreading_exponents(mixed(0.97, 0.975, 0.98))
-    assert len(re.findall(r"\d\.\d+", str(refusal.value).split("next at")[1])) == 3
+    assert len(refusal.value.values) == 3 and refusal.value.values.max() > 0.98
     found = ea.refine(ea.spreading_exponents, lambda x: mixed(*x), [0.97, 0.975, 0.98])
     assert found.critical.distance(1) < 4 and found.critical.error < 0.01 and found.z is None
 

@@ -51,10 +51,12 @@ def spreading(
     -------
     Over `run` and `time`: `survival` of any carrier, and the number `infected`. On a lattice also
     their summed `square_distance` from the first case, and whether the run has `reached_edge`.
+    On any other graph `depletion`, about how much lower the cases' growth rate is for the nodes
+    that the outbreak has used up.
     """
     model, graph, times = checked_model(model), as_graph(graph, weight), checked_times(times)
     ensemble = Ensemble("spreading", model._by_name(params), runs, seed, executor)
-    ensemble.require_free(["time", *_COURSES])
+    ensemble.require_free(["time", *_COURSES, "depletion"])
     _require_room(model, graph, ensemble, 36 * len(times), 0)
     given = checked_shares(model, "population", {} if population is None else population)
     points = []
@@ -84,11 +86,14 @@ def spreading(
             f"t = {times[edged][0]:g}: take a larger lattice, which costs no time",
             stacklevel=2,
         )
-    turnover = max(rules.states["own"][rules.states["infected"] > 0].max() for rules, *_ in points)
-    _warn_if_used_up(graph, found, len(points), turnover, times)
-    names = _COURSES if geometry else _COURSES[:2]
+    variables = {name: getattr(found, name) for name in (_COURSES if geometry else _COURSES[:2])}
+    if not geometry:
+        # Each generation of cases loses the share of its contacts that the outbreak has disturbed.
+        generations = np.repeat([_generations(rules) for rules, *_ in points], ensemble.runs)
+        variables["depletion"] = generations[:, None] * found.disturbed / graph.size
+        _warn_if_used_up(graph, found.infected, variables["depletion"], len(points), times)
     return ensemble.dataset(
-        {name: ensemble.labelled(getattr(found, name), "time") for name in names},
+        {name: ensemble.labelled(values, "time") for name, values in variables.items()},
         {"time": times},
         **provenance.setting_record(model, graph, ensemble),
         times=times_record(times),
@@ -228,16 +233,21 @@ def _require_room(model: Model, graph: Graph, ensemble: Ensemble, per_run: int, 
     )
 
 
+def _generations(rules: Rules) -> float:
+    """How many pass in a unit of time: one over the longest latent stage and the shortest illness."""
+    leaving, is_infected = rules.states["own"], rules.states["infected"] > 0
+    latent = leaving[(rules.states["carries"] > 0) & ~is_infected & (leaving > 0)]
+    illness = leaving[is_infected].max()
+    return illness / (1 + illness / latent.min()) if latent.size else illness
+
+
 def _warn_if_used_up(
-    graph: Graph, found: spread.Courses, points: int, turnover: float, times: np.ndarray
+    graph: Graph, infected: np.ndarray, depletion: np.ndarray, points: int, times: np.ndarray
 ) -> None:
-    """Each generation of cases loses the share of its contacts that the outbreak has disturbed."""
-    cases, disturbed = (
-        x.reshape(points, -1, len(times)) for x in (found.infected, found.disturbed)
-    )
-    felt = np.einsum("prt,prt->pt", cases, disturbed, dtype=float) / np.maximum(cases.sum(1), 1)
-    lost = turnover * cumulative_trapezoid(np.pad(felt, [(0, 0), (1, 0)]), np.append(0, times))
-    if (late := np.median(lost, axis=0) > _SLOWED * graph.size).any():
+    cases, depletion = (x.reshape(points, -1, len(times)) for x in (infected, depletion))
+    felt = np.einsum("prt,prt->pt", cases, depletion) / np.maximum(cases.sum(1), 1)
+    lost = cumulative_trapezoid(np.pad(felt, [(0, 0), (1, 0)]), np.append(0, times))
+    if (late := np.median(lost, axis=0) > _SLOWED).any():
         warnings.warn(
             f"by t = {times[late][0]:g} the outbreaks have used up enough of {graph} to slow down, "
             "which puts a threshold too high: stop earlier, or take a larger graph",

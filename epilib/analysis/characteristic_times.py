@@ -6,22 +6,21 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc
 
 from epilib._checks import real_number, whole_number
-from epilib.analysis._fitting import Fit
-from epilib.analysis._tables import finite, runs_by_x
-from epilib.analysis.curves import Curve
-from epilib.analysis.estimate import Estimate, values_and_errors
+from epilib.analysis._diagnostics import InconclusiveError
+from epilib.analysis._reading import finite, read_duration, read_runs, read_sweep
+from epilib.analysis._results import Fit
+from epilib.analysis._solver import Data, Problem
+from epilib.analysis._windows import fit_diagnostic
+from epilib.analysis.curves import Curve, curve_of
+from epilib.analysis.estimate import Estimate, log, replicas_of, sources_of, values_and_errors
 from epilib.analysis.means import bootstrap
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _ORDERS = np.arange(1, 21)  # of the series of corrections
 _ATTEMPTS = 10  # to find a length of run that holds the crossover
@@ -36,21 +35,7 @@ class AsymptoticExponent(Fit):
     x: list[Estimate]
     y: list[Estimate]
     fitted: list[float]  # y with its corrections, at each x
-
-    def plot(self, ax: Axes | None = None, **look: Any) -> Axes:
-        """Draw the points, the fit (solid) and its asymptote (dashed), on logarithmic axes."""
-        from epilib.plot import measurements, style
-
-        ax = measurements.logarithmic(ax, "$x$", "$y$")
-        label = look.pop("label", f"exponent {self.exponent}")
-        markers = style.points(ax, self.x, self.y, **look).lines[0]
-        ends = np.array(self.window)
-        line = self.amplitude.value * ends**self.exponent.value
-        thin: dict[str, Any] = {"color": markers.get_color(), "linewidth": 0.9}
-        ax.plot(ends, line, "--", **thin, label=label)
-        ax.plot(*np.transpose(sorted(zip(map(float, self.x), self.fitted, strict=True))), **thin)
-        ax.legend(handlelength=1.2)
-        return style.plain_ticks(ax)
+    _picture = "asymptotic_exponent"
 
 
 class CrossoverTimes(NamedTuple):
@@ -66,14 +51,14 @@ def asymptotic_exponent(
 ) -> AsymptoticExponent:
     """Fit ``y = A x**p`` in the limit of zero density, from points that are far from that limit.
 
-    `x`, `y` and `density` have an entry for each point: a number or an independent Estimate.
+    `x`, `y` and `density` have an entry for each point: a number or an Estimate.
     Corrections to scaling are fitted as a power series in the density. Each term has a Gaussian
     prior `width` times as wide as that term of ``ln(1 + density / radius)``, so the error includes
     what the data leave open about the series. Check the prior on a case whose exponent is known,
     such as the rate equations.
     """
-    (xs, x_error), (ys, y_error) = _positive("x", x), _positive("y", y)
-    small, _ = _positive("density", density)
+    x, y = _positive("x", x), _positive("y", y)
+    xs, ys, small = (values_and_errors(each)[0] for each in (x, y, _positive("density", density)))
     if not len(xs) == len(ys) == len(small):
         raise ValueError(
             f"x, y and density must be of one length, not {len(xs)}, {len(ys)} and {len(small)}"
@@ -86,30 +71,28 @@ def asymptotic_exponent(
             f"a density of {small.max():g} is far beyond the series' radius of {radius:g}: "
             "leave that point out, or give a larger radius"
         )
-    noise = np.hypot(y_error / ys, np.polyfit(np.log(xs), np.log(ys), 1)[0] * x_error / xs)
-    if not noise.all():
+    # An error in x counts as the error in y that it causes.
+    slope = np.polyfit(np.log(xs), np.log(ys), 1)[0]
+    points = [log(b) - slope * log(a / a.value) for a, b in zip(x, y, strict=True)]
+    errors = values_and_errors(points)[1]
+    if not errors.all():
         raise ValueError("every point needs an error: give x or y as a list of Estimates")
 
     series = width * (small[:, None] / radius) ** _ORDERS / _ORDERS
-    # The covariance itself can be too ill-conditioned to invert, so whiten with its square root.
-    directions, sizes, _ = np.linalg.svd(np.hstack([np.diag(noise), series]), full_matrices=False)
-    table = (directions / sizes).T @ np.column_stack([np.log(xs), np.ones(len(xs)), np.log(ys)])
-    design, target = table[:, :2], table[:, 2]
-    inverse = np.linalg.pinv(design)
-    exponent, log_amplitude = map(Estimate, inverse @ target, np.linalg.norm(inverse, axis=1))
-    residuals = target - design @ inverse @ target
-    misfit = np.sum(residuals**2)
-    # What the series does not explain of the residuals is left to the noise.
-    fitted = ys * np.exp(-(noise**2) * ((directions / sizes) @ residuals))
+    terms = {"a": np.log(xs), "c": np.ones(len(xs)), "series": series}
+    data = Data(np.log(ys), errors, replicas_of(points), sources_of(*points))
+    solution = Problem(terms, data, priors={"series": (0, 1.0)}).solve()
+    remedy = "leave out the largest densities, or give a larger width"
     return AsymptoticExponent(
-        exponent,
-        math.e**log_amplitude,
-        list(map(Estimate, xs, x_error)),
-        list(map(Estimate, ys, y_error)),
-        fitted.tolist(),
+        solution.through("a", points),
+        math.e ** solution.through("c", points),
+        x,
+        y,
+        np.exp(solution.fitted).tolist(),
         window=(xs.min(), xs.max()),
-        p_value=float(chdtrc(len(xs) - 2, misfit)) if len(xs) > 2 else math.nan,
-    )
+        p_value=solution.p_value,
+        diagnostics=(fit_diagnostic(solution.goodness, remedy),),
+    )._reported()
 
 
 def fall_times(decay: xr.DataArray, *, start: float, steps: int = 10) -> Curve:
@@ -123,7 +106,7 @@ def fall_times(decay: xr.DataArray, *, start: float, steps: int = 10) -> Curve:
     runs, log_time = runs[:, times > 0], np.log(times[times > 0])
     mean = runs.mean(axis=0)
     if not (mean > 0).any():
-        raise ValueError("the density is zero at all times after the start")
+        raise InconclusiveError("the density is zero at all times after the start")
     lowest = 1.05 * mean[mean > 0].min()  # a margin, so that resampled runs get there too
     if not lowest < real_number("start", start) <= mean[0]:
         raise ValueError(
@@ -137,7 +120,7 @@ def fall_times(decay: xr.DataArray, *, start: float, steps: int = 10) -> Curve:
             depth = np.maximum.accumulate(-np.log(runs.mean(axis=0)))
         return np.diff(np.exp(np.interp(-np.log(levels), depth, log_time)))
 
-    return Curve(np.sqrt(levels[1:] * levels[:-1]), *values_and_errors(bootstrap(durations, runs)))
+    return curve_of(np.sqrt(levels[1:] * levels[:-1]), bootstrap(durations, runs))
 
 
 def crossover_times(
@@ -154,11 +137,10 @@ def crossover_times(
     """
     if not callable(experiment):
         raise TypeError(f"experiment must be a function of distance and times: {experiment!r:.60}")
-    found = CrossoverTimes(_positive("distances", distances)[0].tolist(), [], [])
+    found = CrossoverTimes(list(map(float, _positive("distances", distances))), [], [])
     if (np.diff(found.distance) >= 0).any():
         raise ValueError(f"distances must decrease, not run {found.distance!s:.60}")
-    if (until := real_number("until", until)) <= 0:
-        raise ValueError(f"until must be a positive time, not {until:g}")
+    until = read_duration("until", until)
     for step, distance in enumerate(found.distance):
         if step > 1:
             recent = [time.value for time in found.time[-2:]]
@@ -179,18 +161,13 @@ def _across_crossover(
     for _ in range(_ATTEMPTS):
         times = np.geomspace(until / 20, until, 60)
         pair = experiment(distance, times)
-        if not isinstance(pair, xr.DataArray):
-            raise TypeError(
-                "experiment must return one DataArray, such as runs['I'], "
-                f"not a {type(pair).__name__}"
-            )
-        swept = [dim for dim in pair.dims if dim not in ("run", "time")]
-        if [pair.sizes[dim] for dim in swept] != [2] or pair.sizes.get("time") != len(times):
+        _, by_value = read_sweep(pair, {"run", "time"}, "the experiment's runs", unlabelled=True)
+        if len(by_value) != 2 or pair.sizes["time"] != len(times):
             raise ValueError(
                 "experiment must return runs at the given times and at two values of one "
                 f"parameter, not {dict(pair.sizes)}"
             )
-        sides = [_runs_over_time(pair.isel({swept[0]: side}))[1] for side in range(2)]
+        sides = [_runs_over_time(side)[1] for side in by_value.values()]
         gap, dead = _log_ratio(*sides), [not side[:, 0].any() for side in sides]
         if gap[0] >= 1 or all(dead):
             until /= 8
@@ -198,7 +175,7 @@ def _across_crossover(
             return times, sides
         else:
             until *= 2
-    raise ValueError(
+    raise InconclusiveError(
         f"no crossover was found at the distance {distance:g}, in {_ATTEMPTS} attempts of which "
         f"the last ran to t = {times[-1]:.3g}: check the critical point, or change until"
     )
@@ -218,17 +195,19 @@ def _log_ratio(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 def _runs_over_time(runs: Any) -> tuple[np.ndarray, np.ndarray]:
     if not isinstance(runs, xr.DataArray) or "time" not in runs.coords:
         raise TypeError("give a DataArray over 'run' and 'time', such as runs['I']")
-    times, table = runs_by_x(runs, None)
+    times, table = read_runs(runs)
     if (np.diff(times) <= 0).any() or (finite("the density", table) < 0).any():
         raise ValueError("times must increase, and densities must not be negative")
     return times, table
 
 
-def _positive(name: str, numbers: Any) -> tuple[np.ndarray, np.ndarray]:
+def _positive(name: str, numbers: Any) -> list[Estimate]:
     try:
-        values, errors = values_and_errors(numbers if isinstance(numbers, Curve) else list(numbers))
-    except (TypeError, ValueError):
+        listed = [x if isinstance(x, Estimate) else Estimate(x) for x in numbers]
+    except TypeError:
         raise TypeError(f"{name} must list numbers or Estimates, not {numbers!r:.60}") from None
-    if values.ndim != 1 or not values.size or (finite(name, values) <= 0).any():
-        raise ValueError(f"{name} must be a flat list of positive numbers, not {values!s:.60}")
-    return values, finite(f"the errors of {name}", errors)
+    if not listed or min(map(float, listed)) <= 0:
+        raise ValueError(f"{name} must be a flat list of positive numbers, not {listed!s:.60}")
+    if any(math.isinf(each.error) for each in listed):
+        raise InconclusiveError(f"a point of {name} is undetermined: measure more, or leave it out")
+    return listed

@@ -1,0 +1,92 @@
+"""On which side of a transition each curve lies, judged by its shape and with no fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from epilib.analysis._diagnostics import SIGNIFICANT
+from epilib.analysis._replicas import spread
+from epilib.analysis.curves import Curve, logarithm
+
+#: A decay exponent below this is a plateau. Tricritical directed percolation has twice as much.
+PLATEAU = 0.04
+_LATE = 10  # a curve is judged over the last decade of its scale
+
+
+@dataclass(frozen=True)
+class Phases:
+    """Curves of a quantity that falls as a power at the threshold, in order of their height.
+
+    The first `falling` of the `values` bend down, and the others level off. `names` are the
+    phases to which those two shapes belong.
+    """
+
+    values: list[float]
+    falling: int
+    names: tuple[str, str] = ("absorbing", "active")
+
+    @staticmethod
+    def of(family: Mapping[float, Curve], values: list[float] | None = None) -> Phases:
+        values = values or by_height({value: curve.y for value, curve in family.items()})
+        level = np.array([_levels_off(family[value]) for value in values])
+        # Noise can misjudge a curve, so cut where the fewest verdicts are contradicted.
+        contradicted = [level[:k].sum() + (~level[k:]).sum() for k in range(len(values) + 1)]
+        return Phases(values, int(np.argmin(contradicted)))
+
+    @property
+    def both(self) -> bool:
+        return 0 < self.falling < len(self.values)
+
+    @property
+    def border(self) -> list[float]:
+        """The values on either side of the transition, or the one that is nearest to it."""
+        return self.values[max(self.falling - 1, 0) : self.falling + 1]
+
+    @property
+    def shape(self) -> str:
+        return "bends down" if self.falling else "levels off"
+
+    def one_sided(self) -> str:
+        """What to tell a user whose curves are not in `both` phases."""
+        low, high = min(self.values), max(self.values)
+        phase = self.names[self.falling == 0]
+        return f"every curve from {low:g} to {high:g} {self.shape}, as in the {phase} phase"
+
+    def further(self) -> np.ndarray:
+        """Three values that begin at the `border` and span twice the present range."""
+        (edge,), width = self.border, np.ptp(self.values)
+        if edge == max(self.values):
+            return edge + width * np.arange(3)
+        if edge > 0:  # a rate must stay positive
+            width = min(width, edge / 3)
+        return edge - width * np.arange(3)[::-1]
+
+
+def by_height(heights: Mapping[float, np.ndarray]) -> list[float]:
+    """The values in order, starting from the end at which the curves are lower."""
+    values = sorted(heights)
+    first, last = heights[values[0]], heights[values[-1]]
+    shared = min(len(first), len(last))
+    return values if first[:shared].sum() <= last[:shared].sum() else values[::-1]
+
+
+def whole_logarithm(curve: Curve) -> Curve | None:
+    """ln y at positive x, or None if the curve sinks into its noise."""
+    positive = curve._where(curve.x > 0)
+    logs = logarithm(positive)
+    return logs if len(logs) == len(positive) > 0 else None
+
+
+def _levels_off(curve: Curve) -> bool:
+    """Whether, towards its end, the curve bends upwards or does not clearly fall."""
+    logs = whole_logarithm(curve)
+    if logs is None or len(logs) < 3:
+        return False
+    late = logs.between(min(logs.x[-1] / _LATE, logs.x[-4:][0]))
+    log_scale = np.log(late.x / late.x[-1])
+    bend, last_slope, _ = np.polyfit(log_scale, late.y, 2)
+    slope, by_chance = (np.polyfit(log_scale, y, 1)[0] for y in (late.y, late._noise.T))
+    return bend > 0 or max(last_slope, slope + SIGNIFICANT * spread(by_chance)) > -PLATEAU

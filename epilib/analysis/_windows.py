@@ -1,0 +1,136 @@
+"""The one rule for the window: which part of the data is close enough to the scaling limit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from epilib.analysis._diagnostics import SIGNIFICANT, Diagnostic, check
+from epilib.analysis._solver import Goodness, Solution
+from epilib.analysis.estimate import Estimate, as_estimate, with_systematic
+
+_STEP = 1.3  # the least ratio between the starts of successive windows
+APART = 1.9  # two windows are compared only if their starts differ this much: twice, less rounding
+_STEADY = 2.5  # standard errors by which a later window may move a result
+_EFFECTIVE = Estimate(0.8, 0.2)  # a correction's apparent exponent in time over its leading one
+
+# How much later than the first good window the reported one starts. A fit can be good and still
+# hide a bias as large as its error, and that bias falls as a power of the start.
+MARGIN = APART
+WIDE_MARGIN = 5.0  # where a free threshold can absorb much of a transient
+NO_MARGIN = 1.0  # for a handful of sizes, whose fit has a correction
+
+Results = Mapping[str, Estimate]
+
+
+@dataclass(frozen=True)
+class Window:
+    """The window that is reported. Its `results` include the systematic error of the choice."""
+
+    start: float
+    solution: Solution
+    results: dict[str, Estimate]
+    settled: bool  # whether a later window confirmed it, or there was none to try
+
+
+def window_starts(
+    positions: np.ndarray, enough: Callable[[np.ndarray], bool], step: float = _STEP
+) -> list[float]:
+    """Where windows may start, each well past the last, while `enough` points remain."""
+    starts: list[float] = []
+    candidates = np.unique(positions)
+    while candidates.size and enough(positions >= candidates[0]):
+        starts.append(float(candidates[0]))
+        candidates = candidates[candidates >= step * candidates[0]]
+    return starts
+
+
+def choose_window(
+    fit: Callable[[float], Solution],
+    results_of: Callable[[Solution], Results],
+    starts: Sequence[float],
+    margin: float = MARGIN,
+    usable: Callable[[Solution], bool] = lambda _: True,
+) -> Window:
+    """Apply the rule to ``fit(start)``, which fits the points from `start` on.
+
+    1. Find the first window whose fit is acceptable, and whose results no later window moves.
+    2. Report the one that starts `margin` times later. The last window is kept for comparison,
+       and one whose fit is not `usable` gives way to an earlier one.
+    3. The shift from a neighbouring window, where it exceeds the noise, is a systematic error.
+    """
+    fit = cache(fit)
+    results = cache(lambda start: results_of(fit(start)))
+
+    def is_steady(start: float) -> bool:
+        later = (other for other in starts if other >= APART * start and usable(fit(other)))
+        return fit(start).goodness.acceptable and not any(
+            results(other)[name].distance(result) > _STEADY
+            for other in later
+            for name, result in results(start).items()
+        )
+
+    first = next((start for start in starts if is_steady(start)), starts[-1])
+    reportable = [start for start in starts[:-1] if start >= first] or [first]
+    aim = next((start for start in reportable if start >= margin * first), reportable[-1])
+    start = next((s for s in reversed(reportable) if s <= aim and usable(fit(s))), aim)
+
+    earlier = [other for other in starts if other <= start / APART]
+    later = [other for other in starts if other > start and usable(fit(other))]
+    neighbour = earlier[-1] if earlier else later[0] if later else starts[0]
+    reported = with_shifts(results(start), results(neighbour))
+    settled = len(starts) == 1 or start != starts[-1]
+    return Window(start, fit(start), reported, settled)
+
+
+def with_shifts(results: Results, others: Results) -> dict[str, Estimate]:
+    """`results`, with the systematic error that a second fit to much the same data reveals.
+
+    It is the part of each shift between the two that noise does not explain.
+    """
+    shifts = [results[name] - others[name] for name in results]
+    excess = [math.copysign(max(x.value**2 - x.error**2, 0) ** 0.5, x.value) for x in shifts]
+    return dict(zip(results, with_systematic(list(results.values()), excess), strict=True))
+
+
+def fit_diagnostic(goodness: Goodness, remedy: str) -> Diagnostic:
+    return check(
+        "fit",
+        goodness.acceptable,
+        "the residuals are no larger than the noise allows",
+        f"chi-square is {goodness.reduced_chi_square:.3g} times what noise would give, so the data "
+        f"do not follow this form: {remedy}",
+    )
+
+
+def slopes_diagnostic(
+    solution: Solution, bend: np.ndarray, remedy: str, settled: bool = True
+) -> Diagnostic:
+    """Whether the residuals hold the shape `bend`, or the results moved up to the last window."""
+    return check(
+        "local slopes",
+        settled and abs(solution.significance(bend)) < SIGNIFICANT * solution.inflation,
+        "they agree with the fit",
+        f"they drift away from the fit, so this is no power law yet: {remedy}",
+    )
+
+
+def correction_exponent(name: str, exponent: Estimate | float | None) -> dict[str, Estimate]:
+    """The exponent of a correction to scaling, for `Problem`'s `assumed`; empty for None."""
+    if exponent is None:
+        return {}
+    if (estimate := as_estimate(name, exponent)).value <= 0:
+        raise ValueError(f"{name} must be a positive exponent or None, not {exponent}")
+    return {name: estimate}
+
+
+def time_correction(exponent: Estimate | float | None) -> dict[str, Estimate]:
+    """Slower powers and logarithms ride on a leading correction, so a bare exponent is too high."""
+    given = correction_exponent("correction", exponent)
+    if isinstance(exponent, Estimate):
+        return given
+    return {name: leading * _EFFECTIVE for name, leading in given.items()}
