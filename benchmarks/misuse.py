@@ -43,20 +43,17 @@ def decays(system: System, size: int, values: list, until: float, runs: int, see
         return system.decay(size, lam, times, runs, seed)
 
     search = partial(ea.find_critical_point, experiment, (low, high), until=until)
-    return {
+    trials: Trials = {
         "critical_point": (partial(ea.critical_point, found), "critical", truth),
         "find_critical_point": (search, "critical", truth),
         "collapse_decay": (partial(ea.collapse_decay, found, correction=1), "critical", truth),
-        "power_law": (partial(ea.power_law, middle), "exponent", _last_slope(middle, system)),
     }
-
-
-def _last_slope(decay: xr.DataArray, system: System) -> float | None:
-    """A decay's true exponent: zero on a plateau, -delta at the threshold, and otherwise none."""
-    critical = system.truth.get("critical")
-    if system is IMPORTED or (critical and decay["lam"] > 1.02 * critical):
-        return 0.0
-    return -system.truth["delta"] if critical and decay["lam"] == critical else None
+    if not system.frozen:  # in a Griffiths phase a decay is a power law, of no known exponent
+        lam = middle["lam"].item()
+        is_endemic = system is IMPORTED or lam > system.truth.get("fold", truth)
+        exponent = -system.truth["delta"] if lam == truth else 0.0 if is_endemic else None
+        trials["power_law"] = partial(ea.power_law, middle), "exponent", exponent
+    return trials
 
 
 def spreading(
@@ -173,7 +170,7 @@ SITUATIONS: dict[str, list[partial]] = {
     "first-order": [
         partial(
             decays,
-            System("", MVE, ep.complete_graph, {}),
+            System("", MVE, ep.complete_graph, {"fold": 0.4925}),
             20_000,
             [0.3, 0.47, 0.485, 0.495, 0.505, 0.52, 0.68],
             3000,

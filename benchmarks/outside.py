@@ -40,7 +40,7 @@ def percolation(side: int, values: Any, runs: int, seed: int, width: int = 0) ->
 
 
 def two_phases(side: int, values: Any, runs: int, seed: int) -> xr.Dataset:
-    """An order parameter that jumps at p = 0.6: a mixture of two normal laws, one for each phase."""
+    """An order parameter that jumps at p = 0.6: a mixture of a normal law for each phase."""
     rng, volume = np.random.default_rng([seed, side]), side**2
     ordered = rng.logistic(size=(len(values), runs)) < volume * (np.reshape(values, (-1, 1)) - 0.6)
     order = ordered + rng.normal(size=ordered.shape) * 2 / side

@@ -8,35 +8,47 @@ from epilib.analysis._diagnostics import Diagnostic, check
 from epilib.analysis.curves import Curve, logarithm
 from epilib.analysis.estimate import Estimate, log
 
-# The gap is ln(critical curve / lower curve). It grows as t**(1/nu) at first, which is t**0.58 or
-# faster, and then as t. In a Griffiths phase it grows as ln t, which looks like t**0.4 or slower.
-_LEAST_POWER = 0.6
+# The gap is ln(critical curve / lower curve). It grows as t**(1/nu) at first, and nearly as t once
+# it is large. In a Griffiths phase it tends to ln t, and both powers come out near 0.5. Their mean
+# is 0.7 for directed percolation on a line (delta = 0.16), and 0.86 in the plane (delta = 0.45).
+_LEAST_MEAN_POWER = [0.0, 0.5], [0.5, 0.7]  # against delta
+_MOST_POWER = 1.55  # beyond a fold, the lower curve falls off a plateau and the gap grows as t**2
 _GAPS = 0.8, 3.0  # a smaller gap tells too little, and at a larger one too few cases are left
 _MOST_NOISE = 0.25  # in the gap
 _SPAN = 5  # the ratio of the two times that are compared
 
 
-def exponential_diagnostic(critical: Curve, lower: list[Curve]) -> list[Diagnostic]:
-    """From whichever of the `lower` curves tell enough; none if they are all too close."""
-    powers = [power for curve in lower if (power := _power_of_gap(critical, curve))]
-    if not powers:
+def exponential_diagnostic(
+    critical: Curve, lower: list[Curve], growth: Estimate
+) -> list[Diagnostic]:
+    """From whichever of the `lower` curves tell enough; none if they are all too close.
+
+    `growth` is the 1/nu of the curves near the threshold.
+    """
+    found = [each for curve in lower if (each := _power_of_gap(critical, curve))]
+    if not found:
         return []
-    power = max(powers, key=lambda each: -each.error)
-    return [
-        check(
-            "exponential decay",
-            power.value + power.error > _LEAST_POWER,
-            f"below the threshold, ln y leaves the critical curve as t**{power}",
-            "below the threshold the decay should turn exponential, but it stays close to a power "
-            f"law (ln y leaves the critical curve only as t**{power}). That is the mark of a "
-            "Griffiths phase, from quenched disorder: the true threshold lies further into the "
-            "active phase, if there is one, and has no power law. Run for much longer, and see "
-            "whether the result drifts",
-        )
-    ]
+    # The curves that tell at the latest times are the least disturbed by the start.
+    latest = max(time for time, _ in found)
+    power = min((power for time, power in found if time > latest / 2), key=lambda x: x.error)
+    late = logarithm(critical.between(critical.x[-1] / 10))
+    delta = -np.polyfit(np.log(late.x), late.y, 1)[0] if len(late) > 1 else 0.0
+    is_slow = (power.value + growth.value) / 2 < np.interp(delta, *_LEAST_MEAN_POWER)
+    is_sudden = power.value - power.error > _MOST_POWER
+    finding = f"below the threshold, ln y leaves the critical curve as t**{power}"
+    cause = (
+        "It stays close to a power law, which is the mark of a Griffiths phase, from quenched "
+        "disorder. The true threshold then lies further into the active phase, if there is one, "
+        "and has no power law: run for much longer, and see whether the result drifts"
+        if is_slow
+        else "It falls off a plateau, as at a discontinuous transition: use find_standstill"
+    )
+    failure = f"{finding}, where an exponential decay would give about t**1. {cause}"
+    return [check("exponential decay", not (is_slow or is_sudden), finding, failure)]
 
 
-def _power_of_gap(critical: Curve, lower: Curve) -> Estimate | None:
+def _power_of_gap(critical: Curve, lower: Curve) -> tuple[float, Estimate] | None:
+    """The last time at which the gap is well measured, and the power of t with which it grows."""
     upper, below = (logarithm(curve._where(curve.x > 0)) for curve in (critical, lower))
     times, in_upper, in_below = np.intersect1d(upper.x, below.x, return_indices=True)
     gaps = [upper[i] - below[j] for i, j in zip(in_upper, in_below, strict=True)]
@@ -47,4 +59,4 @@ def _power_of_gap(critical: Curve, lower: Curve) -> Estimate | None:
     early = int(np.searchsorted(times, 1.001 * times[late] / _SPAN)) - 1
     if early < 0 or gaps[late].value < _GAPS[0] or gaps[early].value <= 0:
         return None
-    return log(gaps[late] / gaps[early]) / math.log(times[late] / times[early])
+    return times[late], log(gaps[late] / gaps[early]) / math.log(times[late] / times[early])

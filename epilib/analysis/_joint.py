@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epilib.analysis._corrections import Correction
 from epilib.analysis._diagnostics import (
     SIGNIFICANT,
     Diagnostic,
@@ -60,6 +61,7 @@ class JointResult:
     window: tuple[float, float]
     p_value: float
     diagnostics: list[Diagnostic]
+    growth: Estimate  # 1/nu, from the long window of the pilot fit
     form: ScalingForm
     points: Points  # those of the window
     solution: Solution
@@ -80,7 +82,7 @@ class JointFit:
 
     parts: list[Points]
     values: Collection[float]
-    correction: dict[str, Estimate]
+    correction: Correction
     scale: Scale
     flat: Collection[str] = ()
     falling: Collection[str] = ()
@@ -101,21 +103,22 @@ class JointFit:
 
         If the chosen one is too noisy to pin the threshold, an earlier one may be allowed.
         """
-        self.curves_differ = True
-        if not self.finds_threshold or not self.phases or self.phases.both:
+        phases = self.phases
+        if not self.finds_threshold or not phases or phases.both or not phases.clear:
             return self._solve(whole, allow_earlier_window)
-        # Noise or a transient can bend all curves one way, so a sound fit overrules their shapes.
+        # A transient can bend all curves one way, so a sound fit overrules their shapes.
         try:
             result = self._solve(whole, allow_earlier_window)
         except InconclusiveError as refusal:
-            if not self.curves_differ:
-                raise
             reason = refusal.args[0]
         else:
-            if not (reason := failures(result.diagnostics)):
+            critical, reason = result.estimates["critical"], failures(result.diagnostics)
+            is_inside = self.low <= critical.value <= self.high
+            if is_inside and not reason and critical.distance(phases.border[0]) > 1:
                 return result
-        one_sided = f"both phases: {self.phases.one_sided()} (the fit fails on {reason})"
-        raise InconclusiveError(one_sided, self.phases.further())
+            reason = reason or f"range: it puts the threshold at {critical}"
+        one_sided = f"both phases: {phases.one_sided()} (the fit fails on {reason})"
+        raise InconclusiveError(one_sided, phases.further())
 
     def pilot(self, centre: float | None = None) -> ScalingForm:
         """Select the points near the threshold, which takes a rough fit over a long window.
@@ -135,6 +138,7 @@ class JointFit:
             centre=self._first_guess(every) if centre is None else centre,
             growth=self.scale.growth,
         )
+        self.growth = Estimate(*self.scale.growth)
         if not self.width:
             return self.form
         if np.unique(every.x).size < 2:
@@ -173,6 +177,7 @@ class JointFit:
             (window.start, float(self.points.scale.max())),
             window.solution.p_value,
             self._diagnostics(window),
+            self.growth,
             self.form,
             self._from(window.start),
             window.solution,
@@ -267,7 +272,12 @@ class JointFit:
             self._require_a_power(name, window)
         if self.finds_threshold:
             found += self._threshold_diagnostics(solution, window.results["critical"])
-        found += [Diagnostic("exponents", True, "they are physically possible")] * bool(falling)
+        if falling:
+            rising = [name.replace("_", " ") for name in falling if window.results[name].value > 0]
+            failure = (
+                f"the {' and the '.join(rising)} cannot rise: add runs, or {self.scale.farther}"
+            )
+            found.append(check("exponents", not rising, "they are physically possible", failure))
         if self.width:
             found.append(scaling_diagnostic(self.growth, self.scale))
         # A power law with a correction cannot follow a cubic in ln s.
@@ -289,8 +299,7 @@ class JointFit:
             values = self.to_parameter(centre + step * np.arange(-1, 2))
             return InconclusiveError(f"range: {reason}", values)
 
-        self.curves_differ = self._responds(solution)
-        if not self.curves_differ:
+        if not self._responds(solution):
             reason = f"from {swept} the curves differ too little for their noise"
             raise refusal(reason, 1.5 * self.width)
         if not self._pins_threshold(solution):
@@ -341,12 +350,12 @@ def _mean_slope(points: Points) -> float:
 
 
 def scaling_diagnostic(growth: Estimate, scale: Scale) -> Diagnostic:
-    """Whether curves near the threshold part as a power of the scale, with the exponent `growth`."""
+    """Whether curves near the threshold part as a power of the scale, which is `growth`."""
     return check(
         "scaling",
-        growth.value + 2 * growth.error > scale.least_growth,
+        growth.value > max(scale.least_growth - 2 * growth.error, 2 * growth.error),
         f"the curves part as a power, with 1/nu = {growth}",
-        f"the curves part too slowly for an ordinary critical point (1/nu = {growth}). There may be "
-        f"no transition here, or a Griffiths phase of quenched disorder: {scale.farther}, and see "
-        "whether the threshold drifts",
+        f"the curves part too slowly for an ordinary critical point (1/nu = {growth}). There may "
+        f"be no transition here, or a Griffiths phase of quenched disorder: {scale.farther}, and "
+        "see whether the threshold drifts",
     )

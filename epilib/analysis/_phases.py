@@ -26,15 +26,17 @@ class Phases:
 
     values: list[float]
     falling: int
+    clear: bool  # whether noise cannot have given the curves at the border their shapes
     names: tuple[str, str] = ("absorbing", "active")
 
     @staticmethod
     def of(family: Mapping[float, Curve], values: list[float] | None = None) -> Phases:
         values = values or by_height({value: curve.y for value, curve in family.items()})
-        level = np.array([_levels_off(family[value]) for value in values])
+        level, clear = np.transpose([_shape(family[value]) for value in values])
         # Noise can misjudge a curve, so cut where the fewest verdicts are contradicted.
         contradicted = [level[:k].sum() + (~level[k:]).sum() for k in range(len(values) + 1)]
-        return Phases(values, int(np.argmin(contradicted)))
+        falling = int(np.argmin(contradicted))
+        return Phases(values, falling, bool(clear[max(falling - 1, 0) : falling + 1].all()))
 
     @property
     def both(self) -> bool:
@@ -80,13 +82,15 @@ def whole_logarithm(curve: Curve) -> Curve | None:
     return logs if len(logs) == len(positive) > 0 else None
 
 
-def _levels_off(curve: Curve) -> bool:
-    """Whether, towards its end, the curve bends upwards or does not clearly fall."""
+def _shape(curve: Curve) -> tuple[bool, bool]:
+    """Whether, towards its end, the curve bends upwards or hardly falls; and whether clearly so."""
     logs = whole_logarithm(curve)
     if logs is None or len(logs) < 3:
-        return False
+        return False, logs is None
     late = logs.between(min(logs.x[-1] / _LATE, logs.x[-4:][0]))
     log_scale = np.log(late.x / late.x[-1])
     bend, last_slope, _ = np.polyfit(log_scale, late.y, 2)
     slope, by_chance = (np.polyfit(log_scale, y, 1)[0] for y in (late.y, late._noise.T))
-    return bend > 0 or max(last_slope, slope + SIGNIFICANT * spread(by_chance)) > -PLATEAU
+    is_flat = slope + SIGNIFICANT * spread(by_chance) > -PLATEAU
+    is_bent = abs(bend) > 2 * spread(np.polyfit(log_scale, late._noise.T, 2)[0])
+    return bend > 0 or last_slope > -PLATEAU or is_flat, is_bent or is_flat

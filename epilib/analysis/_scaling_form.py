@@ -15,13 +15,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from epilib.analysis._corrections import NEXT_TERM, Correction
 from epilib.analysis._points import Points
 from epilib.analysis._solver import Free, Problem, Solution, Terms
 from epilib.analysis.estimate import Estimate
 
 _ORDERS = np.arange(2, 5)  # the powers of u in F, after the first
 _SERIES_WIDTH = 0.5  # the prior on each of their coefficients, relative to the first
-_NEXT_CORRECTION = 0.5  # the prior on b2 at the start of the window, relative to b
 _GROWTH_RANGE = 0.05, 3.0
 _LEAST_SLOPE = 0.1  # relative to the largest: an observable can bend even where it has no slope
 
@@ -37,7 +37,7 @@ class ScalingForm:
 
     names: list[str]
     flat: Collection[str]  # the observables for which a = 0
-    correction: dict[str, Estimate]
+    correction: Correction
     given: Mapping[str, Estimate]  # the threshold or coefficients that are not to be fitted
     last: float
     centre: float
@@ -52,11 +52,11 @@ class ScalingForm:
         )
 
     def fit(self, points: Points) -> Solution:
-        """Its parameters are "critical" and "growth"; its coefficients are named like "a density"."""
+        """It has the parameters "critical" and "growth", and coefficients like "a density"."""
         solution = self._solve(points, {})
-        if not self.correction:
+        if not self.correction.leads_a_series:
             return solution
-        widths = {name: _NEXT_CORRECTION * abs(solution[f"b {name}"].value) for name in self.names}
+        widths = {name: NEXT_TERM * abs(solution[f"b {name}"].value) for name in self.names}
         return self._solve(points, {f"b2 {name}": (0, w + 1e-12) for name, w in widths.items()})
 
     def result_name(self, name: str) -> str:
@@ -75,10 +75,10 @@ class ScalingForm:
         """Of an observable's ln y against ln s at the threshold, from end to end of the points."""
         span = points.scale.max() / points.since.min()
         slope = solution[f"a {name}"].value
-        for exponent in self.correction.values():
+        for exponent in self.correction.assumed.values():
             fading = span**-exponent.value
             slope += solution[f"b {name}"].value * (fading - 1) / np.log(span)
-            slope += solution[f"b2 {name}"].value * (fading**2 - 1) / np.log(span)
+            slope += solution.values(f"b2 {name}").sum() * (fading**2 - 1) / np.log(span)
         return slope
 
     def _solve(self, points: Points, priors: dict) -> Solution:
@@ -106,7 +106,7 @@ class ScalingForm:
 
         data = points.smoothly_weighted()
         return Problem(
-            terms, data, free=free, given=self.given, assumed=self.correction, priors=priors
+            terms, data, free=free, given=self.given, assumed=self.correction.assumed, priors=priors
         ).solve()
 
     def _terms_in_scale(self, points: Points, correction: float | None) -> Terms:

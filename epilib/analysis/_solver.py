@@ -59,7 +59,7 @@ class Free(NamedTuple):
 
 
 class Goodness(NamedTuple):
-    """`p_value` is the share of replicas in which noise alone fits worse; NaN if nothing tests it."""
+    """`p_value` is the share of replicas in which noise alone fits worse; NaN if untested."""
 
     p_value: float = math.nan
     reduced_chi_square: float = 0.0  # over its mean in the replicas

@@ -6,6 +6,7 @@ linear algebra, so the search never has more than three unknowns.
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass
 from itertools import product
@@ -13,7 +14,9 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import BSpline
+from scipy.special import expit
 
+from epilib.analysis._corrections import Correction
 from epilib.analysis._diagnostics import InconclusiveError
 from epilib.analysis._points import Points
 from epilib.analysis._replicas import SCATTER
@@ -23,10 +26,9 @@ from epilib.analysis._windows import (
     MARGIN,
     NO_MARGIN,
     choose_window,
-    correction_exponent,
     window_starts,
 )
-from epilib.analysis.estimate import Estimate, as_estimate
+from epilib.analysis.estimate import Estimate, as_estimate, with_systematic
 
 _LARGEST = 6.0  # no exponent b is sought beyond this
 _DEGREE = 5  # of the spline; a cubic would need too many pieces for precise data
@@ -34,6 +36,11 @@ _MOST_PIECES = 40
 _OVERLAP = 0.3  # the least share of points that must lie within the range of another curve
 _TAIL = 1.2  # how far beyond the range of the narrowest curve the others are fitted
 _SPAN = 8  # the least ratio between the ends of a window, where the data are long enough
+_FEWEST_DECAYS, _MOST = 6, 0.7  # the curves, and their share, that a narrower collapse needs
+# Corrections are at most of order one at the edge of the window. Left free, two of them can cancel
+# each other, and mimic another b with a tiny error.
+_PRIORS = {"field": (0, 1.0), "amplitude": (0, 2.0), "b": (0, 0.5), "x_b": (0, 0.5)}
+_SHARP = 0.15  # the largest relative error of b with which its linearised error can be trusted
 _RIVAL = 1.5  # standard errors by which chi-square must prefer the best b to a very different one
 
 
@@ -65,10 +72,11 @@ class SplineCollapse:
         if y_exponent is not None:
             self.given["y_exponent"] = as_estimate("y_exponent", y_exponent)
         self.origin = 0.0 if self.free else self.given["critical"].value
-        self.corrections = correction_exponent("correction", correction)
+        self.correction = Correction.of("correction", correction)
+        self.corrections = self.correction.assumed
         self.fewest_scales = 2 + len(self.corrections)
         self.fewest = 8 + self.free + 2 * len(self.corrections) + (x_correction is not None)
-        self.corrections |= correction_exponent("x_correction", x_correction)
+        self.corrections |= Correction.of("x_correction", x_correction).assumed
         self._start: dict[str, float] | None = None  # the last good fit's parameters
 
     def solve(self, points: Points, over_time: bool = False, whole: bool = False) -> CollapseResult:
@@ -103,9 +111,22 @@ class SplineCollapse:
         starts = window_starts(
             other_axis, lambda keep: self._enough(points.where(keep)) and keep.sum() >= spare, APART
         )
+
+        def is_usable(solution: Solution) -> bool:
+            """A few curves align by their noise, and then seem more precise than they are."""
+            curves = np.unique(windows[solution][0].name).size
+            enough = not over_time or curves >= max(
+                _FEWEST_DECAYS, _MOST * np.unique(points.name).size
+            )
+            return enough and _is_sharp(solution)
+
         margin = MARGIN if self.two_sided else NO_MARGIN
-        window = choose_window(fit, lambda x: windows[x][1], starts or [0.0], margin)
+        window = choose_window(
+            fit, lambda x: windows[x][1], starts or [0.0], margin, is_usable, power=2
+        )
         best, found, used = window.solution, window.results, windows[window.solution][0]
+        if self.two_sided and "correction" not in self.corrections:
+            found = self._allowing_for_a_correction(used, best, found)
         determined = not best.on_a_bound and not self._has_rival(used, best)
         if not determined:
             undetermined = found.keys() - self.given.keys()
@@ -113,6 +134,24 @@ class SplineCollapse:
             if self.along_x:
                 found["ratio"] = self._ratio_alone(used) or found["ratio"]
         return CollapseResult(used, found, best, determined)
+
+    def _allowing_for_a_correction(
+        self, points: Points, plain: Solution, found: dict[str, Estimate]
+    ) -> dict[str, Estimate]:
+        """Average with a fit that has a correction in 1/s, by Akaike's weights for the two."""
+        if np.unique(points.scale).size < 3:
+            return found
+        other = copy.copy(self)
+        other.corrections = self.corrections | {"correction": Estimate(1)}
+        other._start = plain.parameters
+        corrected = other._fit(points, pieces=len(plain.values("spline")) - _DEGREE)
+        gain = (plain.chi_square - corrected.chi_square) / corrected.inflation**2
+        weight = float(expit(gain / 2 - len(corrected.values("b"))))
+        before, after = self._results(plain), self._results(corrected)
+        shifts = [after[name] - before[name] for name in found]
+        means = [x + weight * shift for x, shift in zip(found.values(), shifts, strict=True)]
+        between = [math.sqrt(weight * (1 - weight)) * shift.value for shift in shifts]
+        return dict(zip(found, with_systematic(means, between), strict=True))
 
     # The choice of points
 
@@ -141,13 +180,15 @@ class SplineCollapse:
                 wide = min(keep[points.name == name].mean() for name in set(points.name)) >= 0.3
             else:
                 wide = position.max() >= 0.99 * span * position[keep].min()
-            return wide and self._enough(points.where(keep))
+            spare = keep.sum() >= min(2 * self.fewest * self.two_sided, len(points))
+            return wide and spare and self._enough(points.where(keep))
 
         window = choose_window(
             lambda start: self._fit(points.where(position >= start)),
             self._results,
             window_starts(position, enough)[: 1 if self.whole else None],
             MARGIN,
+            _is_sharp,
         )
         return points.where(position >= window.start), window.solution, window.results
 
@@ -219,7 +260,7 @@ class SplineCollapse:
             free=free,
             given=given,
             assumed=self.corrections,
-            priors={"field": (0, 1.0), "amplitude": (0, 2.0)},
+            priors=_PRIORS,
         )
 
     def _fit(self, points: Points, fixed: float | None = None, pieces: int = 0) -> Solution:
@@ -229,17 +270,23 @@ class SplineCollapse:
         while True:
             solution = self._problem(points, pieces, start, fixed).solve()
             start = {**start, **solution.parameters}
-            if not refine or (finer := self._best_pieces(points, pieces, start)) == pieces:
+            is_rough = solution.inflation > 1 or SCATTER in points._sources
+            if (
+                not (refine and is_rough)
+                or (finer := self._best_pieces(points, pieces, start)) == pieces
+            ):
                 break
             pieces = finer
         if fixed is None:
             self._start = start if solution.reduced_chi_square < 30 else None
-        # A fitted correction c could as well be ln(1 + c).
-        solution.allow_for(solution.part("b", "x_b") ** 2 / 2)
+        if exponent := self.correction.exponent:
+            fading = (points.scale / points.scale.min()) ** -exponent.value
+            solution.allow_for(self.correction.next_term(solution.part("b"), fading))
+        solution.allow_for(solution.part("x_b") ** 2 / 2)
         return solution
 
     def _fewest_pieces(self, points: Points) -> int:
-        return int(np.clip(math.sqrt(len(points)) + 1 - _DEGREE, 1, 12))
+        return max(round(math.sqrt(len(points)) / 2) - 1, 1)
 
     def _best_pieces(self, points: Points, fewest: int, at: dict[str, float]) -> int:
         """By the Bayesian information criterion, with the size of the errors left open."""
@@ -297,3 +344,7 @@ class SplineCollapse:
             return None
         one, two = (self._results(fit)["ratio"] for fit in fits)
         return ((one + two) / 2).widened((one.value - two.value) / 2)
+
+
+def _is_sharp(solution: Solution) -> bool:
+    return solution["x_exponent"].error < _SHARP * abs(solution["x_exponent"].value)

@@ -11,12 +11,11 @@ import numpy as np
 
 from epilib.analysis._diagnostics import SIGNIFICANT, Diagnostic, check
 from epilib.analysis._solver import Goodness, Solution
-from epilib.analysis.estimate import Estimate, as_estimate, with_systematic
+from epilib.analysis.estimate import Estimate, with_systematic
 
 _STEP = 1.3  # the least ratio between the starts of successive windows
 APART = 1.9  # two windows are compared only if their starts differ this much: twice, less rounding
 _STEADY = 2.5  # standard errors by which a later window may move a result
-_EFFECTIVE = Estimate(0.8, 0.2)  # a correction's apparent exponent in time over its leading one
 
 # How much later than the first good window the reported one starts. A fit can be good and still
 # hide a bias as large as its error, and that bias falls as a power of the start.
@@ -55,13 +54,16 @@ def choose_window(
     starts: Sequence[float],
     margin: float = MARGIN,
     usable: Callable[[Solution], bool] = lambda _: True,
+    power: float = 1.0,
 ) -> Window:
     """Apply the rule to ``fit(start)``, which fits the points from `start` on.
 
     1. Find the first window whose fit is acceptable, and whose results no later window moves.
     2. Report the one that starts `margin` times later. The last window is kept for comparison,
        and one whose fit is not `usable` gives way to an earlier one.
-    3. The shift from a neighbouring window, where it exceeds the noise, is a systematic error.
+    3. Add two systematic errors. One is the bias that is left, if it falls as ``start**-power``
+       and caused the whole change between those two windows. The other is the shift from a
+       neighbouring window, as far as it exceeds the noise.
     """
     fit = cache(fit)
     results = cache(lambda start: results_of(fit(start)))
@@ -81,8 +83,14 @@ def choose_window(
 
     earlier = [other for other in starts if other <= start / APART]
     later = [other for other in starts if other > start and usable(fit(other))]
-    neighbour = earlier[-1] if earlier else later[0] if later else starts[0]
+    neighbour = earlier[-1] if earlier else later[0] if later else first
     reported = with_shifts(results(start), results(neighbour))
+    if start > first:
+        share = min(1 / ((start / first) ** power - 1), 1)
+        changes = [share * (x.value - results(first)[name].value) for name, x in reported.items()]
+        reported = dict(
+            zip(reported, with_systematic(list(reported.values()), changes), strict=True)
+        )
     settled = len(starts) == 1 or start != starts[-1]
     return Window(start, fit(start), reported, settled)
 
@@ -117,20 +125,3 @@ def slopes_diagnostic(
         "they agree with the fit",
         f"they drift away from the fit, so this is no power law yet: {remedy}",
     )
-
-
-def correction_exponent(name: str, exponent: Estimate | float | None) -> dict[str, Estimate]:
-    """The exponent of a correction to scaling, for `Problem`'s `assumed`; empty for None."""
-    if exponent is None:
-        return {}
-    if (estimate := as_estimate(name, exponent)).value <= 0:
-        raise ValueError(f"{name} must be a positive exponent or None, not {exponent}")
-    return {name: estimate}
-
-
-def time_correction(exponent: Estimate | float | None) -> dict[str, Estimate]:
-    """Slower powers and logarithms ride on a leading correction, so a bare exponent is too high."""
-    given = correction_exponent("correction", exponent)
-    if isinstance(exponent, Estimate):
-        return given
-    return {name: leading * _EFFECTIVE for name, leading in given.items()}

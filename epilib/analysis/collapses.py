@@ -13,10 +13,12 @@ from epilib.analysis._phases import PLATEAU, Phases
 from epilib.analysis._points import Points
 from epilib.analysis._results import Fit
 from epilib.analysis._scatter import allowing_for_scatter, with_errors
+from epilib.analysis._size import size_diagnostic
 from epilib.analysis._spline_collapse import CollapseResult, SplineCollapse
 from epilib.analysis._windows import fit_diagnostic
-from epilib.analysis.curves import Curve, as_family, logarithm
-from epilib.analysis.decay import critical_curve, size_diagnostic
+from epilib.analysis.crossings import shape_diagnostics
+from epilib.analysis.curves import Curve, as_family, fittable, logarithm
+from epilib.analysis.decay import critical_curve
 from epilib.analysis.estimate import Estimate
 
 
@@ -94,9 +96,11 @@ def collapse(
         scaled = curve._with(curve.x - origin, curve.y, curve._noise).scaled(size**b, size**-a)
         is_used = np.isin(curve.x, used.x[used.scale == size])
         fitted[size], left_out[size] = scaled._where(is_used), scaled._where(~is_used)
-    diagnostics = _shared_diagnostics(fit, form.free, "add larger scales, or give a correction")
+    diagnostics = _shared_diagnostics(fit, form, "add larger scales, or give a correction")
     if form.two_sided and fit.determined:
         diagnostics.append(scaling_diagnostic(found["x_exponent"], SIZES))
+    if form.two_sided and y_exponent == 0:
+        diagnostics += shape_diagnostics({L: fittable(c) for L, c in family.items()})[1:]
     axis = used.x if form.along_x else used.scale
     return Collapse(
         found["x_exponent"],
@@ -141,7 +145,7 @@ def collapse_decay(
         scaled = curve.scaled(stretch, curve.x ** np.clip(delta.value, -20, 20))
         is_used = np.isin(curve.x, used.scale[used.x == value])
         fitted[value], left_out[value] = scaled._where(is_used), scaled._where(~is_used)
-    diagnostics = _shared_diagnostics(fit, form.free, "run for longer, or give a correction")
+    diagnostics = _shared_diagnostics(fit, form, "run for longer, or give a correction")
     if fit.determined:
         diagnostics += _decay_diagnostics(family, fit, form.free)
     return DecayCollapse(
@@ -158,7 +162,7 @@ def collapse_decay(
     )._reported()
 
 
-def _shared_diagnostics(fit: CollapseResult, free: bool, remedy: str) -> list[Diagnostic]:
+def _shared_diagnostics(fit: CollapseResult, form: SplineCollapse, remedy: str) -> list[Diagnostic]:
     found = [
         check(
             "determined",
@@ -168,15 +172,16 @@ def _shared_diagnostics(fit: CollapseResult, free: bool, remedy: str) -> list[Di
             "bend, as at a cut-off or on both sides of a threshold",
         )
     ]
-    if free:
-        x, critical = fit.used.x, fit.estimates["critical"].value
+    if form.free:
+        x, critical = np.unique(fit.used.x), fit.estimates["critical"].value
+        beside = 2 if form.two_sided else 1  # values that it takes on each side
         found.append(
             check(
                 "range",
-                x.min() < critical < x.max(),
+                x[beside - 1] < critical < x[-beside],
                 "the threshold lies among the fitted values",
-                f"all fitted values, {x.min():g} to {x.max():g}, lie on one side of the threshold, "
-                f"which is therefore extrapolated: run next on both sides of {critical:.6g}",
+                f"the threshold lies at or beyond an end of the fitted values, {x[0]:g} to "
+                f"{x[-1]:g}, if there is one: run next on both sides of {critical:.6g}",
             )
         )
     return [*found, fit_diagnostic(fit.solution.goodness, remedy)]
@@ -204,7 +209,9 @@ def _decay_diagnostics(
         found.append(check("both phases", phases.both, "the curves bend both ways", failure))
     if min(family) < critical < max(family):
         found += size_diagnostic(family, critical)
-        found += exponential_diagnostic(critical_curve(family, critical), list(family.values()))
+        found += exponential_diagnostic(
+            critical_curve(family, critical), list(family.values()), growth
+        )
     return found
 
 

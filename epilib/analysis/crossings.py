@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.optimize import brentq
 
+from epilib.analysis._corrections import Correction
 from epilib.analysis._diagnostics import (
     SIGNIFICANT,
     Diagnostic,
@@ -20,7 +21,7 @@ from epilib.analysis._diagnostics import (
 from epilib.analysis._results import Fit
 from epilib.analysis._scatter import allowing_for_scatter, with_errors
 from epilib.analysis._solver import Data, Problem, Solution, Terms, polynomial
-from epilib.analysis._windows import choose_window, correction_exponent, window_starts
+from epilib.analysis._windows import choose_window, window_starts
 from epilib.analysis.curves import Curve, as_curve, as_family, curve_of, fittable
 from epilib.analysis.estimate import Estimate, propagated
 
@@ -46,7 +47,7 @@ def crossing(curves: Any, *, drift: Estimate | float | None = None) -> Crossing:
     extrapolated as ``critical + B size**-drift``; scaling theory gives drift = 1/nu + omega.
     Without it they are averaged. Small sizes are dropped by the rule for the window.
     """
-    term = correction_exponent("drift", drift)
+    term = Correction.of("drift", drift)
     family = {L: fittable(with_errors(c)) for L, c in as_family(curves, 2 + len(term)).items()}
     if min(family) <= 0:
         raise ValueError(f"sizes must be positive, not {min(family):g}")
@@ -60,7 +61,7 @@ def crossing(curves: Any, *, drift: Estimate | float | None = None) -> Crossing:
             constant = {"critical": np.ones(len(part))}
             return constant if drift is None else constant | {"b": (part.x / start) ** -drift}
 
-        return Problem(terms, Data.of(part), assumed=term).solve()
+        return Problem(terms, Data.of(part), assumed=term.assumed).solve()
 
     starts = window_starts(sizes, lambda keep: keep.sum() > len(term))
     window = choose_window(fit, lambda solution: {"critical": solution["critical"]}, starts)
@@ -69,7 +70,7 @@ def crossing(curves: Any, *, drift: Estimate | float | None = None) -> Crossing:
         *shape_diagnostics({size: c for size, c in family.items() if size >= smallest}),
         check(
             "drift",
-            window.settled,
+            window.settled or pairs[-1].distance(pairs[-2]) < _CLEAR,
             "the crossings of successive sizes settle",
             f"the crossings of successive sizes still move, from {pairs[0]} to {pairs[-1]}. There "
             "may be no transition: add larger sizes, or extrapolate with drift=",

@@ -1,25 +1,22 @@
 """A critical point from decay curves: the parameter value at which the decay is a power law."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from epilib.analysis._diagnostics import Diagnostic, InconclusiveError, check, failures
+from epilib.analysis._corrections import Correction
+from epilib.analysis._diagnostics import InconclusiveError, failures
 from epilib.analysis._griffiths import exponential_diagnostic
 from epilib.analysis._joint import TIMES, JointFit
 from epilib.analysis._phases import Phases, whole_logarithm
 from epilib.analysis._points import Points
 from epilib.analysis._results import Fit
 from epilib.analysis._scatter import allowing_for_scatter, with_errors
-from epilib.analysis._windows import time_correction
+from epilib.analysis._size import size_diagnostic
 from epilib.analysis.curves import Curve, as_family, logarithm, through
 from epilib.analysis.estimate import Estimate
-
-# On the square lattice the mean decay leaves its power law once single runs scatter by this share
-# of the mean, which is also when the first of them die out.
-_MOST_SCATTER = 0.8
-_MOST_EXTINCT = 0.1
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,7 +41,7 @@ def critical_point(curves: Any, *, correction: Estimate | float | None = 1.0) ->
     together, as ``A t**-delta exp(B t**-correction)`` times a smooth departure that vanishes at the
     critical value; None leaves the plain power law. The error of delta includes the threshold's.
     """
-    term = time_correction(correction)
+    term = Correction.in_time(correction)
     return fit_decays(as_decays(curves), term)._reported()
 
 
@@ -56,18 +53,23 @@ def as_decays(curves: Any) -> dict[float, Curve]:
 
 
 def fit_decays(
-    family: dict[float, Curve], correction: dict[str, Estimate], allow_earlier_window: bool = True
+    family: dict[float, Curve],
+    correction: Correction,
+    allow_earlier_window: bool = True,
+    lower: Callable[[float], Curve] | None = None,
 ) -> CriticalPoint:
+    """``lower(critical)`` measures one more decay, well below the threshold, for a test."""
     try:
         fit = joint_fit(family, correction).solve(allow_earlier_window=allow_earlier_window)
     except InconclusiveError as refusal:
         raise with_size_as_cause(refusal, family) from None
     critical, delta = fit.estimates["critical"], -fit.estimates["density"]
     curve = critical_curve(family, critical.value)
+    more = [lower(critical.value)] if lower else []
     diagnostics = [
         *size_diagnostic(family, critical.value),
         *fit.diagnostics,
-        *exponential_diagnostic(curve, list(family.values())),
+        *exponential_diagnostic(curve, [*family.values(), *more], fit.growth),
     ]
     return CriticalPoint(
         critical,
@@ -80,41 +82,12 @@ def fit_decays(
     )
 
 
-def joint_fit(family: dict[float, Curve], correction: dict[str, Estimate]) -> JointFit:
+def joint_fit(family: dict[float, Curve], correction: Correction) -> JointFit:
     parts = [
         Points.changes("density", value, logarithm(curve._where(curve.x > 0)))
         for value, curve in family.items()
     ]
     return JointFit(parts, family, correction, TIMES, falling=["density"], phases=Phases.of(family))
-
-
-def size_diagnostic(family: dict[float, Curve], critical: float) -> list[Diagnostic]:
-    """Whether the runs next to the threshold still average over many clusters at their end.
-
-    It needs single runs, and of a density: one that is only ever 0 or 1 has no size.
-    """
-    values = sorted(sorted(family, key=lambda value: abs(value - critical))[:2])
-    scatter, extinct = [], []
-    for value in values:
-        runs = family[value]._runs
-        if runs is None or np.isin(runs, (0, 1)).all():
-            return []
-        last = runs[~np.isnan(runs[:, -1]), -1]
-        scatter.append(last.std(ddof=1) / last.mean() if last.any() else np.inf)
-        extinct.append(np.mean(last == 0))
-    if not np.isfinite(scatter).all():  # one of the two is far below the threshold
-        scatter, extinct = [min(scatter)] * 2, [min(extinct)] * 2
-    scatter, extinct = (np.interp(critical, values, each) for each in (scatter, extinct))
-    return [
-        check(
-            "size",
-            scatter < _MOST_SCATTER and extinct < _MOST_EXTINCT,
-            f"at the last time the critical runs scatter by {scatter:.0%} of their mean",
-            f"the system is too small: by the last time {extinct:.0%} of the runs near "
-            f"{critical:.4g} have died out, and its size cuts the decay off, which moves a "
-            "threshold into the active phase. Take a larger graph, or stop earlier",
-        )
-    ]
 
 
 def with_size_as_cause(refusal: InconclusiveError, family: dict[float, Curve]) -> InconclusiveError:

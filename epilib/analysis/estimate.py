@@ -230,7 +230,7 @@ def replicas_of(estimates: Sequence[Estimate]) -> np.ndarray:
     users_of_pattern: dict[float, list[Sources]] = {}
     for column, estimate in enumerate(estimates):
         for sources, size, pattern in estimate._parts:
-            # Independent estimates with equal values and errors were seeded alike: shift them apart.
+            # Independent estimates of equal value and error were seeded alike: shift them apart.
             users = users_of_pattern.setdefault(pattern[0], [])
             if sources not in users:
                 users.append(sources)

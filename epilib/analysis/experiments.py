@@ -12,6 +12,7 @@ import xarray as xr
 from scipy.integrate import cumulative_trapezoid
 
 from epilib._checks import real_number
+from epilib.analysis._corrections import Correction
 from epilib.analysis._diagnostics import Diagnostic, InconclusiveError, check
 from epilib.analysis._griffiths import exponential_diagnostic
 from epilib.analysis._joint import SIZES, TIMES, JointFit, JointResult
@@ -19,7 +20,6 @@ from epilib.analysis._phases import Phases, by_height
 from epilib.analysis._points import Points
 from epilib.analysis._reading import read_sizes, read_sweep
 from epilib.analysis._results import Fit
-from epilib.analysis._windows import correction_exponent, time_correction
 from epilib.analysis.curves import Curve, average, curve_of, logarithm
 from epilib.analysis.decay import critical_curve
 from epilib.analysis.estimate import Estimate, as_estimate, with_systematic
@@ -91,7 +91,7 @@ def spreading_exponents(
     first = 0.0 if since is None else real_number("since", since, minimum=0)
     known = 0.0 if eta is None else real_number("eta", eta)
     given = {} if critical is None else {"critical": as_estimate("critical", critical)}
-    term = time_correction(correction)
+    term = Correction.in_time(correction)
     if not isinstance(runs, xr.Dataset):
         raise TypeError(f"this needs a Dataset from spreading, not a {type(runs).__name__}")
     _, by_value = read_sweep(runs, {"run", "time"}, "the runs", ["survival", "infected"])
@@ -115,7 +115,7 @@ def spreading_exponents(
         diagnostics = [Diagnostic("size", True, "no fitted time has felt the edge"), *diagnostics]
     if len(by_value) > 1 and len(curves["survival"]) > 1:
         middle = critical_curve(curves["survival"], found["critical"].value)
-        diagnostics += exponential_diagnostic(middle, list(survival.values()))
+        diagnostics += exponential_diagnostic(middle, list(survival.values()), fit.growth)
     found = found | dict.fromkeys(flat, Estimate(known))
     if "square_distance" in found and found["square_distance"].value <= 0:
         raise InconclusiveError("exponents: the outbreaks do not spread, so there is no z")
@@ -153,7 +153,7 @@ def _spreading_curves(by_value: dict[float, xr.Dataset]) -> Families:
     if any("square_distance" in runs for runs in by_value.values()):
         means["square_distance"] = lambda _, infected, summed: summed / infected
     return {
-        name: {x: average(*map(runs.get, means), combine=mean) for x, runs in by_value.items()}
+        name: {x: average(*(runs[n] for n in means), combine=mean) for x, runs in by_value.items()}
         for name, mean in means.items()
     }
 
@@ -161,7 +161,7 @@ def _spreading_curves(by_value: dict[float, xr.Dataset]) -> Families:
 def _allowing_for_depletion(
     fit: JointResult, by_value: dict[float, xr.Dataset]
 ) -> tuple[dict[str, Estimate], Diagnostic]:
-    """What the outbreaks have used up of a finite graph is known roughly, so it joins the errors."""
+    """What the outbreaks use up of a finite graph is known only roughly, so it is an error."""
     points, lost = fit.points, np.zeros(len(fit.points))
     for value in np.unique(points.x):
         runs, own = by_value[value], points.x == value
@@ -173,13 +173,14 @@ def _allowing_for_depletion(
         )
     shifts = fit.shifts(lost * np.where(points.name == "survival", _SURVIVAL_LOSS, 1))
     worst = max(abs(shifts[name]) / (x.error or np.inf) for name, x in fit.estimates.items())
-    widened = with_systematic(list(fit.estimates.values()), map(shifts.get, fit.estimates))
+    widened = with_systematic(list(fit.estimates.values()), shifts.values())
     return dict(zip(fit.estimates, widened, strict=True)), check(
         "size",
         worst < _MOST_DEPLETION,
         "the outbreaks use up too little of the graph to matter much",
         f"the graph is too small: the outbreaks use up enough of it to move a result by up to "
-        f"{worst:.1f} times its noise, which the errors include. Stop earlier, or take a larger one",
+        f"{worst:.1f} times its noise, which the errors include. Stop earlier, or take a "
+        "larger one",
     )
 
 
@@ -226,7 +227,7 @@ def moment_ratio_crossing(
 
 
 def _over_sizes(runs: Any, names: Sequence[str], correction: Any) -> tuple[JointResult, Families]:
-    term = correction_exponent("correction", correction)
+    term = Correction.of("correction", correction)
     means = {
         "ratio": lambda first, second, _: second / first**2,
         "density": lambda first, *_: first,
@@ -258,6 +259,12 @@ def _over_sizes(runs: Any, names: Sequence[str], correction: Any) -> tuple[Joint
     fit = JointFit(
         parts, values, term, SIZES, flat=["ratio"], falling=falling, phases=phases
     ).solve()
+    ratio = math.e ** fit.estimates["ratio"]
+    failure = (
+        f"the moment ratio tends to {ratio}, but must exceed 1 where the density fluctuates. The "
+        "transition may be discontinuous, or lie outside these values"
+    )
+    fit.diagnostics.append(check("moment ratio", ratio.value > 1, "it exceeds 1", failure))
     return fit, {name: curves[name] for name in names}
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from epilib._checks import suggestion
+from epilib.analysis._corrections import Correction
 from epilib.analysis._diagnostics import InconclusiveError
 from epilib.analysis._joint import SIZES, JointFit
 from epilib.analysis._observables import Observable, log_odds, measure
@@ -19,10 +20,9 @@ from epilib.analysis._reading import read_sizes
 from epilib.analysis._results import Fit
 from epilib.analysis._scaling_form import ScalingForm
 from epilib.analysis._solver import Problem, Solution, Terms
-from epilib.analysis._windows import correction_exponent
 from epilib.analysis.crossings import shape_diagnostics
 from epilib.analysis.curves import Curve, curve_of, fittable, logarithm
-from epilib.analysis.estimate import Estimate, as_estimate, log
+from epilib.analysis.estimate import Estimate, as_estimate, log, propagated
 from epilib.analysis.power_laws import fit_power
 
 _CORRECTION = Estimate(0.7, 0.2)
@@ -50,7 +50,7 @@ class FiniteSizeScaling(Fit):
         powers = [self._power(each)["a"] for each in (name, *others)]
         weights = np.array([power.error for power in powers]) ** -2
         weights /= weights.sum()
-        mean = sum(weight * power for weight, power in zip(weights, powers, strict=True))
+        mean = propagated(weights @ list(map(float, powers)), zip(weights, powers, strict=True))
         # Whatever scatter the noise does not explain is a bias of some of them.
         gaps = [power - mean for power in powers]
         excess = weights @ [gap.value**2 - gap.error**2 for gap in gaps]
@@ -96,7 +96,7 @@ def finite_size_scaling(
         observables = {name: name for name in names}
     if "steepness" in observables:
         raise ValueError("'steepness' is the slope of the ratio: give the observable another name")
-    term = correction_exponent("correction", correction)
+    term = Correction.of("correction", correction)
     given = {}
     if universal is not None:
         if not 0 < (share := as_estimate("universal", universal)).value < 1:
@@ -175,7 +175,7 @@ def _at_threshold(
 
 def _power_of_size(curve: Curve, correction: Any) -> Solution:
     logs = curve._with(curve.x, np.log(curve.y), curve._noise / curve.y)
-    return fit_power(logs, correction_exponent("correction", correction))
+    return fit_power(logs, Correction.of("correction", correction))
 
 
 def _require_reach(ratios: dict[float, Curve], critical: float) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from epilib._checks import whole_number
-from epilib.analysis._diagnostics import Diagnostic, InconclusiveError
+from epilib.analysis._diagnostics import SIGNIFICANT, Diagnostic, InconclusiveError, check
 from epilib.analysis._reading import finite, read_bracket, read_duration
 from epilib.analysis._results import Fit
 from epilib.analysis._solver import Data, Solution, polynomial
@@ -148,7 +148,7 @@ def _coexistence_diagnostic(
         not changes and speeding.value + speeding.error > 0,
         "the density there is steady, and a front moves steadily on either side",
         (
-            f"where it seems to stand still, the density changed by {change / density.value * 100}% "
+            f"where it seems to stand still, the density changed by {change} "
             "just before the times that were fitted"
             if changes
             else "the response to the parameter does not grow with time, as a moving front's would"
@@ -175,7 +175,8 @@ def _root(curve: Curve, centre: float, width: float) -> tuple[Estimate, Solution
     """The nearer zero of a parabola."""
     fit = polynomial((curve.x - centre) / width, Data.of(curve), 2)
     parabola = np.polynomial.Polynomial(fit.values("powers"))
-    root = min(parabola.roots().real, key=abs, default=0.0)
+    roots = np.real(parabola.roots()).astype(float)
+    root = float(roots[abs(roots).argmin()]) if roots.size else 0.0
     shift = -width / (parabola.deriv()(root) or 1e-300)  # of the zero, if the parabola rises by one
     terms = [(shift * root**k, each) for k, each in enumerate(fit.estimates("powers"))]
     return propagated(centre + width * root, terms), fit

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from epilib.analysis._corrections import Correction
 from epilib.analysis._diagnostics import InconclusiveError
 from epilib.analysis._reading import finite
 from epilib.analysis._results import Fit
 from epilib.analysis._scatter import allowing_for_scatter, with_errors
+from epilib.analysis._size import size_diagnostic
 from epilib.analysis._solver import Data, Problem, Solution, Terms
 from epilib.analysis._windows import (
     choose_window,
-    correction_exponent,
     fit_diagnostic,
     slopes_diagnostic,
     window_starts,
@@ -59,7 +60,7 @@ def power_law(
     shape = finite("correction", correction) if np.ndim(correction) else None  # type: ignore[arg-type]
     if shape is not None and shape.shape != curve.x.shape:
         raise ValueError(f"correction needs a value for each of the {len(curve)} points")
-    term = correction_exponent("correction", correction if shape is None else None)  # type: ignore[arg-type]
+    term = Correction.of("correction", correction if shape is None else None)  # type: ignore[arg-type]
     origin = None if critical is None else as_estimate("critical", critical)
     logs = fittable(logarithm(curve))
     logs = logs._where(logs.x > 0 if origin is None else logs.x != origin.value)
@@ -79,8 +80,9 @@ def power_law(
         part = logs._where(position >= start)
         column = None if shape is None else shape[np.searchsorted(curve.x, part.x)]
         solution = fit_power(part, term, origin, column)
-        if term:  # a fitted correction c could as well be ln(1 + c)
-            solution.allow_for(solution.part("b") ** 2 / 2)
+        if term.exponent:
+            fading = (position[position >= start] / start) ** -term.exponent.value
+            solution.allow_for(term.next_term(solution.part("b"), fading))
         return solution
 
     def enough(keep: np.ndarray) -> bool:
@@ -102,6 +104,7 @@ def power_law(
     )
     bend = np.log(position[used] / position.max()) ** 2
     diagnostics = [
+        *(size_diagnostic({0: curve}, 0) if origin is None and curve.y[0] > curve.y[-1] else ()),
         slopes_diagnostic(solution, bend, remedy, window.settled),
         fit_diagnostic(solution.goodness, remedy),
     ]
@@ -109,7 +112,7 @@ def power_law(
         window.results["a"],
         math.e ** window.results["c"],
         curve,
-        origin and origin.value,
+        origin.value if origin else None,
         None if correction is None else (logs.x[used], np.exp(solution.fitted)),
         window=(logs.x[used][0], logs.x[used][-1]),
         p_value=solution.p_value,
@@ -119,7 +122,7 @@ def power_law(
 
 def fit_power(
     logs: Curve,
-    correction: dict[str, Estimate],
+    correction: Correction,
     critical: Estimate | None = None,
     shape: np.ndarray | None = None,
 ) -> Solution:
@@ -133,4 +136,4 @@ def fit_power(
         return found if shape is None else found | {"b": shape}
 
     given = {} if critical is None else {"critical": critical}
-    return Problem(terms, Data.of(logs), given=given, assumed=correction).solve()
+    return Problem(terms, Data.of(logs), given=given, assumed=correction.assumed).solve()

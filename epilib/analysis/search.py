@@ -2,17 +2,16 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
+from epilib.analysis._corrections import Correction
 from epilib.analysis._diagnostics import InconclusiveError
-from epilib.analysis._griffiths import exponential_diagnostic
 from epilib.analysis._phases import Phases, whole_logarithm
 from epilib.analysis._reading import finite, read_bracket, read_duration
 from epilib.analysis._scatter import with_errors
-from epilib.analysis._windows import time_correction
 from epilib.analysis.curves import Curve, as_curve, average
 from epilib.analysis.decay import CriticalPoint, fit_decays, joint_fit, with_size_as_cause
 from epilib.analysis.estimate import Estimate
@@ -45,7 +44,7 @@ def find_critical_point(
     if not callable(experiment):
         raise TypeError("experiment must be a function of (value, times) that returns runs")
     (low, high), until = read_bracket(bracket), read_duration("until", until)
-    term = time_correction(correction)
+    term = Correction.in_time(correction)
 
     centre, step = (low + high) / 2, (high - low) / 4
     for horizon in until * _STAGES:
@@ -63,14 +62,7 @@ def find_critical_point(
         spacing = _spacing(near)
         step = spacing / _SHARPER
 
-    fit = stage.fit(centre, spacing, term)
-    weaker = Phases.of(stage.family).values
-    far = stage.run(
-        fit.critical.value + np.sign(weaker[0] - weaker[-1]) * spacing * _FAR / _SPACING
-    )
-    others = [each for each in fit.diagnostics if each.name != "exponential decay"]
-    exponential = exponential_diagnostic(fit.curve, [*stage.family.values(), far])
-    return replace(fit, diagnostics=(*others, *exponential))._reported()
+    return stage.fit(centre, spacing, term)._reported()
 
 
 def refine(analysis: Callable[[Any], T], experiment: Callable[[np.ndarray], Any], values: Any) -> T:
@@ -138,19 +130,21 @@ class _Stage:
                 break
         return False
 
-    def fit(self, centre: float, spacing: float, correction: dict[str, Estimate]) -> CriticalPoint:
+    def fit(self, centre: float, spacing: float, correction: Correction) -> CriticalPoint:
         """Fit the last stage, with further curves where they are needed."""
-        near = _neighbours(self.family)
+        near, values = _neighbours(self.family), Phases.of(self.family).values
+        far = np.sign(values[0] - values[-1]) * spacing * _FAR / _SPACING
+        fit = partial(fit_decays, self.family, correction, lower=lambda x: self.run(x + far))
         for side in (-1, 1):  # the answer must have curves on both sides, not only near it
             if max(side * (value - centre) for value in near) < spacing / 2:
                 self.measure(centre + side * spacing)
         for reach in (1.5, 2.25):  # noisy curves tell more if they are further apart
             with suppress(InconclusiveError):
-                return fit_decays(self.family, correction, allow_earlier_window=False)
+                return fit(allow_earlier_window=False)
             for side in (-1, 1):
                 self.measure(centre + side * reach * spacing)
         try:
-            return fit_decays(self.family, correction)
+            return fit()
         except InconclusiveError as refusal:  # its values are for those who choose their own
             raise InconclusiveError(
                 f"the decays near {centre:.4g} do not pin the threshold: take more runs, a larger "

@@ -234,7 +234,7 @@ def _require_room(model: Model, graph: Graph, ensemble: Ensemble, per_run: int, 
 
 
 def _generations(rules: Rules) -> float:
-    """How many pass in a unit of time: one over the longest latent stage and the shortest illness."""
+    """Per unit of time, if one lasts for the longest latent stage and the shortest illness."""
     leaving, is_infected = rules.states["own"], rules.states["infected"] > 0
     latent = leaving[(rules.states["carries"] > 0) & ~is_infected & (leaving > 0)]
     illness = leaving[is_infected].max()

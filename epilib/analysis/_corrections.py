@@ -1,0 +1,53 @@
+"""Corrections to scaling: terms in ``s**-w`` that fade as the scale s grows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epilib.analysis.estimate import Estimate, as_estimate
+
+#: At the start of a window, the term in s**-2w is taken to be within this share of the leading one.
+NEXT_TERM = 0.5
+_EFFECTIVE = Estimate(0.8, 0.2)  # a correction's apparent exponent in time over its leading one
+
+
+@dataclass(frozen=True)
+class Correction:
+    """A plain number is the exponent that leads a series, so the next term is allowed for.
+
+    An Estimate is an effective exponent, whose error stands for all further terms.
+    """
+
+    name: str
+    exponent: Estimate | None
+    leads_a_series: bool
+
+    @staticmethod
+    def of(name: str, given: Estimate | float | None) -> "Correction":
+        exponent = None if given is None else as_estimate(name, given)
+        if exponent and exponent.value <= 0:
+            raise ValueError(f"{name} must be a positive exponent or None, not {given}")
+        return Correction(name, exponent, not isinstance(given, Estimate | None))
+
+    @staticmethod
+    def in_time(given: Estimate | float | None) -> "Correction":
+        """Logarithms ride on a leading correction in time, and make it fade more slowly."""
+        plain = Correction.of("correction", given)
+        if plain.exponent and plain.leads_a_series:
+            return replace(plain, exponent=plain.exponent * _EFFECTIVE)
+        return plain
+
+    @property
+    def assumed(self) -> dict[str, Estimate]:
+        """The exponent by its name, as `Problem` takes it; empty if there is no correction."""
+        return {self.name: self.exponent} if self.exponent else {}
+
+    def next_term(self, fitted: np.ndarray, fading: np.ndarray) -> np.ndarray:
+        """What may follow the `fitted` term, which goes as `fading` from 1 at the window's start.
+
+        At the least, a fitted term c could as well be ln(1 + c).
+        """
+        return NEXT_TERM * fitted * fading if self.leads_a_series else fitted**2 / 2
+
+    def __len__(self) -> int:
+        return len(self.assumed)

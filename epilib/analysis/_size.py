@@ -1,0 +1,43 @@
+"""The test of whether the size of a system has cut its decays off."""
+
+import numpy as np
+
+from epilib.analysis._diagnostics import Diagnostic, check
+from epilib.analysis.curves import Curve
+
+# On the square lattice the mean decay leaves its power law once single runs scatter by this share
+# of the mean, which is also when the first of them die out.
+_MOST_SCATTER = 0.8
+_MOST_EXTINCT = 0.1
+
+
+def size_diagnostic(family: dict[float, Curve], critical: float) -> list[Diagnostic]:
+    """Whether the runs next to the threshold still average over many clusters at their end.
+
+    It needs single runs, and of a density. A count of cases, or a survival, tells nothing of size.
+    """
+    values = sorted(sorted(family, key=lambda value: abs(value - critical))[:2])
+    ends = {}  # by value: the relative scatter of the runs at the last time, and the extinct share
+    for value in values:
+        runs = family[value]._runs
+        if runs is None or np.nanmax(runs) > 1 or np.isin(runs, (0, 1)).all():
+            return []
+        last = runs[~np.isnan(runs[:, -1]), -1]
+        if last.any():  # otherwise the value is far below the threshold
+            ends[value] = last.std(ddof=1) / last.mean(), np.mean(last == 0)
+    scatter, extinct = np.inf, 1.0
+    if ends:
+        scatter, extinct = (
+            np.interp(critical, list(ends), x) for x in zip(*ends.values(), strict=True)
+        )
+    return [
+        check(
+            "size",
+            scatter < _MOST_SCATTER and extinct < _MOST_EXTINCT,
+            f"at the last time the critical runs scatter by {scatter:.0%} of their mean",
+            f"the system is too small: by the last time {extinct:.0%} of the critical runs have "
+            f"died out, and they scatter by {scatter:.0%} of their mean. Its size cuts the "
+            "decay off, which moves a threshold into the active phase: take a larger graph, or "
+            "stop earlier",
+        )
+    ]
