@@ -55,6 +55,7 @@ parts:
       - file: appendix/api_experiments
       - file: appendix/api_theory
       - file: appendix/api_analysis
+      - file: appendix/fitting
       - file: appendix/api_plot
       - file: appendix/api_outbreaks
       - file: appendix/api_fluctuations

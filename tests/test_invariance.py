@@ -1,5 +1,7 @@
 """A rate of zero, other names and another order of the reactions change no answer."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -49,26 +51,42 @@ def start(model, names, infected=0.25):
 
 
 def both(twins, question):
-    """The two answers, with "refused" for a ValueError."""
+    """The two answers; a refusal is its error."""
     plain, disguised, names = twins
     answers = []
     for model, name, zero in (plain, {x: x for x in STATES}, {}), (disguised, names, {"off": 0}):
         try:
             answers.append(question(model, name, {"lam": 2.3} | zero))
-        except ValueError:
-            answers.append("refused")
+        except ValueError as refusal:
+            answers.append(refusal)
     return answers
 
 
-def assert_same(twins, question):
-    first, second = both(twins, question)
-    assert first == second if isinstance(first, str) else second == approx(first, 1e-6, 1e-9)
+class Comparisons:
+    """Two refusals are alike, but prove nothing: so enough of each question must be answered."""
+
+    def __init__(self):
+        self.asked, self.answered = Counter(), Counter()
+
+    def assert_same(self, twins, **questions):
+        for name, question in questions.items():
+            first, second = both(twins, question)
+            self.asked[name] += 1
+            if isinstance(first, ValueError):
+                assert isinstance(second, ValueError), (name, first)
+            else:
+                assert second == approx(first, 1e-6, 1e-9), name
+                self.answered[name] += 1
+
+    def assert_enough_answers(self):
+        assert self.asked
+        assert [name for name in self.asked if self.answered[name] < self.asked[name] / 4] == []
 
 
 @pytest.mark.filterwarnings("ignore:.*is not unique")
 @pytest.mark.parametrize(("degree", "examples"), [(None, 60), (4, 12)], ids=["mean field", "pairs"])
 def test_the_rate_equations(degree, examples):
-    make = ep.pair_approximation if degree else ep.mean_field
+    make, comparisons = ep.pair_approximation if degree else ep.mean_field, Comparisons()
 
     @settings(max_examples=examples)
     @given(twins())
@@ -82,26 +100,37 @@ def test_the_rate_equations(degree, examples):
             found = theories[model].integrate(p, initial=start(model, name), times=TIMES)
             return np.array([found[name[x]].values for x in twins[0].states])
 
-        assert_same(twins, course)
-        assert_same(twins, lambda m, _, p: theories[m].threshold("lam", at=p))
-        assert_same(twins, lambda m, _, p: theories[m].is_continuous("lam", at=p))
-        assert_same(twins, lambda m, _, p: [x.density for x in theories[m].steady_states(p)])
+        comparisons.assert_same(
+            twins,
+            course=course,
+            threshold=lambda m, _, p: theories[m].threshold("lam", at=p),
+            order=lambda m, _, p: theories[m].is_continuous("lam", at=p),
+            steady=lambda m, _, p: [x.density for x in theories[m].steady_states(p)],
+        )
 
     check()
+    comparisons.assert_enough_answers()
 
 
-@settings(max_examples=150)
-@given(twins())
-def test_the_master_equation(twins):
+def test_the_master_equation():
+    comparisons = Comparisons()
+
     def chain(model, p):
         return ep.master_equation(model, 4, p)
 
-    assert_same(twins, lambda m, name, p: chain(m, p).extinction_time(start(m, name)))
-    assert_same(
-        twins, lambda m, name, p: chain(m, p).evolve(start(m, name), TIMES).survival().values
-    )
-    assert_same(twins, lambda m, name, p: chain(m, p).stationary(start(m, name)).mean(name["S"]))
-    assert_same(twins, lambda m, name, p: chain(m, p).quasi_stationary().mean(name["S"]))
+    @settings(max_examples=150)
+    @given(twins())
+    def check(twins):
+        comparisons.assert_same(
+            twins,
+            lifetime=lambda m, name, p: chain(m, p).extinction_time(start(m, name)),
+            course=lambda m, name, p: chain(m, p).evolve(start(m, name), TIMES).survival().values,
+            stationary=lambda m, name, p: chain(m, p).stationary(start(m, name)).mean(name["S"]),
+            survivors=lambda m, name, p: chain(m, p).quasi_stationary().mean(name["S"]),
+        )
+
+    check()
+    comparisons.assert_enough_answers()
 
 
 # The lanes compile each new model, which takes seconds.

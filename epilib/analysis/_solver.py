@@ -29,6 +29,7 @@ _LIKELY = 0.02  # the p-value from which a fit counts as describing its data
 # Among hundreds of points, slightly wrong error bars alone make the p-value small. So a chi-square
 # up to this many times its expected value is accepted too, and the errors are scaled up.
 _MAX_REDUCED_CHI_SQUARE = 2.0
+_MANY_RESIDUALS = 10  # so many measure the scatter of data without errors better than a first guess
 _ROUNDING = 1e-7  # the relative error left to exact data, for that of the search and the algebra
 _DIFFERENCE = 1e-5  # the step of a numerical derivative, in units of the parameter's range
 
@@ -194,7 +195,7 @@ class Solution:
         )
         self.p_value, self.reduced_chi_square = self.goodness
         self.inflation = max(self.reduced_chi_square, 1) ** 0.5 if self.p_value < _LIKELY else 1.0
-        if SCATTER in data.sources and is_tested:  # the residuals are the better measure of it
+        if SCATTER in data.sources and len(target) - len(self._values) >= _MANY_RESIDUALS:
             least = _ROUNDING * abs(data.y).max() / np.median(data.error)
             self.inflation = max(self.reduced_chi_square**0.5, least)
 

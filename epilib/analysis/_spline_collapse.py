@@ -270,7 +270,8 @@ class SplineCollapse:
         while True:
             solution = self._problem(points, pieces, start, fixed).solve()
             start = {**start, **solution.parameters}
-            is_rough = solution.inflation > 1 or SCATTER in points._sources
+            # Along a decay the noise is smooth, and a spline that is refined freely follows it.
+            is_rough = solution.inflation > 1 or SCATTER in points._sources or self.two_sided
             if (
                 not (refine and is_rough)
                 or (finer := self._best_pieces(points, pieces, start)) == pieces

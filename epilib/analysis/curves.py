@@ -132,7 +132,7 @@ def average(
     present = ~np.any([np.isnan(table) for _, table in tables], axis=0)
     count = present.sum(axis=0)
     if count.min() < 2:
-        raise ValueError(
+        raise (ValueError if len(first) < 2 else InconclusiveError)(
             f"an error bar needs at least two runs, but x = {grid[count.argmin()]:g} "
             f"has {count.min()}"
         )

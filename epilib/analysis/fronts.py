@@ -68,6 +68,7 @@ def find_standstill(
     def measure(offsets: list[float], count: int) -> tuple[Curve, Estimate, Solution]:
         reach = width * max(offsets)
         values = np.clip(centre, low + reach, high - reach) + width * np.array(offsets)
+        values = values.clip(low, high)  # against rounding
         courses.update(zip(values, densities(values, count).transpose(2, 0, 1), strict=True))
         curve = _pooled(courses, [0, -1, 1]).scaled(y=1 / (times[2] - times[1]))
         return curve, *_root(curve, centre, width)

@@ -69,7 +69,7 @@ def time_average(series: ArrayLike) -> Estimate:
 
 def _at_even_times(times: np.ndarray, table: np.ndarray) -> np.ndarray:
     order = np.argsort(finite("the times", times), kind="stable")
-    times, table = times[order], table[:, order]
+    times, table = times[order], table.take(order, axis=1)
     steps = np.diff(times)
     if np.ptp(steps) <= _UNEVEN * steps.mean():
         return table

@@ -54,7 +54,8 @@ def test_power_law_takes_estimates_and_a_measured_correction():
 
 
 def test_a_curve_that_is_no_power_law_is_flagged():
-    assert ea.power_law(runs(np.exp(-TIMES / 300), 1)).p_value == 0
+    with pytest.warns(ea.FitWarning, match="local slopes"):
+        assert ea.power_law(runs(np.exp(-TIMES / 300), 1)).p_value == 0
 
 
 def test_a_short_or_drifting_series_has_no_error_bar():
@@ -71,7 +72,8 @@ def test_bootstrap_resamples_each_ensemble_and_returns_each_number():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_power_law_stretch_fixes_only_the_ratio_of_exponents(seed):
-    fit = ea.collapse({n: runs(TIMES**-0.5, seed + n) for n in (100, 200, 400)})
+    with pytest.warns(ea.FitWarning, match="equally well"):
+        fit = ea.collapse({n: runs(TIMES**-0.5, seed + n) for n in (100, 200, 400)})
     assert not fit.determined
     assert math.isinf(fit.x_exponent.error) and math.isinf(fit.y_exponent.error)
     assert fit.ratio.distance(0.5) < 4 and fit.ratio.error < 0.02

@@ -6,8 +6,11 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy.signal import lfilter
+from scipy.stats import binom
 
 from epilib import analysis as ea
+
+pytestmark = pytest.mark.filterwarnings("ignore::epilib.analysis.FitWarning")
 
 DELTA, NU, CRITICAL = 0.45, 1.3, 1.5
 SIZES = (16, 32, 64, 128, 256)
@@ -178,9 +181,11 @@ def distances(experiment):
 @pytest.mark.parametrize("experiment", TRIALS, ids=lambda experiment: experiment.__name__)
 def test_one_sigma_covers_the_truth_two_times_in_three(experiment):
     found = distances(experiment)
-    covered, tolerance = (found < 1).mean(axis=0), 3 * np.sqrt(0.683 * 0.317 / len(found))
+    trials, covered = len(found), (found < 1).mean(axis=0)
     # Where there is no bias, the systematic term holds only noise and lifts 68% to about 77%.
-    assert (0.683 - tolerance < covered).all() and (covered < 0.77 + tolerance).all()
+    fewest, most = binom.ppf(0.0013, trials, 0.683), binom.isf(0.0013, trials, 0.77)
+    assert most < trials, "with so few trials, errors that are far too large would pass"
+    assert (fewest / trials <= covered).all() and (covered <= most / trials).all()
     # The tails are heavier than normal ones, most of all where a correction is only guessed.
     assert (found > 3).mean() < 0.05
 

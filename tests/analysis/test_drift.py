@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from matplotlib.figure import Figure
 
-from epilib.analysis import steady_branch
+from epilib.analysis import FitWarning, steady_branch
 
 TIMES = np.linspace(0, 1, 3)
 
@@ -35,6 +35,18 @@ def test_a_backward_branch_is_found_from_a_wrong_guide():
         assert getattr(found, name).distance(value) < 3
     assert found.window.error < 0.004
     assert (abs(found.curve.y - backward(found.curve.x)) < 3 * found.curve.error).all()
+
+
+def test_the_results_of_a_branch_are_correlated_and_tested():
+    found = steady_branch(probes(backward), backward)
+    assert (found.threshold - found.curve[0]).error < 0.01 * found.threshold.error
+    assert (found.threshold - found.fold).error == pytest.approx(found.window.error, rel=0.02)
+    assert found.p_value > 0.001 and all(each.passed for each in found.diagnostics)
+
+
+def test_probes_that_all_shrink_are_warned_of():
+    with pytest.warns(FitWarning, match="every probe shrinks"):
+        steady_branch([each * np.exp(-0.2 * each["time"]) for each in GOOD], backward)
 
 
 def test_a_forward_branch_has_no_window():

@@ -1,11 +1,14 @@
+import copy
 import math
+import pickle
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from epilib.analysis import Estimate
+from epilib.analysis import Estimate, average, bootstrap, interpolate, power_law
+from epilib.analysis.curves import curve_of
 
 
 @pytest.mark.parametrize(
@@ -56,3 +59,45 @@ def test_distance_counts_combined_errors():
 def test_refuses_what_is_not_a_number_with_an_error(bad):
     with pytest.raises((TypeError, ValueError), match="of an Estimate"):
         Estimate(*bad)
+
+
+@settings(max_examples=40)
+@given(st.floats(1, 9), st.floats(0.01, 1), st.floats(1, 9), st.floats(0.01, 1))
+def test_an_estimate_is_correlated_with_itself_and_with_no_other(x, dx, y, dy):
+    a, b = Estimate(x, dx), Estimate(y, dy)
+    assert (a - a).error == 0 and (a + a).error == pytest.approx(2 * dx)
+    assert (a * b / b).error == pytest.approx(dx) and (a**2 / a).error == pytest.approx(dx)
+    assert (a - Estimate(x, dx)).error == pytest.approx(2**0.5 * dx)
+    assert (a.widened(dy) - a).error == pytest.approx(dy)
+
+
+def test_a_copy_keeps_its_correlations():
+    a = Estimate(1, 0.3) + Estimate(2, 0.4)
+    for twin in copy.copy(a), copy.deepcopy(a), pickle.loads(pickle.dumps(a)):
+        assert twin == a and (twin - a).error == 0
+    assert vars(a) == {"value": 3, "error": 0.5}
+
+
+def test_results_of_the_same_runs_combine_as_the_runs_do():
+    rng = np.random.default_rng(1)
+    runs = rng.normal(5, 1, (200, 1)) + rng.normal(0, 0.1, (200, 2))
+    expected = np.diff(runs).std(ddof=1) / 200**0.5
+    curve, means = average(runs, x=[1, 2]), bootstrap(lambda table: table.mean(axis=0), runs)
+    for first, second in (curve[0], curve[1]), means, (curve[0], means[1]):
+        assert (second - first).error == pytest.approx(expected, rel=0.15)
+    other = average(rng.normal(size=(200, 1)), x=[1])[0]
+    assert (curve[0] + other).error == pytest.approx(math.hypot(curve[0].error, other.error))
+
+
+def test_correlations_pass_through_curves_and_fits():
+    x, factor = np.array([1.0, 2, 4, 8]), Estimate(1, 0.1)
+    points = [factor * Estimate(value**0.5, 1e-4) for value in x]
+    assert power_law(dict(zip(x, points, strict=True))).exponent.error < 1e-3
+    at = Estimate(0.5, 0.01)
+    family = {a: curve_of(x, [Estimate(y, 1e-9) for y in x**a]) for a in (0.0, 0.4, 1.0)}
+    assert (power_law(interpolate(family, at)).exponent - at).error < 1e-6
+
+
+def test_equal_but_independent_points_average_out():
+    curve = curve_of(range(25), [Estimate(1, 0.1) for _ in range(25)])
+    assert (sum(curve) / 25).error == pytest.approx(0.1 / 5, rel=0.15)

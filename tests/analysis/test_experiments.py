@@ -11,7 +11,7 @@ from scipy.stats import chi2
 
 import epilib as ep
 from benchmarks import calibration
-from benchmarks.calibration import LATENT, RING, SIR, SIS, SQUARE
+from benchmarks.systems import LATENT, RING, SIR, SIS, SQUARE
 from epilib import analysis as ea
 
 TIMES = np.geomspace(1, 100, 25)
@@ -24,12 +24,13 @@ QUICK = [
 
 @pytest.mark.parametrize("case", QUICK, ids=lambda case: case.func.__name__)
 def test_errors_hold_on_real_models(case):
-    for name, z in calibration.distances(case, range(1, 13)).items():
-        z = np.array(z)[np.isfinite(z)]
+    for method, trials in calibration.distances(case, range(1, 13)).items():
+        results, alarms = calibration.summary(trials)
+        assert results and alarms <= 2, (method, trials)
         # The suite's limits, widened by what so few seeds allow one time in a thousand.
-        low, high = np.sqrt(chi2.ppf([0.001, 0.999], len(z)) / len(z))
-        assert len(z) >= 10 and abs(z.mean()) < 0.7 + 3 / len(z) ** 0.5, name
-        assert 0.7 * low < np.sqrt(np.mean(z**2)) < 1.25 * high, name
+        low, high = np.sqrt(chi2.ppf([0.001, 0.999], 10) / 10)
+        for name, (mean, rms) in results.items():
+            assert abs(mean) < 0.7 + 3 / 10**0.5 and 0.7 * low < rms < 1.25 * high, (method, name)
 
 
 @cache
@@ -101,6 +102,27 @@ def test_an_outbreak_that_uses_up_its_graph_is_remarked_on(recwarn):
     assert not recwarn
     with pytest.warns(UserWarning, match="by t = 40 .* used up"):
         spread(30_000)
+
+
+def test_a_graph_that_outbreaks_use_up_widens_the_errors_and_then_warns():
+    def fit(size):
+        values, times = {"lam": [0.99, 1.003, 1.015]}, np.geomspace(1, 50, 25)
+        runs = ep.spreading(SIS, ep.complete_graph(size), values, times=times, runs=200_000, seed=1)
+        return ea.spreading_exponents(runs), ea.spreading_exponents(runs.drop_vars("depletion"))
+
+    with pytest.warns(UserWarning, match="used up"), pytest.warns(ea.FitWarning, match="too small"):
+        aware, unaware = fit(10_000)
+    assert aware.critical.distance(1) < 2 < unaware.critical.distance(1)
+    aware, unaware = fit(10**8)
+    assert aware.critical.error == pytest.approx(unaware.critical.error, rel=0.01)
+
+
+def test_a_product_of_two_results_has_the_error_of_their_replicas():
+    """delta and eta move in opposite ways with the threshold, so their sum is the sharper."""
+    fit = ea.spreading_exponents(mixed(0.99, 1, 1.01))
+    as_if_independent = np.hypot(fit.delta.error, fit.eta.error)
+    assert (fit.delta + fit.eta).error < 0.8 * as_if_independent < (fit.delta - fit.eta).error
+    assert (fit.delta * fit.eta / fit.delta).error == pytest.approx(fit.eta.error)
 
 
 def test_outbreaks_among_walkers_are_spreading_too():

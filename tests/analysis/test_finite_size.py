@@ -99,7 +99,7 @@ def test_a_common_exponent_allows_for_shared_runs_and_for_disagreement(scan, fit
     twice, once = fit.exponent("P", "P"), fit.exponent("P")
     assert (twice.value, twice.error) == pytest.approx((once.value, once.error))
     assert fit.exponent("P", "psi").error > 0.15
-    with pytest.raises(ValueError, match="unknown observable 'mas'"):
+    with pytest.raises(ValueError, match="unknown observable 'mas': did you mean 'mass'"):
         fit.exponent("mas")
 
 
@@ -123,7 +123,7 @@ def test_it_draws_on_the_given_axes_and_leaves_the_settings_alone(fit):
     "change, options, message",
     [
         (lambda d: d["wraps"], {}, "must be a Dataset"),
-        (lambda d: d.drop_vars("large"), {}, "no variable 'large'"),
+        (lambda d: d.drop_vars("large"), {}, r"no variable 'large': \(choose"),
         (lambda d: d.drop_vars("p"), {}, "as a coordinate"),
         (lambda d: d.isel(p=0), {}, "over 'run' and the parameter"),
         (lambda d: d.isel(p=[0, 1]), {}, "three values"),

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import epilib as ep
-from epilib.analysis import find_standstill
+from epilib.analysis import FitWarning, find_standstill
 from epilib.analysis.calibration import calibrated
 
 RIVALS = ep.Model({"S + I -> 2I": "lam", "I + S -> 2S": 1}, ["I"])
@@ -47,3 +47,15 @@ def test_a_bracket_without_a_transition_is_refused():
         find_standstill(front(1), (1, 1), until=40)
     with pytest.raises(TypeError, match="one density"):
         find_standstill(lambda *_: np.zeros(3), (1, 2), until=40)
+
+
+def test_a_continuous_transition_is_not_taken_for_coexistence():
+    tried = []
+
+    def experiment(lam, times, runs):
+        tried.extend(lam)
+        return front(1, ep.Model({"S + I -> 2I": "lam", "I -> S": 1}))(lam, times, runs)
+
+    with pytest.warns(FitWarning, match="probably continuous.*find_critical_point"):
+        find_standstill(experiment, (0.01, 2), until=30)
+    assert min(tried) >= 0.01 and max(tried) <= 2

@@ -109,3 +109,83 @@ def test_shared_errors_do_not_average_out():
     estimates = [Estimate(1, 0.5), Estimate(2, 0.5), Estimate(9, math.inf)]
     assert ea.common_value(estimates) == Estimate(1.5, 0.5)
     assert ea.common_value(estimates, independent=0.5).error == approx(0.5 / 2**0.5)
+
+
+def decays():
+    times = xr.DataArray(t := np.geomspace(1, 1000, 25), {"time": t})
+    lam = xr.DataArray(values := [0.998, 0.9995, 1.001, 1.002], {"lam": values})
+    noise = xr.DataArray(
+        np.random.default_rng(2).normal(1, 0.01, (12, 4, 25)), dims=("run", "lam", "time")
+    )
+    return (noise * times**-0.45 * np.exp((lam - 1) * times**0.77)).rename("I")
+
+
+LONG = decays().to_dataframe().reset_index()
+MEANS = LONG.groupby(["lam", "time"], as_index=False)["I"].mean()
+WIDE = MEANS.pivot(index="time", columns="lam", values="I")
+WITH_RUNS = {
+    "as xarray gives it": decays().to_dataframe(),
+    "a series": decays().to_series(),
+    "shuffled": LONG.sample(frac=1, random_state=1),
+    "Greek": LONG.rename(columns={"lam": "λ", "time": "t", "I": "ρ"}),
+    "spreadsheet": LONG.rename(
+        columns={"lam": "Rate", "time": " Time", "I": "Prevalence", "run": "Run"}
+    ),
+    "further columns": LONG.assign(L=100, comment="fine"),
+    "wide": LONG.pivot(index=["run", "time"], columns="lam", values="I"),
+}
+WITHOUT_RUNS = {
+    "long": MEANS,
+    "wide": WIDE,
+    "times across": WIDE.T,
+    "time as a column": WIDE.reset_index().rename_axis(columns=None),
+    "headings": WIDE.add_prefix("lam=").rename_axis(index="t", columns=None),
+    "no run dimension": decays().mean("run"),
+}
+
+
+@pytest.mark.parametrize("name", WITH_RUNS)
+def test_a_table_with_named_columns_is_a_family_of_curves(name):
+    found, expected = ea.critical_point(WITH_RUNS[name]), ea.critical_point(decays())
+    assert vars(found.critical) == approx(vars(expected.critical), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", WITHOUT_RUNS)
+def test_a_table_of_means_is_fitted_by_its_scatter(name):
+    with pytest.warns(ea.FitWarning, match="scatter"):
+        found = ea.critical_point(WITHOUT_RUNS[name])
+    assert found.critical.distance(1) < 3 and found.critical.error < 1e-4
+    assert found.curves[1.001].y == approx(WIDE[1.001].values)
+
+
+def test_a_table_may_bring_its_errors():
+    found = ea.critical_point(MEANS.assign(error=0.003 * MEANS["I"]))
+    assert found.curves[1.001].error == approx(0.003 * WIDE[1.001].values)
+    sizes = MEANS.rename(columns={"lam": "L", "time": "p", "I": "binder"})
+    assert list(ea.interpolate(sizes, 1.0).x) == list(WIDE.index)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (LONG.drop(columns="run"), "several rows for one point"),
+        (MEANS.set_axis(list("abc"), axis=1), "call that column"),
+        (WIDE.rename_axis(index=None, columns=None), "call that column"),
+        (MEANS.rename(columns={"I": "a"}).assign(b=lambda x: 2 * x["a"]), "what was measured"),
+        (MEANS.assign(t=1), "could mean the same"),
+        (LONG.assign(error=0.1), "both runs and errors"),
+        (MEANS.assign(lam=MEANS["lam"].where(MEANS.index > 0)), "lacks its"),
+        (MEANS.assign(I=MEANS["I"].map("{:.3f} %".format)), "array of numbers"),
+    ],
+)
+def test_a_table_that_could_be_misread_is_refused(table, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        ea.critical_point(table)
+
+
+def test_uneven_times_are_weighted_by_their_steps_with_a_warning():
+    times = np.r_[np.linspace(0, 1, 900, endpoint=False), np.linspace(1, 10, 100)]
+    table = (times >= 1) + RNG.normal(0, 0.01, (12, 1000))
+    for series in xr.DataArray(table, {"time": times}, ("run", "time")), pd.Series(table[0], times):
+        with pytest.warns(ea.FitWarning, match="uneven"):
+            assert ea.time_average(series).value == approx(0.9, abs=0.01)

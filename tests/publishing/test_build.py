@@ -107,9 +107,16 @@ def test_a_second_miss_fails(tiny):
 
 
 def test_a_refusal_counts_as_a_miss(tiny):
-    refusal = 'if attempt == 1:\n    raise ValueError("too noisy")\n'
+    refusal = 'if attempt == 1:\n    raise ep.analysis.InconclusiveError("too noisy")\n'
     with_attempts(tiny, refusal + 'chapter.measure("tiny.density", density)')
     assert tiny.build().status == 0 and "too noisy" in tiny.page("appendix/scorecard")
+
+
+def test_a_mistake_in_the_code_is_not_measured_again(tiny):
+    mistake = 'if attempt == 1:\n    int("three")\n'
+    with_attempts(tiny, mistake + 'chapter.measure("tiny.density", density)')
+    result = tiny.build()
+    assert result.status == 1 and "ValueError: invalid literal" in result.err
 
 
 def test_the_page_on_the_full_profile_is_made_from_its_record(tiny):

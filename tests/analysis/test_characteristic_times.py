@@ -67,6 +67,14 @@ def test_fall_times_forget_the_origin_of_time():
     assert (abs(falls.y - (step - 1 / step) / falls.x**2) < 3 * falls.error).all()
 
 
+def test_fall_times_hand_on_that_they_share_their_runs():
+    """A factor common to a run moves all the times together, and leaves their exponent alone."""
+    times = np.geomspace(1, 1e4, 400)
+    falls = fall_times(noisy(times**-0.5, times, np.random.default_rng(1)), start=0.3)
+    assert (falls[0] / falls[1]).error < 0.1 * (falls[0] / falls[1].value).error
+    assert asymptotic_exponent(falls.x, falls, falls.x, width=0).exponent.error < 1e-3
+
+
 def test_fall_times_end_before_the_runs_die_out():
     times = np.geomspace(1, 1e4, 100)
     decay = noisy((times < 1e3) / times, times, np.random.default_rng(1))
