@@ -36,7 +36,7 @@ _BEST_STEP = 0.4  # in u, between values that are advised: far apart, yet nearly
 _PILOT_ROUNDS = 4  # of choosing the points near the threshold and fitting them
 _GROWTH_DRIFT = 0.1  # how far 1/nu may move from the pilot fit's value, in a later window
 _LEAST_UNIT = 0.25  # of u, as a change in ln y, so that a plateau does not shrink it to nothing
-_MOST_WIDENING = 3.0  # of the threshold's error, for the curvature of the problem
+_LEAST_REJECTION = 0.5  # of a threshold two errors away; the errors then at most double
 
 
 class Scale(NamedTuple):
@@ -194,18 +194,18 @@ class JointFit:
         )
 
     def _with_curvature(self, window: Window) -> dict[str, Estimate]:
-        """Widen the errors until a threshold two errors away is rejected by two errors.
+        """Widen the errors where a threshold two errors away is rejected by less than two.
 
         The linearised error belongs to the point about which the form is expanded. Seen from a
-        trial threshold, the fitted one is usually less clearly different.
+        trial threshold it is larger, and the geometric mean of the two holds for the way between.
         """
-        critical, factors = window.solution["critical"], []
+        critical, rejections = window.solution["critical"], []
         for side in (-1, 1):
             trial = critical.value + 2 * side * critical.error
             refitted = replace(self.form, centre=trial).fit(self._from(window.start))["critical"]
-            rejected_by = side * (trial - refitted.value) / refitted.error
-            factors.append(2 / max(rejected_by, 2 / _MOST_WIDENING))
-        more = max(np.mean(factors).item() - 1, 0) * (critical - critical.value)
+            rejections.append(side * (trial - refitted.value) / refitted.error)
+        factor = math.sqrt(2 / np.clip(np.mean(rejections), _LEAST_REJECTION, 2))
+        more = (factor - 1) * (critical - critical.value)
         return {name: x + regression(x, critical) * more for name, x in window.results.items()}
 
     # The choice of points

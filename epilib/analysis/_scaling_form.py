@@ -54,7 +54,8 @@ class ScalingForm:
     def fit(self, points: Points) -> Solution:
         """It has the parameters "critical" and "growth", and coefficients like "a density"."""
         solution = self._solve(points, {})
-        if not self.correction.leads_a_series:
+        over_sizes = (points.since == points.scale).all()  # too few to leave a margin
+        if not (self.correction.leads_a_series or (self.correction and over_sizes)):
             return solution
         widths = {name: NEXT_TERM * abs(solution[f"b {name}"].value) for name in self.names}
         return self._solve(points, {f"b2 {name}": (0, w + 1e-12) for name, w in widths.items()})

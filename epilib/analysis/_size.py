@@ -26,10 +26,9 @@ def size_diagnostic(family: dict[float, Curve], critical: float) -> list[Diagnos
         if last.any():  # otherwise the value is far below the threshold
             ends[value] = last.std(ddof=1) / last.mean(), np.mean(last == 0)
     scatter, extinct = np.inf, 1.0
-    if ends:
-        scatter, extinct = (
-            np.interp(critical, list(ends), x) for x in zip(*ends.values(), strict=True)
-        )
+    if ends:  # both rise ever faster below the threshold, which their square roots do less
+        roots = np.sqrt(list(ends.values())).T
+        scatter, extinct = (np.interp(critical, list(ends), root) ** 2 for root in roots)
     return [
         check(
             "size",

@@ -69,6 +69,11 @@ class Goodness(NamedTuple):
     def acceptable(self) -> bool:
         return self.p_value >= _LIKELY or self.reduced_chi_square <= _MAX_REDUCED_CHI_SQUARE
 
+    @property
+    def inflation(self) -> float:
+        """Where a fit is poor, its errors grow until its chi-square would be ordinary."""
+        return max(self.reduced_chi_square, 1) ** 0.5 if self.p_value < _LIKELY else 1.0
+
 
 def goodness_of_fit(residuals: np.ndarray, noise: np.ndarray) -> Goodness:
     """From weighted residuals, and those that noise alone leaves in each replica."""
@@ -154,10 +159,7 @@ class Problem:
 
 
 class Solution:
-    """A solved `Problem`. ``solution[name]`` is a parameter or a coefficient, as an Estimate.
-
-    Where the fit is poor, all errors are scaled up until its chi-square would be ordinary.
-    """
+    """A solved `Problem`. ``solution[name]`` is a parameter or a coefficient, as an Estimate."""
 
     def __init__(self, problem: Problem, parameters: dict[str, float]) -> None:
         self._problem, self.parameters, data = problem, parameters, problem.data
@@ -194,7 +196,7 @@ class Solution:
             goodness_of_fit(residuals, self._noise_residuals) if is_tested else Goodness()
         )
         self.p_value, self.reduced_chi_square = self.goodness
-        self.inflation = max(self.reduced_chi_square, 1) ** 0.5 if self.p_value < _LIKELY else 1.0
+        self.inflation = self.goodness.inflation
         if SCATTER in data.sources and len(target) - len(self._values) >= _MANY_RESIDUALS:
             least = _ROUNDING * abs(data.y).max() / np.median(data.error)
             self.inflation = max(self.reduced_chi_square**0.5, least)

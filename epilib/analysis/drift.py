@@ -19,7 +19,13 @@ from epilib.analysis._results import Fit
 from epilib.analysis._solver import best_coefficients, goodness_of_fit
 from epilib.analysis._windows import fit_diagnostic
 from epilib.analysis.curves import Curve, curve_of
-from epilib.analysis.estimate import Estimate, replicas_of, values_and_errors, with_systematic
+from epilib.analysis.estimate import (
+    Estimate,
+    replicas_of,
+    values_and_errors,
+    with_error,
+    with_systematic,
+)
 from epilib.analysis.means import bootstrap
 
 _REPLICAS = 150  # each needs a fit of its own
@@ -104,8 +110,9 @@ def steady_branch(
     found = bootstrap(lambda *tables: fit(tables, np.inf), *tables, replicas=_REPLICAS)
     found, residuals = found[: -len(values)], found[-len(values) :]
     shifts = values_and_errors(found)[0] - fit(tables, bend)[: len(found)]
-    threshold, fold, window, slope, *along = with_systematic(found, shifts)
     goodness = goodness_of_fit(values_and_errors(residuals)[0], replicas_of(residuals))
+    found = [with_error(each, goodness.inflation * each.error) for each in found]
+    threshold, fold, window, slope, *along = with_systematic(found, shifts)
     growth = drifts(tables)[1]
     diagnostics = (
         check(

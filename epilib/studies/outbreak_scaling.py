@@ -119,8 +119,10 @@ def percolation_ratio(batches: int, seed: int, side: int = 32) -> Estimate:
     return analysis.bootstrap(lambda m: OBSERVABLES["U'"](*m.mean(axis=0)), np.array(moments))
 
 
-def _weighted_mean(*independent: Any) -> Estimate:
-    return analysis.common_value(independent, [each.error for each in independent])
+def _weighted_mean(first: Estimate, second: Estimate) -> Estimate:
+    """Its error allows for whatever runs and assumptions the two share."""
+    share = first.error**2 / (first.error**2 + second.error**2)
+    return first + share * (second - first)
 
 
 class Regime:
@@ -132,7 +134,6 @@ class Regime:
         self.by_u = analysis.finite_size_scaling(
             tori, OBSERVABLES["U'"], universal=ratio, correction=CORRECTION
         )
-        # They share their noise in part, but a wrong correction pushes them opposite ways.
         self.on_tori = _weighted_mean(self.by_w.critical, self.by_u.critical)
         self.free = spread(self.on_tori.value)
         self._growth: Any = partial(
