@@ -5,25 +5,27 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from epilib.analysis._corrections import Correction
 from epilib.analysis._diagnostics import (
-    SIGNIFICANT,
     Diagnostic,
     InconclusiveError,
-    check,
     failures,
 )
-from epilib.analysis._phases import PLATEAU, Phases
+from epilib.analysis._joint_diagnostics import (
+    exponent_diagnostic,
+    pins_threshold,
+    scaling_diagnostic,
+    threshold_diagnostics,
+)
+from epilib.analysis._phases import Phases
 from epilib.analysis._points import Points
 from epilib.analysis._scaling_form import ScalingForm
 from epilib.analysis._solver import Solution
+from epilib.analysis._sweep import Scale, Sweep
 from epilib.analysis._windows import (
-    NO_MARGIN,
-    WIDE_MARGIN,
     Window,
     choose_window,
     fit_diagnostic,
@@ -32,25 +34,11 @@ from epilib.analysis._windows import (
 )
 from epilib.analysis.estimate import Estimate, regression
 
-_BEST_STEP = 0.4  # in u, between values that are advised: far apart, yet nearly on a line
+_RECENTRE = 0.1  # in u: a result further than this, and than its error, from the centre moves it
 _PILOT_ROUNDS = 4  # of choosing the points near the threshold and fitting them
 _GROWTH_DRIFT = 0.1  # how far 1/nu may move from the pilot fit's value, in a later window
 _LEAST_UNIT = 0.25  # of u, as a change in ln y, so that a plateau does not shrink it to nothing
 _LEAST_REJECTION = 0.5  # of a threshold two errors away; the errors then at most double
-
-
-class Scale(NamedTuple):
-    """What differs between a fit over times and one over sizes."""
-
-    span: float  # the least ratio between the ends of a window
-    margin: float  # of the rule for the window
-    growth: tuple[float, float]  # the mean and the width of the prior on 1/nu
-    least_growth: float  # a smaller 1/nu belongs to no ordinary critical point
-    farther: str  # how a user gets larger scales
-
-
-TIMES = Scale(6, WIDE_MARGIN, (0.8, 0.25), 0.45, "run for longer, on a large enough graph")
-SIZES = Scale(3, NO_MARGIN, (1.0, 0.5), 0.3, "add larger sizes")
 
 
 @dataclass(frozen=True)
@@ -91,11 +79,10 @@ class JointFit:
     to_parameter: Callable = np.asarray  # if x is a function of the user's parameter
 
     def __post_init__(self) -> None:
-        self.low, self.high = min(self.values), max(self.values)
-        self.width = self.high - self.low
-        self.finds_threshold = self.width > 0 and "critical" not in self.given
+        self.sweep = Sweep(min(self.values), max(self.values), self.to_parameter)
+        self.finds_threshold = self.sweep.width > 0 and "critical" not in self.given
         given = self.given.get("critical")
-        if given and not (self.width and self._near_range(given.value) == given.value):
+        if given and not (self.sweep.width and self.sweep.within_reach(given.value) == given.value):
             raise ValueError(f"critical = {given} needs runs at values on both sides of it")
 
     def solve(self, *, whole: bool = False, allow_earlier_window: bool = False) -> JointResult:
@@ -113,7 +100,7 @@ class JointFit:
             reason = refusal.args[0]
         else:
             critical, reason = result.estimates["critical"], failures(result.diagnostics)
-            is_inside = self.low <= critical.value <= self.high
+            is_inside = self.sweep.within(critical.value) == critical.value
             if is_inside and not reason and critical.distance(phases.border[0]) > 1:
                 return result
             reason = reason or f"range: it puts the threshold at {critical}"
@@ -139,12 +126,12 @@ class JointFit:
             growth=self.scale.growth,
         )
         self.growth = Estimate(*self.scale.growth)
-        if not self.width:
+        if not self.sweep.width:
             return self.form
         if np.unique(every.x).size < 2:
             raise self._too_few()
-        bounds = self.low - 2 * self.width, self.high + 2 * self.width
-        self.form = replace(self.form, response=1 / self.width, bounds=bounds)
+        bounds = self.sweep.low - 2 * self.sweep.width, self.sweep.high + 2 * self.sweep.width
+        self.form = replace(self.form, response=1 / self.sweep.width, bounds=bounds)
         # The first round only draws straight lines through the nearest values, for the unit of u.
         self.points = every.where(self._nearest(every))
         for turn in range(_PILOT_ROUNDS):
@@ -156,7 +143,7 @@ class JointFit:
             self.form = replace(self.form.rescaled(solution, self._units(late)), growth=prior)
             if turn and centre is None and self.finds_threshold:
                 # A transient can throw this threshold far out, which must not cost the late points.
-                self.form = replace(self.form, centre=self._in_range(solution["critical"].value))
+                self.form = replace(self.form, centre=self.sweep.within(solution["critical"].value))
             reach = np.where(self._nearest(every), 2, 1)  # the nearest values are needed most
             self.points = every.where(abs(self.form.u(every)) <= reach)
         return self.form
@@ -166,8 +153,8 @@ class JointFit:
         window = self._window(whole, allow_earlier_window)
         if self.finds_threshold:
             critical = window.results["critical"]
-            centre = self._in_range(critical.value)
-            if abs(centre - self.form.centre) > max(critical.error, 0.1 / self.form.response):
+            centre = self.sweep.within(critical.value)
+            if abs(centre - self.form.centre) > max(critical.error, _RECENTRE / self.form.response):
                 self.pilot(centre)
                 window = self._window(whole, allow_earlier_window)
             if self._pins_threshold(window.solution):
@@ -184,7 +171,7 @@ class JointFit:
         )
 
     def _window(self, whole: bool, allow_earlier_window: bool) -> Window:
-        names = self.names + ["critical"] * bool(self.width)
+        names = self.names + ["critical"] * bool(self.sweep.width)
         return choose_window(
             lambda start: self.form.fit(self._from(start)),
             lambda solution: {name: solution[self.form.result_name(name)] for name in names},
@@ -223,7 +210,7 @@ class JointFit:
         for name in set(self.falling) & set(self.names):
             own = points.where((points.name == name) & self._nearest(points))
             if len(own) and (own.since < own.scale).all():
-                units[name] = float(np.clip(-2 * _mean_slope(own), _LEAST_UNIT, 1))
+                units[name] = float(np.clip(-2 * own.mean_slope(), _LEAST_UNIT, 1))
         return units
 
     def _nearest(self, points: Points) -> np.ndarray:
@@ -244,7 +231,7 @@ class JointFit:
             part = self.points.where(keep)
             scales = min(np.unique(part.scale[part.name == name]).size for name in self.names)
             wide = part.scale.max() >= 0.99 * self.scale.span * part.since.min()
-            spare = len(part) > len(self.names) * (3 + corrected) or not self.width
+            spare = len(part) > len(self.names) * (3 + corrected) or not self.sweep.width
             return wide and scales >= 2 + corrected and spare
 
         if not (starts := window_starts(self.points.since, enough)):
@@ -257,28 +244,23 @@ class JointFit:
             f"or closer values, or {self.scale.farther}"
         )
 
-    def _in_range(self, value: float) -> float:
-        return float(np.clip(value, self.low, self.high))
-
-    def _near_range(self, value: float) -> float:
-        return float(np.clip(value, self.low - self.width / 2, self.high + self.width / 2))
-
     # The diagnostics
 
     def _diagnostics(self, window: Window) -> list[Diagnostic]:
         solution, points, found = window.solution, self._from(window.start), []
-        falling = sorted(set(self.falling) & set(self.names))
-        for name in falling:
-            self._require_a_power(name, window)
+        if falling := sorted(set(self.falling) & set(self.names)):
+            is_pinned = not self.finds_threshold or self._pins_threshold(solution)
+            nearest = points.where(self._nearest(points))
+            slopes = {
+                name: self.form.mean_slope(solution, name, points)
+                if is_pinned
+                else nearest.where(nearest.name == name).mean_slope()
+                for name in falling
+            }
+            found.append(exponent_diagnostic(slopes, window.results, is_pinned, self.scale))
         if self.finds_threshold:
-            found += self._threshold_diagnostics(solution, window.results["critical"])
-        if falling:
-            rising = [name.replace("_", " ") for name in falling if window.results[name].value > 0]
-            failure = (
-                f"the {' and the '.join(rising)} cannot rise: add runs, or {self.scale.farther}"
-            )
-            found.append(check("exponents", not rising, "they are physically possible", failure))
-        if self.width:
+            found[:0] = threshold_diagnostics(window, self.points, self.form, self.sweep)
+        if self.sweep.width:
             found.append(scaling_diagnostic(self.growth, self.scale))
         # A power law with a correction cannot follow a cubic in ln s.
         bend = points.as_fitted(np.log(points.both_scales() / self.last) ** 3)
@@ -286,76 +268,5 @@ class JointFit:
         found.append(slopes_diagnostic(solution, bend, self.scale.farther))
         return [*found, fit_diagnostic(solution.goodness, self.scale.farther)]
 
-    def _threshold_diagnostics(self, solution: Solution, critical: Estimate) -> list[Diagnostic]:
-        swept = "{:g} to {:g}".format(*self.to_parameter([self.low, self.high]))
-        step = float(np.clip(_BEST_STEP / self.form.response, self.width / 6, self.width))
-
-        def refusal(reason: str, step: float) -> InconclusiveError:
-            # The pilot fit is biased and the last one noisy, so the advice lies between them.
-            centre = (self.form.centre + self._near_range(critical.value)) / 2
-            if self.low > 0:  # a rate must stay positive
-                centre = max(centre, self.low / 2)
-                step = min(step, centre / 2)
-            values = self.to_parameter(centre + step * np.arange(-1, 2))
-            return InconclusiveError(f"range: {reason}", values)
-
-        if not self._responds(solution):
-            reason = f"from {swept} the curves differ too little for their noise"
-            raise refusal(reason, 1.5 * self.width)
-        if not self._pins_threshold(solution):
-            raise refusal(f"{swept} does not pin the threshold", max(step, self.width / 2))
-        late = self.points.where(self.points.scale > self.last / 2.1)
-        if np.unique(late.x).size < 2 or self.form.response * critical.error > 2:
-            raise refusal("too few values are close to the threshold", step)
-        return [
-            Diagnostic("range", True, f"the threshold lies in or next to the values {swept}"),
-            check(
-                "both phases",
-                critical.distance(self._in_range(critical.value)) < SIGNIFICANT,
-                "the values reach the threshold from both sides",
-                f"all values from {swept} lie on one side of the threshold, which is therefore "
-                f"extrapolated: run next on both sides of {self.to_parameter(critical.value):.6g}",
-            ),
-        ]
-
-    def _require_a_power(self, name: str, window: Window) -> None:
-        """A plateau fits the form too, with an exponent of zero."""
-        limit = window.results[name]
-        # The mean slope over the window is far less noisy than its limit.
-        slope = self.form.mean_slope(window.solution, name, self._from(window.start))
-        pinned = not self.finds_threshold or self._pins_threshold(window.solution)
-        if not pinned:  # the fit says nothing of the curves that were measured
-            nearest = self._from(window.start)
-            slope = _mean_slope(nearest.where((nearest.name == name) & self._nearest(nearest)))
-        if slope > -PLATEAU or (pinned and limit.value > SIGNIFICANT * limit.error):
-            raise InconclusiveError(
-                f"exponents: at the threshold the {name.replace('_', ' ')} should fall as a power, "
-                f"but its exponent is {limit}. The transition may be discontinuous, or lie "
-                "outside these values: widen them, or use find_standstill"
-            )
-
-    def _responds(self, solution: Solution) -> bool:
-        return any(solution[f"slope {name}"].distance(0) > SIGNIFICANT for name in self.names)
-
     def _pins_threshold(self, solution: Solution) -> bool:
-        critical = solution["critical"].value
-        return self._responds(solution) and self._near_range(critical) == critical
-
-
-def _mean_slope(points: Points) -> float:
-    """Of ln y against ln s, with no regard to the parameter."""
-    if (points.since < points.scale).all():
-        return points.y.sum() / np.log(points.scale / points.since).sum()
-    return np.polyfit(np.log(points.scale), points.y, 1)[0]
-
-
-def scaling_diagnostic(growth: Estimate, scale: Scale) -> Diagnostic:
-    """Whether curves near the threshold part as a power of the scale, which is `growth`."""
-    return check(
-        "scaling",
-        growth.value > max(scale.least_growth - 2 * growth.error, 2 * growth.error),
-        f"the curves part as a power, with 1/nu = {growth}",
-        f"the curves part too slowly for an ordinary critical point (1/nu = {growth}). There may "
-        f"be no transition here, or a Griffiths phase of quenched disorder: {scale.farther}, and "
-        "see whether the threshold drifts",
-    )
+        return pins_threshold(solution, self.form, self.sweep)

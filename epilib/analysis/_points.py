@@ -75,6 +75,12 @@ class Points:
         is_change = self.since < self.scale
         return at_both_scales[..., 0, :] - is_change * at_both_scales[..., 1, :]
 
+    def mean_slope(self) -> float:
+        """Of y against ln s, with no regard to the parameter."""
+        if (self.since < self.scale).all():
+            return self.y.sum() / np.log(self.scale / self.since).sum()
+        return np.polyfit(np.log(self.scale), self.y, 1)[0]
+
     def data(self) -> Data:
         return Data(self.y, spread(self.noise), self.noise, self._sources)
 

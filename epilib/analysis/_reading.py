@@ -113,7 +113,7 @@ def read_sweep(
             raise ValueError(
                 f"{what} have no variable {name!r}: {suggestion(name, map(str, runs))}"
             )
-    shapes = [tuple(each.dims) for each in [runs[name] for name in variables] or [runs]]
+    shapes = [runs[name].dims for name in variables] or [tuple(runs.dims)]
     swept = [str(dim) for dim in shapes[0] if dim not in others]
     for dims in shapes:
         if len(swept) > 1 or set(dims) != {*others, *swept}:

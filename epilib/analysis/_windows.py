@@ -20,7 +20,7 @@ _STEADY = 2.5  # standard errors by which a later window may move a result
 # How much later than the first good window the reported one starts. A fit can be good and still
 # hide a bias as large as its error, and that bias falls as a power of the start.
 MARGIN = APART
-WIDE_MARGIN = 5.0  # where a free threshold can absorb much of a transient
+WIDE_MARGIN = 7.0  # where a free threshold can absorb much of a transient
 NO_MARGIN = 1.0  # for a handful of sizes, whose fit has a correction
 
 Results = Mapping[str, Estimate]

@@ -8,13 +8,14 @@ import numpy as np
 from epilib._checks import real_number
 from epilib.analysis._diagnostics import Diagnostic, check
 from epilib.analysis._griffiths import exponential_diagnostic
-from epilib.analysis._joint import SIZES, TIMES, scaling_diagnostic
+from epilib.analysis._joint_diagnostics import scaling_diagnostic
 from epilib.analysis._phases import PLATEAU, Phases
 from epilib.analysis._points import Points
 from epilib.analysis._results import Fit
 from epilib.analysis._scatter import allowing_for_scatter, with_errors
 from epilib.analysis._size import size_diagnostic
 from epilib.analysis._spline_collapse import CollapseResult, SplineCollapse
+from epilib.analysis._sweep import SIZES, TIMES
 from epilib.analysis._windows import fit_diagnostic
 from epilib.analysis.crossings import shape_diagnostics
 from epilib.analysis.curves import Curve, as_family, fittable, logarithm

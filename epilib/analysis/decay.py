@@ -9,12 +9,13 @@ import numpy as np
 from epilib.analysis._corrections import Correction
 from epilib.analysis._diagnostics import InconclusiveError, failures
 from epilib.analysis._griffiths import exponential_diagnostic
-from epilib.analysis._joint import TIMES, JointFit
+from epilib.analysis._joint import JointFit
 from epilib.analysis._phases import Phases, whole_logarithm
 from epilib.analysis._points import Points
 from epilib.analysis._results import Fit
 from epilib.analysis._scatter import allowing_for_scatter, with_errors
 from epilib.analysis._size import size_diagnostic
+from epilib.analysis._sweep import TIMES
 from epilib.analysis.curves import Curve, as_family, logarithm, through
 from epilib.analysis.estimate import Estimate
 

@@ -15,11 +15,12 @@ from epilib._checks import real_number
 from epilib.analysis._corrections import Correction
 from epilib.analysis._diagnostics import Diagnostic, InconclusiveError, check
 from epilib.analysis._griffiths import exponential_diagnostic
-from epilib.analysis._joint import SIZES, TIMES, JointFit, JointResult
+from epilib.analysis._joint import JointFit, JointResult
 from epilib.analysis._phases import Phases, by_height
 from epilib.analysis._points import Points
 from epilib.analysis._reading import read_sizes, read_sweep
 from epilib.analysis._results import Fit
+from epilib.analysis._sweep import SIZES, TIMES
 from epilib.analysis.curves import Curve, average, curve_of, logarithm
 from epilib.analysis.decay import critical_curve
 from epilib.analysis.estimate import Estimate, as_estimate, with_systematic

@@ -13,13 +13,14 @@ import xarray as xr
 from epilib._checks import suggestion
 from epilib.analysis._corrections import Correction
 from epilib.analysis._diagnostics import InconclusiveError
-from epilib.analysis._joint import SIZES, JointFit
+from epilib.analysis._joint import JointFit
 from epilib.analysis._observables import Observable, log_odds, measure
 from epilib.analysis._points import Points
 from epilib.analysis._reading import read_sizes
 from epilib.analysis._results import Fit
 from epilib.analysis._scaling_form import ScalingForm
 from epilib.analysis._solver import Problem, Solution, Terms
+from epilib.analysis._sweep import SIZES
 from epilib.analysis.crossings import shape_diagnostics
 from epilib.analysis.curves import Curve, curve_of, fittable, logarithm
 from epilib.analysis.estimate import Estimate, as_estimate, log, propagated
