@@ -31,7 +31,7 @@ class Correction:
 
     @staticmethod
     def in_time(given: Estimate | float | None) -> "Correction":
-        """Logarithms ride on a leading correction in time, and make it fade more slowly."""
+        """In time, factors of ln t often multiply the leading term, which then fades slower."""
         plain = Correction.of("correction", given)
         if plain.exponent and plain.leads_a_series:
             return replace(plain, exponent=plain.exponent * _EFFECTIVE)
@@ -45,7 +45,7 @@ class Correction:
     def next_term(self, fitted: np.ndarray, fading: np.ndarray) -> np.ndarray:
         """What may follow the `fitted` term, which goes as `fading` from 1 at the window's start.
 
-        At the least, a fitted term c could as well be ln(1 + c).
+        For an effective exponent it is only the difference between a term c and ln(1 + c).
         """
         return NEXT_TERM * fitted * fading if self.leads_a_series else fitted**2 / 2
 

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 # Names are compared in lower case, without spaces at their ends.
-_TIME = "t", "time", "times"
+_TIME = "time", "times", "step", "steps", "t"
 _RUN = "run", "runs", "replica", "replicate", "realisation", "realization", "sample", "seed"
 _ERROR = "error", "err", "yerr", "dy", "se", "sem", "stderr"
 _MEASURED = "rho", "ρ", "density", "i", "infected", "y"
@@ -37,6 +37,14 @@ def labelled(data: Any) -> Any:
         coordinates = list(zip(dims, map(np.asarray, data.axes), strict=True))
         return xr.DataArray(with_nan(data), coordinates)
     return data
+
+
+def times_of(index: pd.Index) -> np.ndarray | None:
+    """The index as times, unless it only labels the rows."""
+    if isinstance(index, pd.DatetimeIndex):
+        return index.tz_localize(None).to_numpy()
+    is_label = index.dtype.kind in "iu" and _named([index.name], _TIME) is None
+    return None if is_label or index.name == "run" else index.to_numpy()
 
 
 def rows_of_runs(frame: pd.DataFrame, x: Any) -> pd.DataFrame:
@@ -67,7 +75,7 @@ def tidy(table: pd.DataFrame | pd.Series, family: bool) -> pd.DataFrame:
         frame = frame.reset_index()
     if frame.columns.has_duplicates:
         raise ValueError(f"the table's columns must all differ, not {list(frame)!s:.80}")
-    roles = {"run": _named(frame, _RUN), "x": _named(frame, _TIME, _PARAMETER)}
+    roles = {"run": _named(frame, _RUN), "x": _named(frame, _TIME[:-1], ["t"], _PARAMETER)}
     rest = [name for name in frame if name not in roles.values()]
     if roles["x"] is None:
         raise ValueError(
@@ -80,8 +88,8 @@ def tidy(table: pd.DataFrame | pd.Series, family: bool) -> pd.DataFrame:
         wide = frame.rename(columns=kept | dict(zip(rest, labels, strict=True)))
         return _checked(wide.melt(list(kept.values()), var_name="label", value_name="y"))
 
-    roles["error"] = _named(frame, _ERROR)
-    roles["y"] = _named(frame, _MEASURED)
+    errors = [f"{str(name).strip().lower()}_{ending}" for name in frame for ending in _ERROR]
+    roles["error"], roles["y"] = _named(frame, _ERROR, errors), _named(frame, _MEASURED)
     if family:
         roles["label"] = _label([name for name in frame if name not in roles.values()], frame)
     rest = [name for name in frame if name not in roles.values()]

@@ -19,11 +19,11 @@ _SPAN = 5  # the ratio of the two times that are compared
 
 
 def exponential_diagnostic(
-    critical: Curve, lower: list[Curve], growth: Estimate
+    critical: Curve, lower: list[Curve], inverse_nu: Estimate
 ) -> list[Diagnostic]:
     """From whichever of the `lower` curves tell enough; none if they are all too close.
 
-    `growth` is the 1/nu of the curves near the threshold.
+    `inverse_nu` is the 1/nu of the curves near the threshold.
     """
     found = [each for curve in lower if (each := _power_of_gap(critical, curve))]
     if not found:
@@ -33,7 +33,7 @@ def exponential_diagnostic(
     power = min((power for time, power in found if time > latest / 2), key=lambda x: x.error)
     late = logarithm(critical.between(critical.x[-1] / 10))
     delta = -np.polyfit(np.log(late.x), late.y, 1)[0] if len(late) > 1 else 0.0
-    is_slow = (power.value + growth.value) / 2 < np.interp(delta, *_LEAST_MEAN_POWER)
+    is_slow = (power.value + inverse_nu.value) / 2 < np.interp(delta, *_LEAST_MEAN_POWER)
     is_sudden = power.value - power.error > _MOST_POWER
     finding = f"below the threshold, ln y leaves the critical curve as t**{power}"
     cause = (

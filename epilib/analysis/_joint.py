@@ -36,7 +36,7 @@ from epilib.analysis.estimate import Estimate, regression
 
 _RECENTRE = 0.1  # in u: a result further than this, and than its error, from the centre moves it
 _PILOT_ROUNDS = 4  # of choosing the points near the threshold and fitting them
-_GROWTH_DRIFT = 0.1  # how far 1/nu may move from the pilot fit's value, in a later window
+_INVERSE_NU_DRIFT = 0.1  # how far 1/nu may move from the pilot fit's value, in a later window
 _LEAST_UNIT = 0.25  # of u, as a change in ln y, so that a plateau does not shrink it to nothing
 _LEAST_REJECTION = 0.5  # of a threshold two errors away; the errors then at most double
 
@@ -49,7 +49,7 @@ class JointResult:
     window: tuple[float, float]
     p_value: float
     diagnostics: list[Diagnostic]
-    growth: Estimate  # 1/nu, from the long window of the pilot fit
+    inverse_nu: Estimate  # 1/nu, from the long window of the pilot fit
     form: ScalingForm
     points: Points  # those of the window
     solution: Solution
@@ -76,6 +76,8 @@ class JointFit:
     falling: Collection[str] = ()
     given: Mapping[str, Estimate] = field(default_factory=dict)
     phases: Phases | None = None
+    required: Collection[str] = ()  # the observables without which there is no result
+    units: Mapping[str, float] = field(default_factory=dict)  # of u, as changes in ln y
     to_parameter: Callable = np.asarray  # if x is a function of the user's parameter
 
     def __post_init__(self) -> None:
@@ -99,11 +101,16 @@ class JointFit:
         except InconclusiveError as refusal:
             reason = refusal.args[0]
         else:
-            critical, reason = result.estimates["critical"], failures(result.diagnostics)
-            is_inside = self.sweep.within(critical.value) == critical.value
-            if is_inside and not reason and critical.distance(phases.border[0]) > 1:
-                return result
-            reason = reason or f"range: it puts the threshold at {critical}"
+            critical = result.estimates["critical"]
+            others = [each for each in result.diagnostics if each.name != "both phases"]
+            if not (reason := failures(others)):
+                is_inside = self.sweep.within(critical.value) == critical.value
+                if is_inside and critical.distance(phases.border[0]) > 1:
+                    return result
+                advice = f"{phases.one_sided()}: run next on both sides of {critical}"
+                return replace(
+                    result, diagnostics=[Diagnostic("both phases", False, advice), *others]
+                )
         one_sided = f"both phases: {phases.one_sided()} (the fit fails on {reason})"
         raise InconclusiveError(one_sided, phases.further())
 
@@ -112,10 +119,13 @@ class JointFit:
 
         A `centre` holds the rough threshold fixed.
         """
-        if not sum(map(len, self.parts)):
+        measured = {name for part in self.parts for name in part.name}
+        if not measured or not measured >= set(self.required):
             raise self._too_few()
         every = self.points = Points.joined(self.parts)
-        self.names, self.last = np.unique(every.name).tolist(), every.scale.max()
+        # Two values must reach the last scale: a single longer curve cannot part from others.
+        ends = sorted(every.scale[every.x == x].max() for x in np.unique(every.x))
+        self.names, self.last = sorted(map(str, measured)), ends[-2:][0]
         self.form = ScalingForm(
             self.names,
             self.flat,
@@ -123,9 +133,9 @@ class JointFit:
             self.given,
             self.last,
             centre=self._first_guess(every) if centre is None else centre,
-            growth=self.scale.growth,
+            inverse_nu=self.scale.inverse_nu,
         )
-        self.growth = Estimate(*self.scale.growth)
+        self.inverse_nu = Estimate(*self.scale.inverse_nu)
         if not self.sweep.width:
             return self.form
         if np.unique(every.x).size < 2:
@@ -137,10 +147,10 @@ class JointFit:
         for turn in range(_PILOT_ROUNDS):
             starts = self._starts()
             late = self._from(starts[len(starts) // 4])
-            solution = replace(self.form, growth=self.scale.growth).fit(late)
-            self.growth = solution["growth"]
-            prior = self.growth.value, math.hypot(self.growth.error, _GROWTH_DRIFT)
-            self.form = replace(self.form.rescaled(solution, self._units(late)), growth=prior)
+            solution = replace(self.form, inverse_nu=self.scale.inverse_nu).fit(late)
+            self.inverse_nu = solution["inverse_nu"]
+            prior = self.inverse_nu.value, math.hypot(self.inverse_nu.error, _INVERSE_NU_DRIFT)
+            self.form = replace(self.form.rescaled(solution, self._units(late)), inverse_nu=prior)
             if turn and centre is None and self.finds_threshold:
                 # A transient can throw this threshold far out, which must not cost the late points.
                 self.form = replace(self.form, centre=self.sweep.within(solution["critical"].value))
@@ -164,7 +174,7 @@ class JointFit:
             (window.start, float(self.points.scale.max())),
             window.solution.p_value,
             self._diagnostics(window),
-            self.growth,
+            self.inverse_nu,
             self.form,
             self._from(window.start),
             window.solution,
@@ -206,7 +216,7 @@ class JointFit:
 
     def _units(self, points: Points) -> dict[str, float]:
         """A decay with a small exponent has levelled off once ln y has moved by twice that."""
-        units = {}
+        units = dict(self.units)
         for name in set(self.falling) & set(self.names):
             own = points.where((points.name == name) & self._nearest(points))
             if len(own) and (own.since < own.scale).all():
@@ -241,7 +251,7 @@ class JointFit:
     def _too_few(self) -> InconclusiveError:
         return InconclusiveError(
             "points: too few points lie near a threshold and stand clear of their noise: add runs "
-            f"or closer values, or {self.scale.farther}"
+            f"or closer values, or {self.scale.farther}. They must span a factor {self.scale.span}"
         )
 
     # The diagnostics
@@ -261,7 +271,7 @@ class JointFit:
         if self.finds_threshold:
             found[:0] = threshold_diagnostics(window, self.points, self.form, self.sweep)
         if self.sweep.width:
-            found.append(scaling_diagnostic(self.growth, self.scale))
+            found.append(scaling_diagnostic(self.inverse_nu, self.scale))
         # A power law with a correction cannot follow a cubic in ln s.
         bend = points.as_fitted(np.log(points.both_scales() / self.last) ** 3)
         bend *= np.isin(points.name, falling or self.names)

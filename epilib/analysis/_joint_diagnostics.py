@@ -12,7 +12,7 @@ from epilib.analysis._windows import Window
 from epilib.analysis.estimate import Estimate
 
 _BEST_STEP = 0.4  # in u, between values that are advised: far apart, yet nearly on a line
-_LATE = 2.1  # two values must be fitted to within this factor of the last scale
+_MOST_SHORTFALL = 2.1  # two values must be fitted to within this factor of the last scale
 _MOST_ERROR = 2.0  # of the threshold, in u: beyond it no curve is near enough to be fitted
 
 
@@ -46,7 +46,7 @@ def threshold_diagnostics(
         raise refusal(reason, 1.5 * sweep.width)
     if not pins_threshold(window.solution, form, sweep):
         raise refusal(f"{sweep} does not pin the threshold", max(step, sweep.width / 2))
-    late = points.where(points.scale > form.last / _LATE)
+    late = points.where(points.scale > form.last / _MOST_SHORTFALL)
     if np.unique(late.x).size < 2 or form.response * critical.error > _MOST_ERROR:
         raise refusal("too few values are close to the threshold", step)
     return [
@@ -81,13 +81,13 @@ def exponent_diagnostic(
     return check("exponents", not rising, "they are physically possible", failure)
 
 
-def scaling_diagnostic(growth: Estimate, scale: Scale) -> Diagnostic:
-    """Whether curves near the threshold part as a power of the scale, which is `growth`."""
+def scaling_diagnostic(inverse_nu: Estimate, scale: Scale) -> Diagnostic:
+    """Whether curves near the threshold part as a power of the scale, which is `inverse_nu`."""
     return check(
         "scaling",
-        growth.value > max(scale.least_growth - 2 * growth.error, 2 * growth.error),
-        f"the curves part as a power, with 1/nu = {growth}",
-        f"the curves part too slowly for an ordinary critical point (1/nu = {growth}). There may "
-        f"be no transition here, or a Griffiths phase of quenched disorder: {scale.farther}, and "
-        "see whether the threshold drifts",
+        inverse_nu.value > max(scale.least_inverse_nu - 2 * inverse_nu.error, 2 * inverse_nu.error),
+        f"the curves part as a power, with 1/nu = {inverse_nu}",
+        f"the curves part too slowly for an ordinary critical point (1/nu = {inverse_nu}). There "
+        f"may be no transition here, or a Griffiths phase of quenched disorder: {scale.farther}, "
+        "and see whether the threshold drifts",
     )

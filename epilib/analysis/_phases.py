@@ -13,19 +13,19 @@ from epilib.analysis.curves import Curve, logarithm
 
 #: A decay exponent below this is a plateau. Tricritical directed percolation has twice as much.
 PLATEAU = 0.04
-_LATE = 10  # a curve is judged over the last decade of its scale
+_LAST_DECADE = 10  # a curve is judged over the last decade of its scale
 
 
 @dataclass(frozen=True)
 class Phases:
     """Curves of a quantity that falls as a power at the threshold, in order of their height.
 
-    The first `falling` of the `values` bend down, and the others level off. `names` are the
+    The first `bent_down` of the `values` bend down, and the others level off. `names` are the
     phases to which those two shapes belong.
     """
 
     values: list[float]
-    falling: int
+    bent_down: int
     clear: bool  # whether noise cannot have given the curves at the border their shapes
     names: tuple[str, str] = ("absorbing", "active")
 
@@ -35,26 +35,26 @@ class Phases:
         level, clear = np.transpose([_shape(family[value]) for value in values])
         # Noise can misjudge a curve, so cut where the fewest verdicts are contradicted.
         contradicted = [level[:k].sum() + (~level[k:]).sum() for k in range(len(values) + 1)]
-        falling = int(np.argmin(contradicted))
-        return Phases(values, falling, bool(clear[max(falling - 1, 0) : falling + 1].all()))
+        bent_down = int(np.argmin(contradicted))
+        return Phases(values, bent_down, bool(clear[max(bent_down - 1, 0) : bent_down + 1].all()))
 
     @property
     def both(self) -> bool:
-        return 0 < self.falling < len(self.values)
+        return 0 < self.bent_down < len(self.values)
 
     @property
     def border(self) -> list[float]:
         """The values on either side of the transition, or the one that is nearest to it."""
-        return self.values[max(self.falling - 1, 0) : self.falling + 1]
+        return self.values[max(self.bent_down - 1, 0) : self.bent_down + 1]
 
     @property
     def shape(self) -> str:
-        return "bends down" if self.falling else "levels off"
+        return "bends down" if self.bent_down else "levels off"
 
     def one_sided(self) -> str:
         """What to tell a user whose curves are not in `both` phases."""
         low, high = min(self.values), max(self.values)
-        phase = self.names[self.falling == 0]
+        phase = self.names[self.bent_down == 0]
         return f"every curve from {low:g} to {high:g} {self.shape}, as in the {phase} phase"
 
     def further(self) -> np.ndarray:
@@ -87,7 +87,7 @@ def _shape(curve: Curve) -> tuple[bool, bool]:
     logs = whole_logarithm(curve)
     if logs is None or len(logs) < 3:
         return False, logs is None
-    late = logs.between(min(logs.x[-1] / _LATE, logs.x[-4:][0]))
+    late = logs.between(min(logs.x[-1] / _LAST_DECADE, logs.x[-4:][0]))
     log_scale = np.log(late.x / late.x[-1])
     bend, last_slope, _ = np.polyfit(log_scale, late.y, 2)
     slope, by_chance = (np.polyfit(log_scale, y, 1)[0] for y in (late.y, late._noise.T))

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from epilib._checks import real_number, suggestion
-from epilib.analysis._frames import labelled, rows_of_runs, with_nan
+from epilib.analysis._frames import labelled, rows_of_runs, times_of, with_nan
 
 
 def finite(name: str, values: Any, missing: bool = False) -> np.ndarray:
@@ -80,7 +80,7 @@ def read_series(series: Any) -> tuple[np.ndarray | None, np.ndarray]:
             raise ValueError(
                 f"series has the levels {series.index.names}: unstack the one called 'run'"
             )
-        times = None if series.index.name == "run" else series.index.to_numpy()
+        times = times_of(series.index)
     if isinstance(series, xr.DataArray):
         if series.ndim > 1 and set(series.dims) != {"run", "time"}:
             raise ValueError(f"series must be over time and perhaps 'run', not {series.dims}")

@@ -26,7 +26,7 @@ def fingerprint(*data: ArrayLike) -> tuple[int, ...]:
 
 def redraws(runs: int, seed: tuple[int, ...]) -> Iterator[np.ndarray]:
     """For one replica after another: how often it draws each of the runs, with replacement."""
-    generator = np.random.default_rng(seed)  # to which zeros at the end of a seed are no change
+    generator = np.random.default_rng(seed)
     while True:
         yield np.bincount(generator.integers(runs, size=runs), minlength=runs)
 

@@ -18,11 +18,11 @@ import numpy as np
 from epilib.analysis._corrections import NEXT_TERM, Correction
 from epilib.analysis._points import Points
 from epilib.analysis._solver import Free, Problem, Solution, Terms
-from epilib.analysis.estimate import Estimate
+from epilib.analysis.estimate import Estimate, beyond_noise
 
 _ORDERS = np.arange(2, 5)  # the powers of u in F, after the first
 _SERIES_WIDTH = 0.5  # the prior on each of their coefficients, relative to the first
-_GROWTH_RANGE = 0.05, 3.0
+_INVERSE_NU_RANGE = 0.05, 3.0
 _LEAST_SLOPE = 0.1  # relative to the largest: an observable can bend even where it has no slope
 
 
@@ -41,23 +41,25 @@ class ScalingForm:
     given: Mapping[str, Estimate]  # the threshold or coefficients that are not to be fitted
     last: float
     centre: float
-    growth: tuple[float, float]  # the mean and the width of the prior on g
+    inverse_nu: tuple[float, float]  # the mean and the width of the prior on g
     response: float = 0.0
     bounds: tuple[float, float] | None = None
     slopes: dict[str, float] = field(default_factory=dict)  # of F, for each observable
 
     def u(self, points: Points) -> np.ndarray:
         return (
-            self.response * (points.x - self.centre) * (points.scale / self.last) ** self.growth[0]
+            self.response
+            * (points.x - self.centre)
+            * (points.scale / self.last) ** self.inverse_nu[0]
         )
 
     def fit(self, points: Points) -> Solution:
-        """It has the parameters "critical" and "growth", and coefficients like "a density"."""
+        """It has the parameters "critical" and "inverse_nu", and coefficients like "a density"."""
         solution = self._solve(points, {})
         over_sizes = (points.since == points.scale).all()  # too few to leave a margin
         if not (self.correction.leads_a_series or (self.correction and over_sizes)):
             return solution
-        widths = {name: NEXT_TERM * abs(solution[f"b {name}"].value) for name in self.names}
+        widths = {name: NEXT_TERM * abs(beyond_noise(solution[f"b {name}"])) for name in self.names}
         return self._solve(points, {f"b2 {name}": (0, w + 1e-12) for name, w in widths.items()})
 
     def result_name(self, name: str) -> str:
@@ -68,6 +70,7 @@ class ScalingForm:
         """The form in which u = 1 changes no ln y by more than its `unit`, or by more than one."""
         slopes = {name: abs(solution[f"slope {name}"].value) + 1e-9 for name in self.names}
         factor = max(slope / unit.get(name, 1) for name, slope in slopes.items())
+        factor = max(factor, 1e-3)  # curves that do not differ at all would leave u no unit
         least = _LEAST_SLOPE * max(slopes.values())
         slopes = {name: max(slope, least) / factor for name, slope in slopes.items()}
         return replace(self, response=self.response * factor, slopes=slopes)
@@ -85,8 +88,8 @@ class ScalingForm:
     def _solve(self, points: Points, priors: dict) -> Solution:
         free = {}
         if self.bounds:
-            free["growth"] = Free(self.growth[0], *_GROWTH_RANGE)
-            priors = priors | {"growth": self.growth}
+            free["inverse_nu"] = Free(self.inverse_nu[0], *_INVERSE_NU_RANGE)
+            priors = priors | {"inverse_nu": self.inverse_nu}
             priors |= {f"series {n}": (0, _SERIES_WIDTH * s) for n, s in self.slopes.items()}
             if "critical" not in self.given:
                 free["critical"] = Free(self.centre, *self.bounds)
@@ -97,7 +100,7 @@ class ScalingForm:
         def terms(**values: float) -> Terms:
             shared = self._terms_in_scale(points, values.get("correction"))
             if self.bounds:
-                shared |= self._terms_in_u(points, values["critical"], values["growth"])
+                shared |= self._terms_in_u(points, values["critical"], values["inverse_nu"])
             return {
                 f"{kind} {name}": (column * own).T
                 for name, own in masks.items()
@@ -118,8 +121,8 @@ class ScalingForm:
             terms |= {"b": fading, "b2": fading**2}
         return {kind: points.as_fitted(term) for kind, term in terms.items()}
 
-    def _terms_in_u(self, points: Points, critical: float, growth: float) -> Terms:
-        stretch = self.response * (points.both_scales() / self.last) ** growth
+    def _terms_in_u(self, points: Points, critical: float, inverse_nu: float) -> Terms:
+        stretch = self.response * (points.both_scales() / self.last) ** inverse_nu
         higher = ((points.x - self.centre) * stretch) ** _ORDERS[:, None, None]
         terms = {"slope": (points.x - critical) * stretch, "series": higher}
         return {kind: points.as_fitted(term) for kind, term in terms.items()}

@@ -19,19 +19,21 @@ def with_errors(curve: Curve) -> Curve:
 
     The scatter is measured on whichever axes, linear or logarithmic, make the curve smoothest.
     """
-    if len(fittable(curve)) or np.count_nonzero(curve.y) < 3 or np.ptp(curve.y) == 0:
+    if len(fittable(curve)) or len(curve) < 3 or np.ptp(curve.y) == 0:
         return curve
-    error = np.zeros(len(curve))
     # A start at x = 0 and an end in y = 0 would rule out the logarithmic axes.
-    kept = (curve.y != 0) & ((curve.x > 0) | (curve.x.min() < 0))
+    kept = ((curve.y > 0) | (curve.y.min() < 0)) & ((curve.x > 0) | (curve.x.min() < 0))
+    if kept.sum() < 3:  # as when all runs have died out at once
+        return curve
     x, y = curve.x[kept], curve.y[kept]
     candidates = []
     for axis in (x, np.log(x)) if x.min() > 0 else (x,):
         candidates.append(_scatter(axis, y))
         if y.min() > 0:
             candidates.append(y * _scatter(axis, np.log(y)))
-    floor = _ROUNDING * abs(y)
-    error[kept] = floor + min(candidates, key=lambda each: np.log(each + floor).mean())
+    floor = _ROUNDING * np.where(y, abs(y), abs(y).max())
+    error = floor + min(candidates, key=lambda each: np.log(each + floor).mean())
+    error = np.interp(curve.x, x, error)
     measured = curve._with(curve.x, curve.y, error * unit_noise(len(curve), curve.x, curve.y))
     measured._sources = frozenset([SCATTER])
     return measured
@@ -40,15 +42,14 @@ def with_errors(curve: Curve) -> Curve:
 def allowing_for_scatter(
     diagnostics: Iterable[Diagnostic], curves: Iterable[Curve]
 ) -> tuple[Diagnostic, ...]:
-    """If errors had to be estimated, say so, and drop the tests that compare residuals to them."""
+    """With a failed one in front, if errors had to be estimated."""
     if not any(SCATTER in curve._sources for curve in curves):
         return tuple(diagnostics)
     message = (
         "the curves have no error bars, so errors were estimated from the scatter of their points. "
         "That cannot see noise that neighbouring points share: give the runs, if there are any"
     )
-    kept = (each for each in diagnostics if each.name not in ("fit", "local slopes", "drift"))
-    return Diagnostic("error bars", False, message), *kept
+    return Diagnostic("error bars", False, message), *diagnostics
 
 
 def _scatter(x: np.ndarray, y: np.ndarray) -> np.ndarray:

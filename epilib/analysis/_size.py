@@ -11,6 +11,13 @@ _MOST_SCATTER = 0.8
 _MOST_EXTINCT = 0.1
 
 
+def is_a_decay(curve: Curve) -> bool:
+    """Whether its runs start alike and fall, as those of a density from a full start do."""
+    if curve._runs is None or curve.y[0] <= curve.y[-1]:
+        return False
+    return np.nanstd(curve._runs[:, 0]) < _MOST_SCATTER / 2 * curve.y[0]
+
+
 def size_diagnostic(family: dict[float, Curve], critical: float) -> list[Diagnostic]:
     """Whether the runs next to the threshold still average over many clusters at their end.
 
@@ -26,7 +33,7 @@ def size_diagnostic(family: dict[float, Curve], critical: float) -> list[Diagnos
         if last.any():  # otherwise the value is far below the threshold
             ends[value] = last.std(ddof=1) / last.mean(), np.mean(last == 0)
     scatter, extinct = np.inf, 1.0
-    if ends:  # both rise ever faster below the threshold, which their square roots do less
+    if ends:  # their square roots are more nearly linear in the parameter
         roots = np.sqrt(list(ends.values())).T
         scatter, extinct = (np.interp(critical, list(ends), root) ** 2 for root in roots)
     return [

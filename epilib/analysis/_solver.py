@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
+from epilib.analysis._diagnostics import InconclusiveError
 from epilib.analysis._replicas import REPLICAS, SCATTER, Sources, spread, unit_noise
 from epilib.analysis.curves import Curve
 from epilib.analysis.estimate import (
@@ -118,17 +119,18 @@ class Problem:
         def parameters(shares: np.ndarray) -> dict[str, float]:
             return dict(zip(self.free, low + (shares - 1) * (high - low), strict=True))
 
-        # Shares run from 1 to 2, as the optimiser's steps and tolerances are relative to them.
-        search = least_squares(
-            lambda shares: self._best_coefficients(parameters(shares))[1],
-            1 + np.clip((start - low) / (high - low), 1e-6, 1 - 1e-6),
-            bounds=(1, 2),
-            x_scale=0.05,
-            ftol=1e-5,
-            xtol=1e-12,
-            gtol=None,
-            max_nfev=30,
-        )
+        # Each range is mapped onto 1 to 2, since the optimiser takes steps relative to the value.
+        with np.errstate(all="ignore"):  # where the data do not depend on a parameter at all
+            search = least_squares(
+                lambda shares: self._best_coefficients(parameters(shares))[1],
+                1 + np.clip((start - low) / (high - low), 1e-6, 1 - 1e-6),
+                bounds=(1, 2),
+                x_scale=0.05,
+                ftol=1e-5,
+                xtol=1e-12,
+                gtol=None,
+                max_nfev=30,
+            )
         return Solution(self, parameters(search.x))
 
     def _system(self, parameters: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray, list[str]]:
@@ -173,8 +175,10 @@ class Solution:
             return (residuals - (moved_target - moved_design @ coefficients)) / step
 
         # A replica differs little from the data, so it is refitted by one linear step.
-        tilts = [derivative(n, _DIFFERENCE * (f.high - f.low)) for n, f in problem.free.items()]
-        self._jacobian = np.column_stack([design, *tilts])
+        derivatives = [
+            derivative(n, _DIFFERENCE * (f.high - f.low)) for n, f in problem.free.items()
+        ]
+        self._jacobian = np.column_stack([design, *derivatives])
         self._inverse = _inverse(self._jacobian)
         self._names = np.array([*names, *parameters])
         self._values = np.array([*coefficients, *parameters.values()])
@@ -274,6 +278,8 @@ def best_coefficients(design: np.ndarray, target: np.ndarray) -> np.ndarray:
 
 def _inverse(design: np.ndarray) -> np.ndarray:
     """The pseudo-inverse. Columns of very different sizes are evened out first."""
+    if not np.isfinite(design).all():
+        raise InconclusiveError("fit: these data leave it degenerate, as curves that coincide do")
     norms = np.linalg.norm(design, axis=0)
     norms[norms == 0] = 1
     return np.linalg.pinv(design / norms, 1e-13) / norms[:, None]

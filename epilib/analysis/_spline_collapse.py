@@ -36,10 +36,11 @@ _MOST_PIECES = 40
 _OVERLAP = 0.3  # the least share of points that must lie within the range of another curve
 _TAIL = 1.2  # how far beyond the range of the narrowest curve the others are fitted
 _SPAN = 8  # the least ratio between the ends of a window, where the data are long enough
-_FEWEST_DECAYS, _MOST = 6, 0.7  # the curves, and their share, that a narrower collapse needs
+_FEWEST_DECAYS = 6  # to which their range may be narrowed
+_LEAST_SHARE = 0.7  # of the decays, with which a narrower collapse can test a wider one
 # Corrections are at most of order one at the edge of the window. Left free, two of them can cancel
 # each other, and mimic another b with a tiny error.
-_PRIORS = {"field": (0, 1.0), "amplitude": (0, 2.0), "b": (0, 0.5), "x_b": (0, 0.5)}
+_PRIORS = {"curvature": (0, 1.0), "amplitude": (0, 2.0), "fading": (0, 0.5), "x_fading": (0, 0.5)}
 _SHARP = 0.15  # the largest relative error of b with which its linearised error can be trusted
 _RIVAL = 1.5  # standard errors by which chi-square must prefer the best b to a very different one
 
@@ -106,20 +107,22 @@ class SplineCollapse:
             windows[solution] = used, found
             return solution
 
-        # So few points as the least would be fitted by almost any exponents.
-        spare = 3 * self.fewest * self.two_sided
-        starts = window_starts(
-            other_axis, lambda keep: self._enough(points.where(keep)) and keep.sum() >= spare, APART
-        )
+        def curves(of: Points) -> int:
+            return np.unique(of.name).size
+
+        def enough(keep: np.ndarray) -> bool:
+            """A few points or curves would be fitted by almost any exponents."""
+            part = points.where(keep)
+            if over_time:
+                return self._enough(part) and curves(part) >= _FEWEST_DECAYS
+            return self._enough(part) and len(part) >= 3 * self.fewest * self.two_sided
 
         def is_usable(solution: Solution) -> bool:
-            """A few curves align by their noise, and then seem more precise than they are."""
-            curves = np.unique(windows[solution][0].name).size
-            enough = not over_time or curves >= max(
-                _FEWEST_DECAYS, _MOST * np.unique(points.name).size
-            )
-            return enough and _is_sharp(solution)
+            """A few decays align by their noise, and then seem more precise than they are."""
+            kept = curves(windows[solution][0]) / curves(points)
+            return _is_sharp(solution) and (kept >= _LEAST_SHARE or not over_time)
 
+        starts = window_starts(other_axis, enough, APART)
         margin = MARGIN if self.two_sided else NO_MARGIN
         window = choose_window(
             fit, lambda x: windows[x][1], starts or [0.0], margin, is_usable, power=2
@@ -127,7 +130,8 @@ class SplineCollapse:
         best, found, used = window.solution, window.results, windows[window.solution][0]
         if self.two_sided and "correction" not in self.corrections:
             found = self._allowing_for_a_correction(used, best, found)
-        determined = not best.on_a_bound and not self._has_rival(used, best)
+        is_vague = best.on_a_bound or best["x_exponent"].distance(0) < 2
+        determined = not is_vague and not self._has_rival(used, best)
         if not determined:
             undetermined = found.keys() - self.given.keys()
             found |= {name: Estimate(found[name].value, math.inf) for name in undetermined}
@@ -146,7 +150,7 @@ class SplineCollapse:
         other._start = plain.parameters
         corrected = other._fit(points, pieces=len(plain.values("spline")) - _DEGREE)
         gain = (plain.chi_square - corrected.chi_square) / corrected.inflation**2
-        weight = float(expit(gain / 2 - len(corrected.values("b"))))
+        weight = float(expit(gain / 2 - len(corrected.values("fading"))))
         before, after = self._results(plain), self._results(corrected)
         shifts = [after[name] - before[name] for name in found]
         means = [x + weight * shift for x, shift in zip(found.values(), shifts, strict=True)]
@@ -207,20 +211,20 @@ class SplineCollapse:
     # The least-squares problem
 
     def _argument(
-        self, points: Points, x_exponent: float, critical: float, field: float = 0.0
+        self, points: Points, x_exponent: float, critical: float, curvature: float = 0.0
     ) -> np.ndarray:
-        """The spline's argument. `field` is the curvature of the distance that scales."""
+        """The spline's argument. `curvature` is that of the distance that scales."""
         offset = points.x - critical
         stretch = (points.scale / points.scale.max()) ** x_exponent
         if self.one_sided:
             return np.log(abs(offset) * stretch)
-        u = offset * (1 + field * offset / self.natural_distance) * stretch
+        u = offset * (1 + curvature * offset / self.natural_distance) * stretch
         # Linear through the critical point and logarithmic far from it, as ln F is.
         return np.arcsinh(u / np.mean(abs(u)))
 
     def _terms(self, points: Points, pieces: int, **values: float) -> Terms:
         critical = values["critical"]
-        v = self._argument(points, values["x_exponent"], critical, values.get("field", 0.0))
+        v = self._argument(points, values["x_exponent"], critical, values.get("curvature", 0.0))
         knots = np.pad(np.linspace(v.min(), v.max() + 1e-12, pieces + 1), _DEGREE, mode="edge")
         terms = {
             "spline": BSpline(knots, np.eye(pieces + _DEGREE), _DEGREE)(v),
@@ -230,11 +234,11 @@ class SplineCollapse:
             terms["amplitude"] = (points.x - critical) / self.natural_distance
         if "correction" in values:
             fading = (points.scale / points.scale.min()) ** -values["correction"]
-            terms["b"] = np.column_stack([fading, fading * (v - v.mean())])
+            terms["fading"] = np.column_stack([fading, fading * (v - v.mean())])
         if "x_correction" in values:
             nearness = self._nearness(points, critical)
             fading = (nearness / nearness.min()) ** -values["x_correction"]
-            terms["x_b"] = (fading * np.sign(points.x - critical))[:, None]
+            terms["x_fading"] = (fading * np.sign(points.x - critical))[:, None]
         return terms
 
     @property
@@ -253,7 +257,7 @@ class SplineCollapse:
         if self.free:
             free["critical"] = Free(start["critical"], points.x.min() - span, points.x.max() + span)
         if self.two_sided:
-            free["field"] = Free(start.get("field", 0.0), -20, 20)
+            free["curvature"] = Free(start.get("curvature", 0.0), -20, 20)
         return Problem(
             lambda **values: self._terms(points, pieces, **values),
             points.data(),
@@ -282,8 +286,8 @@ class SplineCollapse:
             self._start = start if solution.reduced_chi_square < 30 else None
         if exponent := self.correction.exponent:
             fading = (points.scale / points.scale.min()) ** -exponent.value
-            solution.allow_for(self.correction.next_term(solution.part("b"), fading))
-        solution.allow_for(solution.part("x_b") ** 2 / 2)
+            solution.allow_for(self.correction.next_term(solution.part("fading"), fading))
+        solution.allow_for(solution.part("x_fading") ** 2 / 2)
         return solution
 
     def _fewest_pieces(self, points: Points) -> int:
@@ -307,7 +311,7 @@ class SplineCollapse:
         exponents = np.linspace(-3, 3, 25) if self.one_sided else np.geomspace(0.2, 2.5, 8)
         origins = np.quantile(points.x, np.linspace(0.1, 0.9, 7)) if self.free else [self.origin]
         trials = [{"x_exponent": b, "critical": x} for b, x in product(exponents, origins)]
-        trials = [trial | {"field": 0.0} for trial in trials] if self.two_sided else trials
+        trials = [trial | {"curvature": 0.0} for trial in trials] if self.two_sided else trials
         problem = self._problem(points, pieces, trials[0])
         return min(trials, key=lambda at: (not self._overlap(points, at), problem.chi_square(**at)))
 

@@ -13,8 +13,8 @@ class Scale(NamedTuple):
 
     span: float  # the least ratio between the ends of a window
     margin: float  # of the rule for the window
-    growth: tuple[float, float]  # the mean and the width of the prior on 1/nu
-    least_growth: float  # a smaller 1/nu belongs to no ordinary critical point
+    inverse_nu: tuple[float, float]  # the mean and the width of the prior on 1/nu
+    least_inverse_nu: float  # a smaller 1/nu belongs to no ordinary critical point
     farther: str  # how a user gets larger scales
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -11,7 +10,7 @@ import numpy as np
 
 from epilib.analysis._diagnostics import SIGNIFICANT, Diagnostic, check
 from epilib.analysis._solver import Goodness, Solution
-from epilib.analysis.estimate import Estimate, with_systematic
+from epilib.analysis.estimate import Estimate, beyond_noise, with_systematic
 
 _STEP = 1.3  # the least ratio between the starts of successive windows
 APART = 1.9  # two windows are compared only if their starts differ this much: twice, less rounding
@@ -61,9 +60,9 @@ def choose_window(
     1. Find the first window whose fit is acceptable, and whose results no later window moves.
     2. Report the one that starts `margin` times later. The last window is kept for comparison,
        and one whose fit is not `usable` gives way to an earlier one.
-    3. Add two systematic errors. One is the bias that is left, if it falls as ``start**-power``
-       and caused the whole change between those two windows. The other is the shift from a
-       neighbouring window, as far as it exceeds the noise.
+    3. Add a systematic error: the bias that is left, if it falls as ``start**-power`` and caused
+       the whole change between those two windows. If they are one window, it is the shift to the
+       next, as far as that exceeds the noise; and if that window is the last, the shift to it.
     """
     fit = cache(fit)
     results = cache(lambda start: results_of(fit(start)))
@@ -81,28 +80,18 @@ def choose_window(
     aim = next((start for start in reportable if start >= margin * first), reportable[-1])
     start = next((s for s in reversed(reportable) if s <= aim and usable(fit(s))), aim)
 
-    earlier = [other for other in starts if other <= start / APART]
-    later = [other for other in starts if other > start and usable(fit(other))]
-    neighbour = earlier[-1] if earlier else later[0] if later else first
-    reported = with_shifts(results(start), results(neighbour))
+    reported, settled = results(start), len(starts) == 1 or start != starts[-1]
     if start > first:
         share = min(1 / ((start / first) ** power - 1), 1)
-        changes = [share * (x.value - results(first)[name].value) for name, x in reported.items()]
-        reported = dict(
-            zip(reported, with_systematic(list(reported.values()), changes), strict=True)
-        )
-    settled = len(starts) == 1 or start != starts[-1]
-    return Window(start, fit(start), reported, settled)
-
-
-def with_shifts(results: Results, others: Results) -> dict[str, Estimate]:
-    """`results`, with the systematic error that a second fit to much the same data reveals.
-
-    It is the part of each shift between the two that noise does not explain.
-    """
-    shifts = [results[name] - others[name] for name in results]
-    excess = [math.copysign(max(x.value**2 - x.error**2, 0) ** 0.5, x.value) for x in shifts]
-    return dict(zip(results, with_systematic(list(results.values()), excess), strict=True))
+        shifts = [share * (x.value - results(first)[name].value) for name, x in reported.items()]
+    elif settled:
+        later = next((other for other in starts if other > start and usable(fit(other))), start)
+        shifts = [beyond_noise(x - results(later)[name]) for name, x in reported.items()]
+    else:
+        earlier = max((other for other in starts if other <= start / APART), default=starts[0])
+        shifts = [x.value - results(earlier)[name].value for name, x in reported.items()]
+    widened = with_systematic(list(reported.values()), shifts)
+    return Window(start, fit(start), dict(zip(reported, widened, strict=True)), settled)
 
 
 def fit_diagnostic(goodness: Goodness, remedy: str) -> Diagnostic:

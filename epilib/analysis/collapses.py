@@ -191,18 +191,18 @@ def _shared_diagnostics(fit: CollapseResult, form: SplineCollapse, remedy: str) 
 def _decay_diagnostics(
     family: dict[float, Curve], fit: CollapseResult, free: bool
 ) -> list[Diagnostic]:
-    delta, growth = -fit.estimates["y_exponent"], fit.estimates["x_exponent"]
+    delta, inverse_nu = -fit.estimates["y_exponent"], fit.estimates["x_exponent"]
     critical = fit.estimates["critical"].value
     found = [
         check(
             "exponents",
-            delta.value > max(PLATEAU, 2 * delta.error) and growth.value > 0,
+            delta.value > max(PLATEAU, 2 * delta.error) and inverse_nu.value > 0,
             "they are physically possible",
             f"at the threshold the density should fall as a power, but delta is {delta}. The "
             "transition may be discontinuous, or lie outside these values: widen them, or use "
             "find_standstill",
         ),
-        scaling_diagnostic(growth, TIMES),
+        scaling_diagnostic(inverse_nu, TIMES),
     ]
     if free:
         phases = Phases.of(family)
@@ -211,7 +211,7 @@ def _decay_diagnostics(
     if min(family) < critical < max(family):
         found += size_diagnostic(family, critical)
         found += exponential_diagnostic(
-            critical_curve(family, critical), list(family.values()), growth
+            critical_curve(family, critical), list(family.values()), inverse_nu
         )
     return found
 

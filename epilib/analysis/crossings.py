@@ -26,7 +26,7 @@ from epilib.analysis.curves import Curve, as_curve, as_family, curve_of, fittabl
 from epilib.analysis.estimate import Estimate, propagated
 
 _NEAREST = 6  # points of each curve through which a cubic is fitted
-_GOOD_CUBIC = 0.2  # the p-value below which it is fitted to fewer: they cost little, and bias much
+_GOOD_CUBIC = 0.2  # the p-value below which it is fitted to fewer: a misfit would bias the crossing
 _CLEAR = 4.0  # standard errors, for a feature that is sought among many points
 _FARTHEST_ZERO = 3.5  # from the middle of the measured range, in units of that range
 
@@ -116,9 +116,7 @@ def shape_diagnostics(family: dict[float, Curve]) -> list[Diagnostic]:
     cut = _best_cut(gap) + 1
     sides = [part.sum() / math.sqrt(part.size) for part in (gap[:cut], gap[cut:])]
     trend = abs(sides[0] - sides[1]) / math.sqrt(2)
-    clear = np.flatnonzero(abs(gap) > _CLEAR)
-    changes = clear[np.flatnonzero(np.diff(np.sign(gap[clear])))]
-    places = ", ".join(f"{x:.6g}" for x in grid[changes])
+    places = [f"{grid[cut]:.6g}" for cut in _clear_cuts(gap)]
     peak = _peak_height(large) - _peak_height(small)
     return [
         check(
@@ -130,12 +128,14 @@ def shape_diagnostics(family: dict[float, Curve]) -> list[Diagnostic]:
         ),
         check(
             "single crossing",
-            len(changes) < 2 and peak.value <= _CLEAR * peak.error,
+            len(places) < 2 and peak.value <= _CLEAR * peak.error,
             "the curves cross once, and have no peak that grows with the size",
-            (f"the curves cross more than once, just after {places}. " if len(changes) > 1 else "")
-            + "A ratio with a peak that grows with the size marks a discontinuous transition, and "
-            "the crossing beyond the peak is not the threshold: keep only the side of the peak "
-            "on which the ratio is near its ordered value, or use find_standstill",
+            f"the curves cross more than once, near {' and '.join(places)}, as they do if the "
+            "ratio has a peak or the transition is discontinuous: keep the range about one crossing"
+            if len(places) > 1
+            else "the ratio has a peak that grows with the size, which marks a discontinuous "
+            "transition. The crossing beyond the peak is not the threshold: keep only the side on "
+            "which the ratio is near its ordered value, or use find_standstill",
         ),
     ]
 
@@ -157,6 +157,13 @@ def _gaps(first: Curve, second: Curve) -> tuple[np.ndarray, np.ndarray]:
     return grid, gap / np.hypot(*errors)
 
 
+def _clear_cuts(gap: np.ndarray) -> list[int]:
+    """One `_best_cut` between each two stretches in which the gap clearly has opposite signs."""
+    clear = np.flatnonzero(abs(gap) > _CLEAR)
+    ends = [(a, b) for a, b in pairwise(clear) if gap[a] * gap[b] < 0]
+    return [int(a) + _best_cut(gap[a : b + 1]) for a, b in ends]
+
+
 def _best_cut(gap: np.ndarray) -> int:
     """The last point before the place that best divides the gaps by their sign."""
     division = abs(2 * np.cumsum(gap) - gap.sum())[:-1]
@@ -168,12 +175,16 @@ def _meeting(family: dict[float, Curve], small: float, large: float) -> Estimate
     """Where two curves cross."""
     first, second = family[small], family[large]
     grid, gap = _gaps(first, second)
-    if not (gap[:-1] * gap[1:] <= 0).any():
+    if not gap.any() or not (gap[:-1] * gap[1:] <= 0).any():
         raise InconclusiveError(
             f"range: the curves of sizes {small:g} and {large:g} do not cross where both were "
             "measured: widen the range of x or add runs"
         )
     cut = _best_cut(gap)
+    if len(cuts := _clear_cuts(gap)) > 1:
+        # Beyond a peak one curve rises where the other falls; at the threshold they go one way.
+        rises = [np.diff(np.interp(grid, curve.x, curve.y)) for curve in (first, second)]
+        cut = max(cuts, key=lambda k: rises[0][k] * rises[1][k])
     step = grid[cut + 1] - grid[cut]
     centre = grid[cut] + step * gap[cut] / (gap[cut] - gap[cut + 1] or 1)
 

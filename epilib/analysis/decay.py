@@ -70,7 +70,7 @@ def fit_decays(
     diagnostics = [
         *size_diagnostic(family, critical.value),
         *fit.diagnostics,
-        *exponential_diagnostic(curve, [*family.values(), *more], fit.growth),
+        *exponential_diagnostic(curve, [*family.values(), *more], fit.inverse_nu),
     ]
     return CriticalPoint(
         critical,

@@ -204,6 +204,12 @@ def with_error(estimate: Estimate, error: float) -> Estimate:
     return scaled
 
 
+def beyond_noise(estimate: Estimate) -> float:
+    """The value, less what noise alone adds to its square; zero if that is all of it."""
+    excess = max(estimate.value**2 - estimate.error**2, 0)
+    return math.copysign(math.sqrt(excess), estimate.value)
+
+
 def regression(estimate: Estimate, on: Estimate) -> float:
     """How far `estimate` moves, on average, when `on` moves by one."""
     unit = on * (estimate.error / on.error)  # of like size, so that the difference is precise

@@ -96,6 +96,9 @@ def spreading_exponents(
     if not isinstance(runs, xr.Dataset):
         raise TypeError(f"this needs a Dataset from spreading, not a {type(runs).__name__}")
     _, by_value = read_sweep(runs, {"run", "time"}, "the runs", ["survival", "infected"])
+    for name in {"survival", "infected", "square_distance"} & set(map(str, runs)):
+        if runs[name].isnull().any():
+            raise ValueError(f"{name!r} has missing values: a run that has died out counts as 0")
     usable = {value: _usable_times(part) for value, part in by_value.items()}
     curves = _spreading_curves({x: part for x, part in usable.items() if part.sizes["time"]})
     parts = []
@@ -106,7 +109,17 @@ def spreading_exponents(
     flat = [] if eta is None else ["infected"]
     scale = TIMES._replace(farther="run for longer, on a graph that the outbreaks do not fill")
     survival = {x: average(_before_the_edge(part)["survival"]) for x, part in by_value.items()}
-    joint = JointFit(parts, by_value, term, scale, flat, ["survival"], given, Phases.of(survival))
+    joint = JointFit(
+        parts,
+        by_value,
+        term,
+        scale,
+        flat,
+        ["survival"],
+        given,
+        Phases.of(survival),
+        ["survival", "infected"],
+    )
     fit = joint.solve(whole=since is not None)
     found, diagnostics = fit.estimates, fit.diagnostics
     if "depletion" in runs:
@@ -116,7 +129,7 @@ def spreading_exponents(
         diagnostics = [Diagnostic("size", True, "no fitted time has felt the edge"), *diagnostics]
     if len(by_value) > 1 and len(curves["survival"]) > 1:
         middle = critical_curve(curves["survival"], found["critical"].value)
-        diagnostics += exponential_diagnostic(middle, list(survival.values()), fit.growth)
+        diagnostics += exponential_diagnostic(middle, list(survival.values()), fit.inverse_nu)
     found = found | dict.fromkeys(flat, Estimate(known))
     if "square_distance" in found and found["square_distance"].value <= 0:
         raise InconclusiveError("exponents: the outbreaks do not spread, so there is no z")
@@ -243,6 +256,8 @@ def _over_sizes(runs: Any, names: Sequence[str], correction: Any) -> tuple[Joint
         first, second, lifetime = (
             np.column_stack([part[name] for part in by_value.values()]) for name in needed
         )
+        if not (lifetime > 0).all():
+            raise ValueError(f"a lifetime at size {size:g} is not positive")
         for name, mean in means.items():
             curves[name][size] = average(
                 first, second, 1 / lifetime, x=list(by_value), combine=mean
@@ -257,9 +272,10 @@ def _over_sizes(runs: Any, names: Sequence[str], correction: Any) -> tuple[Joint
     values = {float(x) for curve in curves["density"].values() for x in curve.x}
     falling = ["density", "extinction_rate"]
     phases = _phases_over_sizes(curves)
-    fit = JointFit(
-        parts, values, term, SIZES, flat=["ratio"], falling=falling, phases=phases
-    ).solve()
+    # Alone, the ratio sets the unit of u. It bends as soon as it nears its limit of 1.
+    typical = np.median([np.log(curve.y).mean() for curve in curves["ratio"].values()])
+    units = {"ratio": max(float(typical), 0.05)} if len(names) == 1 else {}
+    fit = JointFit(parts, values, term, SIZES, ["ratio"], falling, {}, phases, names, units).solve()
     ratio = math.e ** fit.estimates["ratio"]
     failure = (
         f"the moment ratio tends to {ratio}, but must exceed 1 where the density fluctuates. The "

@@ -88,7 +88,7 @@ def finite_size_scaling(
 
     The fits have a correction in ``size**-correction``. If the ratio's `universal`
     value at the threshold is known, giving it makes the threshold sharper. A `critical` value
-    from elsewhere takes the place of the fitted one.
+    from elsewhere takes the log_critical of the fitted one.
     """
     if len(runs := read_sizes(runs, 1)) < 4:
         raise ValueError(f"the fits need four positive sizes or more, not {list(runs)}")
@@ -107,7 +107,9 @@ def finite_size_scaling(
     for size, each in runs.items():
         parameter, ratios[size], curves = measure(size, each, ratio, observables)
         odds[size] = fittable(_against_logarithm(log_odds(ratios[size])))
-        logs[size] = {name: _against_logarithm(logarithm(c)) for name, c in curves.items()}
+        logs[size] = {
+            name: _against_logarithm(_weightable(logarithm(c))) for name, c in curves.items()
+        }
         if len(odds[size]) < 2:
             raise InconclusiveError(
                 f"range: the ratio has no slope at size {size:g}: measure across its steep part"
@@ -121,16 +123,16 @@ def finite_size_scaling(
     parts = [Points.at_size("ratio", size, c.scaled(y=1 / _UNIT)) for size, c in odds.items()]
     values = np.concatenate([curve.x for curve in odds.values()])
     fit = JointFit(parts, values, term, SIZES, ["ratio"], given=given, to_parameter=np.exp).solve()
-    place = fit.estimates["critical"]
-    _require_reach(ratios, math.exp(place.value))
+    log_critical = fit.estimates["critical"]
+    _require_reach(ratios, math.exp(log_critical.value))
 
     curves = {}
-    slopes = {"steepness": _at_threshold(odds, place, fit.form)[1]}
+    slopes = {"steepness": _at_threshold(odds, log_critical, fit.form)[1]}
     for name in observables:
         family = {size: each[name] for size, each in logs.items()}
-        curves[name], slopes[f"steepness of {name}"] = _at_threshold(family, place, fit.form)
+        curves[name], slopes[f"steepness of {name}"] = _at_threshold(family, log_critical, fit.form)
     return FiniteSizeScaling(
-        critical or math.e**place,
+        critical or math.e**log_critical,
         _power_of_size(slopes["steepness"], correction)["a"],
         parameter,
         ratios,
@@ -142,12 +144,17 @@ def finite_size_scaling(
     )._reported()
 
 
+def _weightable(curve: Curve) -> Curve:
+    """An observable that is the same in all runs gets the error of its rounding."""
+    return curve if len(fittable(curve)) else Curve(curve.x, curve.y, 1e-9)
+
+
 def _against_logarithm(curve: Curve) -> Curve:
     return curve._with(np.log(curve.x), curve.y, curve._noise)
 
 
 def _at_threshold(
-    family: dict[float, Curve], place: Estimate, form: ScalingForm
+    family: dict[float, Curve], log_critical: Estimate, form: ScalingForm
 ) -> tuple[Curve, Curve]:
     """Against size: exp(y) at the threshold, and the size of y's slope there.
 
@@ -165,10 +172,10 @@ def _at_threshold(
 
     def terms(critical: float) -> Terms:
         distance = points.x - critical
-        u = form.response * distance * (points.scale / form.last) ** form.growth[0]
+        u = form.response * distance * (points.scale / form.last) ** form.inverse_nu[0]
         return {"level": 1.0 * own, "slope": own * distance[:, None], "bend": u[:, None] ** orders}
 
-    lines = Problem(terms, points.data(), given={"critical": place}).solve()
+    lines = Problem(terms, points.data(), given={"critical": log_critical}).solve()
     levels = [math.e**level for level in lines.estimates("level")]
     slopes = [abs(slope) for slope in lines.estimates("slope")]
     return curve_of(list(family), levels), curve_of(list(family), slopes)

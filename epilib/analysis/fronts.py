@@ -24,7 +24,7 @@ _CLEAR = 4  # standard errors from which a step or a slope guides the search
 _STEADY = 0.04  # the share by which the density may change before the window, as a front forms
 # From until / 4 to until, the slope of the density against the parameter grows about fourfold if a
 # front moves, and not at all in a phase that has settled.
-_LEAST_SPEEDING = 2.0
+_LEAST_SLOPE_RATIO = 2.0
 _STRAIGHT = 0.2  # the most bend, relative to the slope, with which a parabola is trusted
 
 
@@ -141,12 +141,12 @@ def _coexistence_diagnostic(
 
     density = level_and_slope([0, 1, 0])[0]
     change = level_and_slope([-1, 1, 0])[0]
-    speeding = level_and_slope([0, -_LEAST_SPEEDING, 1])[1]
-    speeding *= np.sign(level_and_slope([0, -1, 1])[1].value)
+    excess = level_and_slope([0, -_LEAST_SLOPE_RATIO, 1])[1]
+    excess *= np.sign(level_and_slope([0, -1, 1])[1].value)
     changes = abs(change.value) > max(SIGNIFICANT * change.error, _STEADY * density.value)
     return check(
         "coexistence",
-        not changes and speeding.value + speeding.error > 0,
+        not changes and excess.value + excess.error > 0,
         "the density there is steady, and a front moves steadily on either side",
         (
             f"where it seems to stand still, the density changed by {change} "

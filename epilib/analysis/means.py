@@ -26,7 +26,7 @@ from epilib.analysis.estimate import (
 
 _MANY_RUNS = 10  # from which the scatter of their means is the better error
 _FEWEST_INDEPENDENT = 6  # samples in a lone run, for its autocovariance to be trusted
-_UNEVEN = 0.05  # steps that differ by less, as rounded times do, count as equal
+_UNEVEN = 0.15  # steps that differ by less, as months and rounded times do, count as equal
 
 
 def time_average(series: ArrayLike) -> Estimate:
@@ -35,8 +35,8 @@ def time_average(series: ArrayLike) -> Estimate:
     `series` is flat, has a row for each run, or is a DataArray over ``time`` and perhaps ``run``.
     Cut off the transient first. With ten runs or more the error is the scatter of their means.
     With fewer, the autocovariance is summed until it first turns negative, and the error is
-    infinite if the series is too short for that to be trusted. Samples at uneven times are
-    interpolated to even ones, with a warning.
+    infinite if the series is too short for that to be trusted. It warns if the series has times,
+    and they are uneven.
     """
     times, table = read_series(series)
     if table.ndim != 2 or table.size < 2:
@@ -44,7 +44,7 @@ def time_average(series: ArrayLike) -> Estimate:
             f"series needs a row for each run and two values or more, not the shape {table.shape}"
         )
     if times is not None and len(times) > 2:
-        table = _at_even_times(times, table)
+        _remark_on_uneven(times)
     runs, steps = table.shape
     mean = table.mean()
     if np.ptp(table) == 0:
@@ -67,18 +67,15 @@ def time_average(series: ArrayLike) -> Estimate:
     return Estimate(mean, math.sqrt(variance / (1 - lost)) if lost < 1 else math.inf)
 
 
-def _at_even_times(times: np.ndarray, table: np.ndarray) -> np.ndarray:
-    order = np.argsort(finite("the times", times), kind="stable")
-    times, table = times[order], table.take(order, axis=1)
-    steps = np.diff(times)
-    if np.ptp(steps) <= _UNEVEN * steps.mean():
-        return table
-    warn(
-        f"the times are uneven, with steps from {steps.min():.3g} to {steps.max():.3g}, so the "
-        "series was interpolated to even ones: sample it at equal steps, or give its plain values"
-    )
-    even = np.linspace(times[0], times[-1], len(times))
-    return np.array([np.interp(even, times, run) for run in table])
+def _remark_on_uneven(times: np.ndarray) -> None:
+    steps = abs(np.diff(finite("the times", times)))
+    if np.ptp(steps) > _UNEVEN * steps.mean():
+        warn(
+            f"the times are uneven, with steps from {steps.min() / steps.mean():.2g} to "
+            f"{steps.max() / steps.mean():.2g} times their mean. Each sample counts equally, so "
+            "this is no average over time, and it is biased if the samples were taken at events: "
+            "resample the series at equal steps"
+        )
 
 
 def common_value(estimates: Iterable[Estimate], independent: ArrayLike = 0.0) -> Estimate:
@@ -130,7 +127,8 @@ def bootstrap(
     if value.ndim > 1:
         raise ValueError(f"statistic must return a number or a flat list, not shape {value.shape}")
     origins = [_fingerprint(each) for each in data]
-    # An ensemble that is given twice is still resampled independently.
+    # An ensemble that is given twice is still resampled independently. NumPy ignores zeros at the
+    # end of a seed, so by default a lone ensemble gets the replicas that `average` gives it.
     seeds = [(*origin, seed, origins[:k].count(origin)) for k, origin in enumerate(origins)]
 
     def redrawn(k: int, counts: np.ndarray) -> Any:

@@ -12,7 +12,7 @@ from epilib.analysis._diagnostics import InconclusiveError
 from epilib.analysis._reading import finite
 from epilib.analysis._results import Fit
 from epilib.analysis._scatter import allowing_for_scatter, with_errors
-from epilib.analysis._size import size_diagnostic
+from epilib.analysis._size import is_a_decay, size_diagnostic
 from epilib.analysis._solver import Data, Problem, Solution, Terms
 from epilib.analysis._windows import (
     choose_window,
@@ -103,8 +103,10 @@ def power_law(
         "threshold"
     )
     bend = np.log(position[used] / position.max()) ** 2
+    if abs(window.results["c"].value) > 700:  # its exponential would overflow
+        raise InconclusiveError(f"local slopes: this is no power law: {remedy}")
     diagnostics = [
-        *(size_diagnostic({0: curve}, 0) if origin is None and curve.y[0] > curve.y[-1] else ()),
+        *(size_diagnostic({0: curve}, 0) if origin is None and is_a_decay(curve) else ()),
         slopes_diagnostic(solution, bend, remedy, window.settled),
         fit_diagnostic(solution.goodness, remedy),
     ]

@@ -38,7 +38,7 @@ def find_critical_point(
     """Narrow a wide `bracket` to the critical point, with short runs first and long ones last.
 
     ``experiment(value, times)`` returns the runs of one decay from a fully active state, such as
-    ``simulate(...)["I"]``. It is called some twenty times, five to seven of them up to the time
+    ``simulate(...)["I"]``. It is called some twenty times, five to nine of them up to the time
     `until`, and those are fitted as in `critical_point`. A later `until` gives a smaller error.
     """
     if not callable(experiment):
@@ -120,7 +120,7 @@ class _Stage:
         for _ in range(_MOST_CURVES):
             phases, near = Phases.of(self.family), _neighbours(self.family)
             if not phases.both:
-                edge, inner, *_ = phases.values[:: -1 if phases.falling else 1]
+                edge, inner, *_ = phases.values[:: -1 if phases.bent_down else 1]
                 value = edge + 1.5 * (edge - inner)
             elif len(near) > 2 and _close(*(near[value] for value in phases.border)):
                 return True

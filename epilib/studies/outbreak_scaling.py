@@ -140,7 +140,7 @@ class Regime:
             analysis.spreading_exponents, self.free, since=float(self.free["time"][-1]) / 8.1
         )
         self.in_free_space: Any = self._growth(eta=SIR_ETA, correction=CORRECTION).critical
-        self.methods: Any = self.on_tori, self.in_free_space
+        self.methods: tuple[Any, Any] = self.on_tori, self.in_free_space
         self.threshold = _weighted_mean(*self.methods)
         # The threshold from free space assumed eta, so it must not help to measure an exponent.
         self.static = self._static(CORRECTION)

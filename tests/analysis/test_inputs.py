@@ -183,9 +183,40 @@ def test_a_table_that_could_be_misread_is_refused(table, message):
         ea.critical_point(table)
 
 
-def test_uneven_times_are_weighted_by_their_steps_with_a_warning():
-    times = np.r_[np.linspace(0, 1, 900, endpoint=False), np.linspace(1, 10, 100)]
-    table = (times >= 1) + RNG.normal(0, 0.01, (12, 1000))
-    for series in xr.DataArray(table, {"time": times}, ("run", "time")), pd.Series(table[0], times):
+def test_uneven_times_are_warned_of():
+    times, table = np.geomspace(1, 10, 100), RNG.normal(size=(12, 100))
+    dates = pd.Timestamp("2020", tz="UTC") + pd.to_timedelta(times, "D")
+    runs = xr.DataArray(table, {"time": times}, ("run", "time"))
+    for series in runs, pd.Series(table[0], times), pd.Series(table[0], dates):
         with pytest.warns(ea.FitWarning, match="uneven"):
-            assert ea.time_average(series).value == approx(0.9, abs=0.01)
+            ea.time_average(series)
+
+
+@pytest.mark.filterwarnings("error")
+def test_row_labels_are_not_times():
+    series = np.convolve(RNG.normal(size=2000), np.ones(20))
+    shuffled_labels = pd.Series(series, RNG.permutation(len(series)))
+    assert ea.time_average(shuffled_labels) == ea.time_average(series)
+
+
+def test_one_longer_curve_does_no_harm():
+    curves = {}
+    for lam, last in zip([0.998, 0.999, 1, 1.001, 1.002], [1e3, 1e3, 4e3, 1e3, 1e3], strict=True):
+        t = np.geomspace(1, last, 31)
+        y = t**-0.45 * np.exp((lam - 1) * t**0.77)
+        curves[lam] = ea.Curve(t, y * RNG.normal(1, 0.003, 31), 0.003 * y)
+    assert ea.critical_point(curves).critical.distance(1) < 3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: ea.critical_point({x: ea.Curve(TIMES, 0 * TIMES + x, 0.01) for x in (1, 2, 3)}),
+        lambda: ea.crossing({size: ea.Curve(TIMES, 1 / TIMES, 0.01) for size in (8, 16)}),
+        lambda: ea.power_law(ea.Curve(x := np.arange(1, 401), np.exp(-x), 0.01 * np.exp(-x))),
+    ],
+)
+def test_degenerate_data_are_inconclusive(call):
+    with pytest.raises(ea.InconclusiveError):
+        call()

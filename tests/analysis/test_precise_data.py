@@ -61,3 +61,22 @@ def test_curves_with_no_errors_get_them_from_their_scatter(noise):
 def test_errors_from_the_scatter_hold():
     found = [ea.crossing(steps(0.003, 0, seed)).critical for seed in range(60)]
     assert 0.6 < np.sqrt(np.mean([each.distance(1) ** 2 for each in found])) < 1.4
+
+
+def test_exact_curves_of_the_wrong_form_are_still_noticed():
+    with pytest.warns(ea.FitWarning, match="no power law"):
+        ea.power_law(ea.Curve(TIMES, TIMES**-0.5 + 0.1))
+    x = np.linspace(0, 3, 9)
+    with pytest.warns(ea.FitWarning, match="scatter"):
+        assert ea.zero_crossing(ea.Curve(x, x**2 - 1)).distance(1) < 3
+
+
+def test_of_two_crossings_the_one_at_the_transition_is_taken():
+    x, rng, curves = np.linspace(0.4, 0.6, 41), np.random.default_rng(0), {}
+    for size in 8, 16, 32, 64:
+        u = (x - 0.5) * size
+        curves[size] = ea.Curve(
+            x, rng.normal(2 - np.tanh(u) + 0.8 * np.exp(-((u + 1.5) ** 2)), 0.01), 0.01
+        )
+    with pytest.warns(ea.FitWarning, match="single crossing"):
+        assert ea.crossing(curves).critical.distance(0.5) < 3
