@@ -35,7 +35,7 @@ def exponential_diagnostic(
     delta = -np.polyfit(np.log(late.x), late.y, 1)[0] if len(late) > 1 else 0.0
     is_slow = (power.value + inverse_nu.value) / 2 < np.interp(delta, *_LEAST_MEAN_POWER)
     is_sudden = power.value - power.error > _MOST_POWER
-    finding = f"below the threshold, ln y leaves the critical curve as t**{power}"
+    finding = f"below the threshold, ln y leaves the critical curve as t^{power}"
     cause = (
         "It stays close to a power law, which is the mark of a Griffiths phase, from quenched "
         "disorder. The true threshold then lies further into the active phase, if there is one, "
@@ -43,7 +43,7 @@ def exponential_diagnostic(
         if is_slow
         else "It falls off a plateau, as at a discontinuous transition: use find_standstill"
     )
-    failure = f"{finding}, where an exponential decay would give about t**1. {cause}"
+    failure = f"{finding}, where an exponential decay would give about t^1. {cause}"
     return [check("exponential decay", not (is_slow or is_sudden), finding, failure)]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -11,6 +12,8 @@ from epilib.analysis.estimate import Estimate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MARKUP = re.compile(r"[\\`*_<>\[\]$&{}]")  # a message may quote the name of a user's parameter
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class Fit:
         cells = {f"`{name}`": text for name, text in self._summary().items()}
         rows = cells, ["---"] * len(cells), cells.values()
         table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-        return "\n\n".join([table, *self._verdicts()])
+        return "\n\n".join([table, *(_MARKUP.sub(r"\\\g<0>", line) for line in self._verdicts())])
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={text}" for name, text in self._summary().items())

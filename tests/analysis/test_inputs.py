@@ -172,7 +172,7 @@ def test_a_table_may_bring_its_errors():
         (MEANS.set_axis(list("abc"), axis=1), "call that column"),
         (WIDE.rename_axis(index=None, columns=None), "call that column"),
         (MEANS.rename(columns={"I": "a"}).assign(b=lambda x: 2 * x["a"]), "what was measured"),
-        (MEANS.assign(t=1), "could mean the same"),
+        (MEANS.assign(step=1), "could mean the same"),
         (LONG.assign(error=0.1), "both runs and errors"),
         (MEANS.assign(lam=MEANS["lam"].where(MEANS.index > 0)), "lacks its"),
         (MEANS.assign(I=MEANS["I"].map("{:.3f} %".format)), "array of numbers"),
