@@ -109,3 +109,12 @@ def test_the_right_numbers_collapse_the_curves(page):
 def test_bad_input(sliders, options, message):
     with pytest.raises(ValueError, match=message):
         ep.plot.live(ep.models.mve, sliders, MVE, **options)
+
+
+@pytest.mark.parametrize(("a", "b"), [(0.9, 0.1), (0.7, 0.3), (0.35, 0.65)])
+def test_a_rate_that_is_zero_in_python_is_zero_in_the_page(page, a, b):
+    model = ep.Model({"S + I -> 2I": 1, "I -> S": "1 - a - b", "I -> R": "(1 - a - b)^0.5"})
+    assert list(model.rates({"a": a, "b": b})) == [1, 0, 0]
+    page.set_content(ep.plot.live(model, {}, {"a": a, "b": b}, side=8).html)
+    lattice = "document.querySelector('epilib-lattice').lattice"
+    assert page.evaluate(f"{lattice}.reactions.flat().map((each) => each.rate)") == [1, 0, 0]

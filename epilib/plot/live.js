@@ -58,7 +58,12 @@
   function evaluate(rate, values) {
     if (!Array.isArray(rate)) return typeof rate === "string" ? values[rate] : rate;
     const operands = rate.slice(1).map((each) => evaluate(each, values));
-    return operands.reduce({ "+": (a, b) => a + b, "*": (a, b) => a * b, "^": (a, b) => a ** b }[rate[0]]);
+    if (rate[0] === "^") return operands[0] ** operands[1];
+    if (rate[0] === "*") return operands.reduce((a, b) => a * b);
+    // Python adds the decimals exactly, so that 1 - a - b is zero at a = 0.9, b = 0.1.
+    const sum = operands.reduce((a, b) => a + b);
+    const rounding = 4 * Number.EPSILON * operands.reduce((a, b) => a + Math.abs(b), 0);
+    return Math.abs(sum) <= rounding && Number.isFinite(sum) ? 0 : sum;
   }
 
   // Each attempt picks a node, a neighbour and a point on a line as long as the highest total rate.
