@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from epilib.plot import sliders
 from epilib.publishing.claims import as_text
+from epilib.publishing.scorecard import no_html, table_cell
 from epilib.typeset import latex
 
 
@@ -37,7 +38,7 @@ def table(values: Mapping[Any, Any]) -> str | None:
         rows += [[name, *(row.get(key) for key in columns)] for name, row in values.items()]
     else:
         rows = [list(values), list(values.values())]
-    lines = [[as_text(each, ".4g") for each in row] for row in rows]
+    lines = [[table_cell(no_html(as_text(each, ".4g"))) for each in row] for row in rows]
     lines.insert(1, ["---"] * len(rows[0]))
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from docutils import nodes
 from sphinx import addnodes
-from sphinx.util.texescape import escape
+from sphinx.util import texescape
 from sphinxcontrib.bibtex.nodes import raw_latex
 
 NAME = "epilib"
@@ -45,6 +45,13 @@ SETTINGS = {
         "tableofcontents": r"\renewcommand{\contentsname}{Contents}\sphinxtableofcontents",
     },
 }
+
+
+def title_page(config: dict[str, Any]) -> dict[str, str]:
+    """The book's title and author as LaTeX. Jupyter Book would pass them on as they are."""
+    texescape.init()
+    given = {name: str(config[name]) for name in ("title", "author") if name in config}
+    return {name: texescape.escape(text, "xelatex") for name, text in given.items()}
 
 
 def require_tex() -> None:
@@ -90,7 +97,7 @@ def _divide_into_parts(app: Any, tree: Any, name: str) -> None:
     numbered = None
     for part in app.config.external_site_map.root.subtrees:
         opening = r"\appendix" * bool(numbered and not part.numbered)
-        opening += rf"\part{{{escape(part.caption or '')}}}"
+        opening += rf"\part{{{texescape.escape(part.caption or '')}}}"
         files[str(part.items[0])].insert(0, _latex(opening))
         numbered = part.numbered
 

@@ -17,10 +17,13 @@ WIDEST_FORMULA = 90  # characters of LaTeX that still fit a table's cell
 def claims_table(records: Iterable[Record]) -> str:
     """A table of claims that reads both in the book and in Jupyter."""
     rows = [("Claim", "Published", "Ours", "Verdict"), ("---",) * 4]
-    for record in records:
-        claim = f"{record['statement']} <small>{record['source']} · `{record['id']}`</small>"
+    for given in records:
+        record = {name: no_html(x) if isinstance(x, str) else x for name, x in given.items()}
+        name = given["id"].replace("`", "'")
+        claim = f"{record['statement']} <small>{record['source']} · `{name}`</small>"
         for miss in record["earlier"]:
-            claim += f" <small>Attempt {miss['attempt']} missed: {miss['reason']}.</small>"
+            reason = no_html(miss["reason"])
+            claim += f" <small>Attempt {miss['attempt']} missed: {reason}.</small>"
         verdict, published = badge(shown_verdict(record)), _brief(record["published_text"])
         if record["verdict"] in ("inconclusive", NOT_APPLICABLE):
             verdict += f" <small>{record['reason']}</small>"
@@ -31,7 +34,7 @@ def claims_table(records: Iterable[Record]) -> str:
         if record["universal_text"]:
             published += f"; its class: {record['universal_text']}"
         rows.append((claim, published, _brief(ours(record)), verdict))
-    return "\n".join("| " + " | ".join(map(_cell, row)) + " |" for row in rows)
+    return "\n".join("| " + " | ".join(map(table_cell, row)) + " |" for row in rows)
 
 
 def shown_verdict(record: Record) -> str:
@@ -64,7 +67,18 @@ def _brief(text: str) -> str:
     return "*formula*" if len(formulas) > WIDEST_FORMULA and text[0] == "$" else text or "–"
 
 
-def _cell(text: str) -> str:
+def no_html(text: str) -> str:
+    """Markdown in which no tag can open, not even if a stray $ or ` ends what seemed a formula."""
+
+    def harmless(part: re.Match[str]) -> str:
+        if part[0] == "<":
+            return "&lt;"
+        return re.sub("<(?=[A-Za-z/!?])", "< ", part[0])  # a space means nothing to TeX
+
+    return re.sub(r"`[^`]*`|\$[^$]*\$|<", harmless, text)
+
+
+def table_cell(text: str) -> str:
     """A bar would end the cell, in mathematics too."""
     text = re.sub(r"\$[^$]*\$", lambda m: m[0].replace(r"\|", r"\Vert{}"), " ".join(text.split()))
     text = re.sub(r"\$[^$]*\$", lambda m: m[0].replace("|", r"\vert{}"), text)

@@ -78,7 +78,7 @@ def render_pdf(staging: Path) -> tuple[Path | None, list[str]]:
     sphinx["config"] = sphinx.get("config", {}) | pdf.SETTINGS
     config["latex"] = {
         "use_jupyterbook_latex": False,
-        "latex_documents": {"targetname": f"{pdf.NAME}.tex"},
+        "latex_documents": {"targetname": f"{pdf.NAME}.tex"} | pdf.title_page(config),
     }
     _write(staging / "_config.yml", yaml.safe_dump(config))
     warnings = _run_jupyter_book(staging, "latex")

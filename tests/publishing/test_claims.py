@@ -5,7 +5,7 @@ import pytest
 import sympy
 
 from epilib.analysis import Estimate
-from epilib.publishing import Chapter, Claim, claims
+from epilib.publishing import Chapter, Claim, claims, display
 from epilib.publishing.build import Request, _failed_claims
 from epilib.publishing.scorecard import claims_table
 from epilib.publishing.sources import Page
@@ -187,6 +187,14 @@ def test_a_published_number_keeps_the_papers_digits():
     printed = {"0.50(1)": (0.5, 0.01), "0.509(13)": (0.509, 0.013), "0.501(10)": (0.501, 0.01)}
     for text, numbers in printed.items():
         assert Claim("id", "", "", Estimate(*numbers)).record("new")["published_text"] == text
+
+
+@pytest.mark.parametrize("text", ["</td><b>x", "$5 </td> or $6", "`</td>", "`` `</td>` ``"])
+def test_text_in_a_table_stays_text(text):
+    record = Claim(text.replace("<", ""), text, text, text).record("inconclusive", text, text)
+    record["earlier"] = [{"attempt": 1, "reason": text}]
+    assert "</td" not in claims_table([record]) + display.table({text: text})
+    assert "$a < b$" in claims_table([record | {"statement": "$a < b$"}])
 
 
 def test_a_bar_in_a_statement_does_not_split_the_table():
