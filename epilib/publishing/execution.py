@@ -10,7 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,7 @@ local = [path for path in paths if isinstance(path, str) and not path.startswith
 local = sorted({*local} - {*files})
 print(json.dumps({"files": files, "local": local, "cpu": sum(os.times()[:4])}))
 """
+_ENTRY_VERSION = 2  # raise it when the same cells would give other outputs
 _EXECUTION_TAGS = ("raises-exception", "skip-execution")
 _LIBRARIES = "llvmlite matplotlib mpmath networkx numba numpy pandas pillow scipy sympy xarray"
 
@@ -138,7 +139,8 @@ def write_atomically(path: Path, content: bytes) -> None:
 def _run(name: str, inputs: list[tuple[str, list[str]]], settings: Any) -> list[NotebookNode]:
     cells = [nbformat.v4.new_code_cell(source, metadata={"tags": tags}) for source, tags in inputs]
     started = []
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+    temporary = partial(tempfile.TemporaryDirectory, ignore_cleanup_errors=True)
+    with temporary() as folder, temporary() as settings_folder:
         client = NotebookClient(
             nbformat.v4.new_notebook(cells=cells, metadata=settings),
             startup_timeout=300,  # a busy machine is not a failure
@@ -148,7 +150,7 @@ def _run(name: str, inputs: list[tuple[str, list[str]]], settings: Any) -> list[
             on_cell_start=lambda cell, cell_index: started.append(cell),
         )
         try:
-            return client.execute().cells
+            return client.execute(env=_without_personal_settings(Path(settings_folder))).cells
         except CellExecutionError as error:
             frames = [line for each in started[-1].outputs for line in each.get("traceback", ())]
             traceback = re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(frames))
@@ -159,6 +161,13 @@ def _run(name: str, inputs: list[tuple[str, list[str]]], settings: Any) -> list[
             raise CellError(message, cause, traceback) from None
         except RuntimeError as error:
             raise BuildError(f"{name}: the kernel stopped: {error}") from None
+
+
+def _without_personal_settings(empty: Path) -> dict[str, str]:
+    """A kernel's environment. A user's profile and styles would change a chapter's outputs."""
+    (empty / "matplotlibrc").touch()
+    kept = {name: value for name, value in os.environ.items() if name != "PYTHONSTARTUP"}
+    return kept | {"IPYTHONDIR": str(empty), "MATPLOTLIBRC": str(empty / "matplotlibrc")}
 
 
 def _filled(notebook: NotebookNode, entry: dict[str, Any], cached: bool) -> Execution:
@@ -186,7 +195,7 @@ def _file_digests(paths: Iterable[str]) -> dict[str, str]:
 
 
 def _entry(notebook: NotebookNode, cache_folder: Path) -> Path:
-    inputs = [_versions(), _inputs(notebook)]
+    inputs = [_ENTRY_VERSION, _versions(), _inputs(notebook)]
     return cache_folder / "chapters" / _digest(json.dumps(inputs).encode())
 
 

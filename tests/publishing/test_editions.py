@@ -4,6 +4,7 @@ import shutil
 
 import nbformat
 import pytest
+import yaml
 
 from epilib.publishing import pdf
 
@@ -25,6 +26,19 @@ def test_a_solution_is_folded_with_its_code_table_and_picture(built):
 def test_a_figure_tag_needs_a_picture(tiny):
     tiny.edit("[figure-tagged]", "[figure-tagged, figure-another]")
     assert "figure-another draws 1 picture" in tiny.build().err
+
+
+def test_the_users_own_settings_do_not_change_a_build(unbuilt, tmp_path, monkeypatch):
+    profile = tmp_path / "ipython" / "profile_default"
+    (profile / "startup").mkdir(parents=True)
+    (profile / "ipython_kernel_config.py").write_text("c.InlineBackend.figure_formats = ['svg']")
+    for script in profile / "startup" / "00-mine.py", tmp_path / "startup.py":
+        script.write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    (tmp_path / "matplotlibrc").write_text("text.usetex: True\ntext.latex.preamble: \\broken")
+    monkeypatch.setenv("IPYTHONDIR", str(profile.parent))
+    monkeypatch.setenv("PYTHONSTARTUP", str(tmp_path / "startup.py"))
+    monkeypatch.setenv("MATPLOTLIBRC", str(tmp_path / "matplotlibrc"))
+    assert unbuilt.build().status == 0 and not (tmp_path / "ran").exists()
 
 
 def test_a_repository_gives_links_and_a_cell_that_installs(built, tiny):
@@ -49,6 +63,9 @@ def test_without_tex_the_build_says_how_to_get_it(unbuilt, monkeypatch):
 
 @pytest.mark.skipif(not shutil.which("latexmk"), reason="needs TeX")
 def test_the_pdf_is_written_unless_a_page_is_broken(tiny):
+    config = yaml.safe_load((tiny.root / "_config.yml").read_text())
+    config |= {"title": "R_0 & 50% of #cases", "author": "A & B_c"}
+    (tiny.root / "_config.yml").write_text(yaml.safe_dump(config))
     assert tiny.build("--pdf").status == 0
     assert (tiny.out / "epilib.pdf").read_bytes().startswith(b"%PDF")
     tiny.edit("It doubles.", f"It doubles: 漢 $\\mathrm{{{'wide' * 60}}}$")
