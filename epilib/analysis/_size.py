@@ -1,4 +1,6 @@
-"""The test of whether the size of a system has cut its decays off."""
+"""The tests of whether a system is large enough."""
+
+from collections.abc import Collection
 
 import numpy as np
 
@@ -9,6 +11,18 @@ from epilib.analysis.curves import Curve
 # of the mean, which is also when the first of them die out.
 _MOST_SCATTER = 0.8
 _MOST_EXTINCT = 0.1
+_LEAST_SIZE = 12  # for the largest; with sides up to 8, percolation is often three errors off
+
+
+def sizes_diagnostic(sizes: Collection[float]) -> list[Diagnostic]:
+    """Among tiny systems corrections rule, and a few of them cannot show how much."""
+    if min(sizes) <= 1:  # such labels are ratios of sizes
+        return []
+    failure = (
+        f"the largest size, {max(sizes):g}, is too small: corrections to scaling are then as large "
+        "as what is measured, and the error cannot hold them. Add larger sizes"
+    )
+    return [check("size", max(sizes) >= _LEAST_SIZE, f"the largest is {max(sizes):g}", failure)]
 
 
 def is_a_decay(curve: Curve) -> bool:

@@ -13,7 +13,7 @@ from epilib.analysis._phases import PLATEAU, Phases
 from epilib.analysis._points import Points
 from epilib.analysis._results import Fit
 from epilib.analysis._scatter import allowing_for_scatter, with_errors
-from epilib.analysis._size import size_diagnostic
+from epilib.analysis._size import size_diagnostic, sizes_diagnostic
 from epilib.analysis._spline_collapse import CollapseResult, SplineCollapse
 from epilib.analysis._sweep import SIZES, TIMES
 from epilib.analysis._windows import fit_diagnostic
@@ -98,6 +98,8 @@ def collapse(
         is_used = np.isin(curve.x, used.x[used.scale == size])
         fitted[size], left_out[size] = scaled._where(is_used), scaled._where(~is_used)
     diagnostics = _shared_diagnostics(fit, form, "add larger scales, or give a correction")
+    if form.two_sided:
+        diagnostics[:0] = sizes_diagnostic(family)
     if form.two_sided and fit.determined:
         diagnostics.append(scaling_diagnostic(found["x_exponent"], SIZES))
     if form.two_sided and y_exponent == 0:

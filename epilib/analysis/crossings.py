@@ -20,6 +20,7 @@ from epilib.analysis._diagnostics import (
 )
 from epilib.analysis._results import Fit
 from epilib.analysis._scatter import allowing_for_scatter, with_errors
+from epilib.analysis._size import sizes_diagnostic
 from epilib.analysis._solver import Data, Problem, Solution, Terms, polynomial
 from epilib.analysis._windows import choose_window, window_starts
 from epilib.analysis.curves import Curve, as_curve, as_family, curve_of, fittable
@@ -67,6 +68,7 @@ def crossing(curves: Any, *, drift: Estimate | float | None = None) -> Crossing:
     window = choose_window(fit, lambda solution: {"critical": solution["critical"]}, starts)
     smallest = max(size for size in family if size < window.start)
     diagnostics = [
+        *sizes_diagnostic(family),
         *shape_diagnostics({size: c for size, c in family.items() if size >= smallest}),
         check(
             "drift",

@@ -20,6 +20,7 @@ from epilib.analysis._phases import Phases, by_height
 from epilib.analysis._points import Points
 from epilib.analysis._reading import read_sizes, read_sweep
 from epilib.analysis._results import Fit
+from epilib.analysis._size import sizes_diagnostic
 from epilib.analysis._sweep import SIZES, TIMES
 from epilib.analysis.curves import Curve, average, curve_of, logarithm
 from epilib.analysis.decay import critical_curve
@@ -282,6 +283,7 @@ def _over_sizes(runs: Any, names: Sequence[str], correction: Any) -> tuple[Joint
         "transition may be discontinuous, or lie outside these values"
     )
     fit.diagnostics.append(check("moment ratio", ratio.value > 1, "it exceeds 1", failure))
+    fit.diagnostics[:0] = sizes_diagnostic(curves["ratio"])
     return fit, {name: curves[name] for name in names}
 
 

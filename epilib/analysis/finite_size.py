@@ -19,6 +19,7 @@ from epilib.analysis._points import Points
 from epilib.analysis._reading import read_sizes
 from epilib.analysis._results import Fit
 from epilib.analysis._scaling_form import ScalingForm
+from epilib.analysis._size import sizes_diagnostic
 from epilib.analysis._solver import Problem, Solution, Terms
 from epilib.analysis._sweep import SIZES
 from epilib.analysis.crossings import shape_diagnostics
@@ -140,7 +141,7 @@ def finite_size_scaling(
         correction,
         window=fit.window,
         p_value=fit.p_value,
-        diagnostics=(*fit.diagnostics, *shape_diagnostics(ratios)[1:]),
+        diagnostics=(*sizes_diagnostic(runs), *fit.diagnostics, *shape_diagnostics(ratios)[1:]),
     )._reported()
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from epilib.analysis._corrections import Correction
-from epilib.analysis._diagnostics import InconclusiveError
+from epilib.analysis._diagnostics import Diagnostic, InconclusiveError, check
 from epilib.analysis._reading import finite
 from epilib.analysis._results import Fit
 from epilib.analysis._scatter import allowing_for_scatter, with_errors
@@ -23,6 +23,7 @@ from epilib.analysis._windows import (
 from epilib.analysis.curves import Curve, as_curve, fittable, logarithm
 from epilib.analysis.estimate import Estimate, as_estimate
 
+_LEAST_EXPONENT = 0.06  # below those of the known classes, which begin near 0.09
 _SPAN = 4  # the least ratio between the ends of a window, where the data are long enough
 
 
@@ -107,6 +108,7 @@ def power_law(
         raise InconclusiveError(f"local slopes: this is no power law: {remedy}")
     diagnostics = [
         *(size_diagnostic({0: curve}, 0) if origin is None and is_a_decay(curve) else ()),
+        *(_plateau_diagnostic(logs, window.results["a"]) if origin is None else ()),
         slopes_diagnostic(solution, bend, remedy, window.settled),
         fit_diagnostic(solution.goodness, remedy),
     ]
@@ -120,6 +122,17 @@ def power_law(
         p_value=solution.p_value,
         diagnostics=allowing_for_scatter(diagnostics, [curve]),
     )._reported()
+
+
+def _plateau_diagnostic(logs: Curve, exponent: Estimate) -> list[Diagnostic]:
+    """A curve that levels off still has a small slope at its end, which is no exponent."""
+    overall = (logs.y[-1] - logs.y[0]) / np.log(logs.x[-1] / logs.x[0])
+    levels_off = abs(exponent.value) < _LEAST_EXPONENT < abs(overall) / 2
+    failure = (
+        f"the curve levels off, from a mean slope of {overall:.2f}, so this is a plateau and its "
+        "exponent tends to zero: come closer to the threshold"
+    )
+    return [check("exponents", not levels_off, "the curve does not level off", failure)]
 
 
 def fit_power(

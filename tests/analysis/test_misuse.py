@@ -116,8 +116,9 @@ def test_a_fit_shows_its_diagnostics_and_warns_at_the_callers_line():
         fit = ea.power_law(ea.Curve(t, np.exp(-t / 300), 1e-4))
     assert caught[0].filename == __file__
     assert {each.name: each.passed for each in fit.diagnostics} == {
+        "exponents": True,
         "local slopes": False,
         "fit": False,
     }
     assert "Failed, local slopes" in repr(fit) and "Failed, local slopes" in fit._repr_markdown_()
-    assert "passed: local slopes, fit" in repr(ea.power_law(ea.Curve(t, t**-0.5, 1e-4)))
+    assert "passed: exponents, local slopes, fit" in repr(ea.power_law(ea.Curve(t, t**-0.5, 1e-4)))
