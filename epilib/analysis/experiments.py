@@ -118,7 +118,7 @@ def spreading_exponents(
         flat,
         ["survival"],
         given,
-        Phases.of(survival),
+        _phases_of_outbreaks(survival, curves),
         ["survival", "infected"],
     )
     fit = joint.solve(whole=since is not None)
@@ -144,6 +144,16 @@ def spreading_exponents(
         p_value=fit.p_value,
         diagnostics=tuple(diagnostics),
     )._reported()
+
+
+def _phases_of_outbreaks(survival: dict[float, Curve], curves: Families) -> Phases:
+    """A slow transient bends every survival down, but the cases fall only below the threshold."""
+    phases = Phases.of(survival)
+    highest = phases.values[-1]
+    if phases.bent_down == len(survival) and highest in curves["infected"]:
+        cases = Phases.of({highest: curves["infected"][highest]})
+        return replace(phases, clear=phases.clear and cases.bent_down == 1)
+    return phases
 
 
 def _before_the_edge(runs: xr.Dataset) -> xr.Dataset:

@@ -142,11 +142,12 @@ def _coexistence_diagnostic(
     density = level_and_slope([0, 1, 0])[0]
     change = level_and_slope([-1, 1, 0])[0]
     excess = level_and_slope([0, -_LEAST_SLOPE_RATIO, 1])[1]
-    excess *= np.sign(level_and_slope([0, -1, 1])[1].value)
+    speed = level_and_slope([0, -1, 1])[1]
+    moves = speed.distance(0) > SIGNIFICANT and excess.value * speed.value > 0
     changes = abs(change.value) > max(SIGNIFICANT * change.error, _STEADY * density.value)
     return check(
         "coexistence",
-        not changes and excess.value + excess.error > 0,
+        not changes and moves,
         "the density there is steady, and a front moves steadily on either side",
         (
             f"where it seems to stand still, the density changed by {change} "
