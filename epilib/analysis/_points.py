@@ -81,8 +81,11 @@ class Points:
             return self.y.sum() / np.log(self.scale / self.since).sum()
         return np.polyfit(np.log(self.scale), self.y, 1)[0]
 
-    def data(self) -> Data:
-        return Data(self.y, spread(self.noise), self.noise, self._sources)
+    def data(self, most_precision: float = np.inf) -> Data:
+        """No point is weighted as if its error were under the median over `most_precision`."""
+        error = spread(self.noise)
+        floor = np.median(error) / most_precision
+        return Data(self.y, np.maximum(error, floor), self.noise, self._sources)
 
     def smoothly_weighted(self) -> Data:
         """With smoothed errors. As measured, they would favour points that strayed to one side."""

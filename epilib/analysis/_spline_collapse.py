@@ -41,6 +41,8 @@ _LEAST_SHARE = 0.7  # of the decays, with which a narrower collapse can test a w
 # Corrections are at most of order one at the edge of the window. Left free, two of them can cancel
 # each other, and mimic another b with a tiny error.
 _PRIORS = {"curvature": (0, 1.0), "amplitude": (0, 2.0), "fading": (0, 0.5), "x_fading": (0, 0.5)}
+# A saturated tail can be a thousand times as precise as the middle, and would take up the spline.
+_MOST_PRECISION = 10  # so no point counts as more precise than this many times the median
 _SHARP = 0.15  # the largest relative error of b with which its linearised error can be trusted
 _RIVAL = 1.5  # standard errors by which chi-square must prefer the best b to a very different one
 
@@ -124,8 +126,9 @@ class SplineCollapse:
 
         starts = window_starts(other_axis, enough, APART)
         margin = MARGIN if self.two_sided else NO_MARGIN
+        # A narrower range is far noisier, so only a shift of over two errors is systematic.
         window = choose_window(
-            fit, lambda x: windows[x][1], starts or [0.0], margin, is_usable, power=2
+            fit, lambda x: windows[x][1], starts or [0.0], margin, is_usable, power=2, noise=2
         )
         best, found, used = window.solution, window.results, windows[window.solution][0]
         if self.two_sided and "correction" not in self.corrections:
@@ -260,7 +263,7 @@ class SplineCollapse:
             free["curvature"] = Free(start.get("curvature", 0.0), -20, 20)
         return Problem(
             lambda **values: self._terms(points, pieces, **values),
-            points.data(),
+            points.data(_MOST_PRECISION if self.two_sided else math.inf),
             free=free,
             given=given,
             assumed=self.corrections,

@@ -54,6 +54,7 @@ def choose_window(
     margin: float = MARGIN,
     usable: Callable[[Solution], bool] = lambda _: True,
     power: float = 1.0,
+    noise: float = 1.0,
 ) -> Window:
     """Apply the rule to ``fit(start)``, which fits the points from `start` on.
 
@@ -62,7 +63,7 @@ def choose_window(
        and one whose fit is not `usable` gives way to an earlier one.
     3. Add a systematic error: the bias that is left, if it falls as ``start**-power`` and caused
        the whole change between those two windows. If they are one window, it is the shift to the
-       next, as far as that exceeds the noise; and if that window is the last, the shift to it.
+       next, as far as that exceeds `noise` errors; and if that window is the last, the shift to it.
     """
     fit = cache(fit)
     results = cache(lambda start: results_of(fit(start)))
@@ -86,7 +87,7 @@ def choose_window(
         shifts = [share * (x.value - results(first)[name].value) for name, x in reported.items()]
     elif settled:
         later = next((other for other in starts if other > start and usable(fit(other))), start)
-        shifts = [beyond_noise(x - results(later)[name]) for name, x in reported.items()]
+        shifts = [beyond_noise(x - results(later)[name], noise) for name, x in reported.items()]
     else:
         earlier = max((other for other in starts if other <= start / APART), default=starts[0])
         shifts = [x.value - results(earlier)[name].value for name, x in reported.items()]

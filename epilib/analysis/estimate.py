@@ -204,9 +204,9 @@ def with_error(estimate: Estimate, error: float) -> Estimate:
     return scaled
 
 
-def beyond_noise(estimate: Estimate) -> float:
-    """The value, less what noise alone adds to its square; zero if that is all of it."""
-    excess = max(estimate.value**2 - estimate.error**2, 0)
+def beyond_noise(estimate: Estimate, errors: float = 1.0) -> float:
+    """The value, less so many `errors` in quadrature; zero if they are all of it."""
+    excess = max(estimate.value**2 - (errors * estimate.error) ** 2, 0)
     return math.copysign(math.sqrt(excess), estimate.value)
 
 
