@@ -12,7 +12,7 @@ import xarray as xr
 
 from epilib._checks import suggestion
 from epilib.analysis._corrections import Correction
-from epilib.analysis._diagnostics import InconclusiveError
+from epilib.analysis._diagnostics import InconclusiveError, check
 from epilib.analysis._joint import JointFit
 from epilib.analysis._observables import Observable, log_odds, measure
 from epilib.analysis._points import Points
@@ -29,6 +29,7 @@ from epilib.analysis.power_laws import fit_power
 
 _CORRECTION = Estimate(0.7, 0.2)
 _UNIT = 3.0  # log-odds stay nearly straight over so large a change, as ln y does over a change of 1
+_MOST_ODDS = 100  # of the ratio at the threshold; the largest that we know, for U', are 28 to 1
 _REACH = 2.5  # how far from a size's middle value the threshold may lie, in half its range
 
 
@@ -127,6 +128,14 @@ def finite_size_scaling(
     log_critical = fit.estimates["critical"]
     _require_reach(ratios, math.exp(log_critical.value))
 
+    odds_there = math.exp(min(abs(_UNIT * fit.estimates["ratio"].value), 100))
+    possible = check(
+        "moment ratio",
+        odds_there < _MOST_ODDS,
+        "at the threshold it lies well between 0 and 1",
+        "the curves meet only where the ratio has reached 0 or 1, as they do where there is no "
+        "transition: add larger sizes, and see whether the threshold drifts",
+    )
     curves = {}
     slopes = {"steepness": _at_threshold(odds, log_critical, fit.form)[1]}
     for name in observables:
@@ -141,7 +150,12 @@ def finite_size_scaling(
         correction,
         window=fit.window,
         p_value=fit.p_value,
-        diagnostics=(*sizes_diagnostic(runs), *fit.diagnostics, *shape_diagnostics(ratios)[1:]),
+        diagnostics=(
+            *sizes_diagnostic(runs),
+            *fit.diagnostics,
+            possible,
+            *shape_diagnostics(ratios)[1:],
+        ),
     )._reported()
 
 
