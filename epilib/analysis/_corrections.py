@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from epilib.analysis.estimate import Estimate, as_estimate
 
 #: At the start of a window, the term in s**-2w is taken to be within this share of the leading one.
@@ -41,13 +39,6 @@ class Correction:
     def assumed(self) -> dict[str, Estimate]:
         """The exponent by its name, as `Problem` takes it; empty if there is no correction."""
         return {self.name: self.exponent} if self.exponent else {}
-
-    def next_term(self, fitted: np.ndarray, fading: np.ndarray) -> np.ndarray:
-        """What may follow the `fitted` term, which goes as `fading` from 1 at the window's start.
-
-        For an effective exponent it is only the difference between a term c and ln(1 + c).
-        """
-        return NEXT_TERM * fitted * fading if self.leads_a_series else fitted**2 / 2
 
     def __len__(self) -> int:
         return len(self.assumed)

@@ -7,7 +7,7 @@ from epilib.analysis._phases import PLATEAU
 from epilib.analysis._points import Points
 from epilib.analysis._scaling_form import ScalingForm
 from epilib.analysis._solver import Solution
-from epilib.analysis._sweep import Scale, Sweep
+from epilib.analysis._sweep import SIZES, Scale, Sweep
 from epilib.analysis._windows import Window
 from epilib.analysis.estimate import Estimate
 
@@ -83,9 +83,11 @@ def exponent_diagnostic(
 
 def scaling_diagnostic(inverse_nu: Estimate, scale: Scale) -> Diagnostic:
     """Whether curves near the threshold part as a power of the scale, which is `inverse_nu`."""
+    margin = 2 * inverse_nu.error
+    # Over sizes it must also be clear of zero. Over times, a transient can swell its error.
     return check(
         "scaling",
-        inverse_nu.value > max(scale.least_inverse_nu - 2 * inverse_nu.error, 2 * inverse_nu.error),
+        inverse_nu.value > max(scale.least_inverse_nu - margin, margin * (scale is SIZES)),
         f"the curves part as a power, with 1/nu = {inverse_nu}",
         f"the curves part too slowly for an ordinary critical point (1/nu = {inverse_nu}). There "
         f"may be no transition here, or a Griffiths phase of quenched disorder: {scale.farther}, "

@@ -75,8 +75,7 @@ class SplineCollapse:
         if y_exponent is not None:
             self.given["y_exponent"] = as_estimate("y_exponent", y_exponent)
         self.origin = 0.0 if self.free else self.given["critical"].value
-        self.correction = Correction.of("correction", correction)
-        self.corrections = self.correction.assumed
+        self.corrections = Correction.of("correction", correction).assumed
         self.fewest_scales = 2 + len(self.corrections)
         self.fewest = 8 + self.free + 2 * len(self.corrections) + (x_correction is not None)
         self.corrections |= Correction.of("x_correction", x_correction).assumed
@@ -287,10 +286,8 @@ class SplineCollapse:
             pieces = finer
         if fixed is None:
             self._start = start if solution.reduced_chi_square < 30 else None
-        if exponent := self.correction.exponent:
-            fading = (points.scale / points.scale.min()) ** -exponent.value
-            solution.allow_for(self.correction.next_term(solution.part("fading"), fading))
-        solution.allow_for(solution.part("x_fading") ** 2 / 2)
+        # A fitted correction c could as well be ln(1 + c).
+        solution.allow_for(solution.part("fading", "x_fading") ** 2 / 2)
         return solution
 
     def _fewest_pieces(self, points: Points) -> int:

@@ -70,7 +70,10 @@ def choose_window(
 
     def is_steady(start: float) -> bool:
         later = (other for other in starts if other >= APART * start and usable(fit(other)))
-        return fit(start).goodness.acceptable and not any(
+        # In a strong transient, the priors alone can make the earliest windows seem acceptable.
+        reported = next((other for other in starts if other >= margin * start), start)
+        acceptable = fit(start).goodness.acceptable and fit(reported).goodness.acceptable
+        return acceptable and not any(
             results(other)[name].distance(result) > _STEADY
             for other in later
             for name, result in results(start).items()

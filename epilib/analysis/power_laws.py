@@ -1,7 +1,7 @@
 """Power laws, with a correction to scaling."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from epilib.analysis._windows import (
     window_starts,
 )
 from epilib.analysis.curves import Curve, as_curve, fittable, logarithm
-from epilib.analysis.estimate import Estimate, as_estimate
+from epilib.analysis.estimate import Estimate, as_estimate, with_error
 
 _LEAST_EXPONENT = 0.06  # below those of the known classes, which begin near 0.09
 _SPAN = 4  # the least ratio between the ends of a window, where the data are long enough
@@ -62,6 +62,9 @@ def power_law(
     if shape is not None and shape.shape != curve.x.shape:
         raise ValueError(f"correction needs a value for each of the {len(curve)} points")
     term = Correction.of("correction", correction if shape is None else None)  # type: ignore[arg-type]
+    if w := term.exponent:  # a slower correction does more harm, in proportion to 1/w
+        slower = max(w.value - w.error, w.value / 2)
+        term = replace(term, exponent=with_error(w, w.error * w.value / slower))
     origin = None if critical is None else as_estimate("critical", critical)
     logs = fittable(logarithm(curve))
     logs = logs._where(logs.x > 0 if origin is None else logs.x != origin.value)
@@ -81,9 +84,8 @@ def power_law(
         part = logs._where(position >= start)
         column = None if shape is None else shape[np.searchsorted(curve.x, part.x)]
         solution = fit_power(part, term, origin, column)
-        if term.exponent:
-            fading = (position[position >= start] / start) ** -term.exponent.value
-            solution.allow_for(term.next_term(solution.part("b"), fading))
+        if term:  # a fitted correction c could as well be ln(1 + c)
+            solution.allow_for(solution.part("b") ** 2 / 2)
         return solution
 
     def enough(keep: np.ndarray) -> bool:
@@ -97,6 +99,7 @@ def power_law(
         fit,
         lambda solution: {name: solution[name] for name in ("a", "c")},
         window_starts(position, enough),
+        noise=0,  # a few points hide a bias within their noise, so the whole shift counts
     )
     solution, used = window.solution, position >= window.start
     remedy = (

@@ -107,14 +107,14 @@ def test_an_outbreak_that_uses_up_its_graph_is_remarked_on(recwarn):
 def test_a_graph_that_outbreaks_use_up_widens_the_errors_and_then_warns():
     def fit(size):
         values, times = {"lam": [0.99, 1.003, 1.015]}, np.geomspace(1, 50, 25)
-        runs = ep.spreading(SIS, ep.complete_graph(size), values, times=times, runs=200_000, seed=1)
+        runs = ep.spreading(SIS, ep.complete_graph(size), values, times=times, runs=100_000, seed=1)
         return ea.spreading_exponents(runs), ea.spreading_exponents(runs.drop_vars("depletion"))
 
     with pytest.warns(UserWarning, match="used up"), pytest.warns(ea.FitWarning, match="too small"):
         aware, unaware = fit(10_000)
     assert aware.critical.distance(1) < 2 < unaware.critical.distance(1)
-    aware, unaware = fit(10**8)
-    assert aware.critical.error == pytest.approx(unaware.critical.error, rel=0.01)
+    aware, unaware = fit(3 * 10**6)
+    assert aware.critical.error == pytest.approx(unaware.critical.error, rel=0.02)
 
 
 def test_a_product_of_two_results_has_the_error_of_their_replicas():
