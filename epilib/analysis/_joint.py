@@ -182,13 +182,18 @@ class JointFit:
 
     def _window(self, whole: bool, allow_earlier_window: bool) -> Window:
         names = self.names + ["critical"] * bool(self.sweep.width)
-        return choose_window(
+        window = choose_window(
             lambda start: self.form.fit(self._from(start)),
             lambda solution: {name: solution[self.form.result_name(name)] for name in names},
             self._starts()[: 1 if whole else None],
             self.scale.margin,
             self._pins_threshold if allow_earlier_window else lambda _: True,
         )
+        if window.solution.goodness.acceptable or self.form.curved or not self.sweep.width:
+            return window
+        # Precise curves over a wide sweep show that u is not quite linear in the parameter.
+        self.form = replace(self.form, curved=True)
+        return self._window(whole, allow_earlier_window)
 
     def _with_curvature(self, window: Window) -> dict[str, Estimate]:
         """Widen the errors where a threshold two errors away is rejected by less than two.
