@@ -35,6 +35,7 @@ from epilib.analysis._windows import (
 from epilib.analysis.estimate import Estimate, regression
 
 _RECENTRE = 0.1  # in u: a result further than this, and than its error, from the centre moves it
+_EARLY_PILOT, _LATE_PILOT = 0.25, 0.75  # the share of the windows that the pilot fit leaves out
 _PILOT_ROUNDS = 4  # of choosing the points near the threshold and fitting them
 _INVERSE_NU_DRIFT = 0.1  # how far 1/nu may move from the pilot fit's value, in a later window
 _LEAST_UNIT = 0.25  # of u, as a change in ln y, so that a plateau does not shrink it to nothing
@@ -82,6 +83,7 @@ class JointFit:
 
     def __post_init__(self) -> None:
         self.sweep = Sweep(min(self.values), max(self.values), self.to_parameter)
+        self.pilot_share = _EARLY_PILOT
         self.finds_threshold = self.sweep.width > 0 and "critical" not in self.given
         given = self.given.get("critical")
         if given and not (self.sweep.width and self.sweep.within_reach(given.value) == given.value):
@@ -146,7 +148,7 @@ class JointFit:
         self.points = every.where(self._nearest(every))
         for turn in range(_PILOT_ROUNDS):
             starts = self._starts()
-            late = self._from(starts[len(starts) // 4])
+            late = self._from(starts[int(self.pilot_share * len(starts))])
             solution = replace(self.form, inverse_nu=self.scale.inverse_nu).fit(late)
             self.inverse_nu = solution["inverse_nu"]
             prior = self.inverse_nu.value, math.hypot(self.inverse_nu.error, _INVERSE_NU_DRIFT)
@@ -161,6 +163,10 @@ class JointFit:
     def _solve(self, whole: bool, allow_earlier_window: bool) -> JointResult:
         self.pilot()
         window = self._window(whole, allow_earlier_window)
+        if not window.solution.goodness.acceptable:  # a long transient may have misled the pilot
+            self.pilot_share = _LATE_PILOT
+            self.pilot()
+            window = self._window(whole, allow_earlier_window)
         if self.finds_threshold:
             critical = window.results["critical"]
             centre = self.sweep.within(critical.value)
@@ -182,18 +188,13 @@ class JointFit:
 
     def _window(self, whole: bool, allow_earlier_window: bool) -> Window:
         names = self.names + ["critical"] * bool(self.sweep.width)
-        window = choose_window(
+        return choose_window(
             lambda start: self.form.fit(self._from(start)),
             lambda solution: {name: solution[self.form.result_name(name)] for name in names},
             self._starts()[: 1 if whole else None],
             self.scale.margin,
             self._pins_threshold if allow_earlier_window else lambda _: True,
         )
-        if window.solution.goodness.acceptable or self.form.curved or not self.sweep.width:
-            return window
-        # Precise curves over a wide sweep show that u is not quite linear in the parameter.
-        self.form = replace(self.form, curved=True)
-        return self._window(whole, allow_earlier_window)
 
     def _with_curvature(self, window: Window) -> dict[str, Estimate]:
         """Widen the errors where a threshold two errors away is rejected by less than two.

@@ -45,7 +45,6 @@ class ScalingForm:
     response: float = 0.0
     bounds: tuple[float, float] | None = None
     slopes: dict[str, float] = field(default_factory=dict)  # of F, for each observable
-    curved: bool = False  # whether the distance that scales has a term in (x - centre)**2
 
     def u(self, points: Points) -> np.ndarray:
         return (
@@ -92,14 +91,11 @@ class ScalingForm:
             free["inverse_nu"] = Free(self.inverse_nu[0], *_INVERSE_NU_RANGE)
             priors = priors | {"inverse_nu": self.inverse_nu}
             priors |= {f"series {n}": (0, _SERIES_WIDTH * s) for n, s in self.slopes.items()}
-            if self.curved:
-                priors |= {f"curvature {n}": (0, s) for n, s in self.slopes.items()}
             if "critical" not in self.given:
                 free["critical"] = Free(self.centre, *self.bounds)
         masks = {name: points.name == name for name in self.names}
         left_out = {f"a {name}" for name in self.flat}
-        optional = {f"{kind} {n}" for kind in ("b2", "series", "curvature") for n in self.names}
-        left_out |= optional - priors.keys()
+        left_out |= {f"{kind} {n}" for kind in ("b2", "series") for n in self.names} - priors.keys()
 
         def terms(**values: float) -> Terms:
             shared = self._terms_in_scale(points, values.get("correction"))
@@ -129,7 +125,4 @@ class ScalingForm:
         stretch = self.response * (points.both_scales() / self.last) ** inverse_nu
         higher = ((points.x - self.centre) * stretch) ** _ORDERS[:, None, None]
         terms = {"slope": (points.x - critical) * stretch, "series": higher}
-        if self.curved:
-            natural_distance = max(abs(self.centre), np.ptp(points.x))
-            terms["curvature"] = (points.x - self.centre) ** 2 / natural_distance * stretch
         return {kind: points.as_fitted(term) for kind, term in terms.items()}
