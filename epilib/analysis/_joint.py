@@ -161,18 +161,20 @@ class JointFit:
         return self.form
 
     def _solve(self, whole: bool, allow_earlier_window: bool) -> JointResult:
-        self.pilot()
-        window = self._window(whole, allow_earlier_window)
-        if not window.solution.goodness.acceptable:  # a long transient may have misled the pilot
-            self.pilot_share = _LATE_PILOT
-            self.pilot()
+        def piloted(centre: float | None = None) -> Window:
+            self.pilot(centre)
             window = self._window(whole, allow_earlier_window)
+            if window.solution.goodness.acceptable or self.pilot_share == _LATE_PILOT:
+                return window
+            self.pilot_share = _LATE_PILOT  # a long transient may have misled the pilot fit
+            return piloted(centre)
+
+        window = piloted()
         if self.finds_threshold:
             critical = window.results["critical"]
             centre = self.sweep.within(critical.value)
             if abs(centre - self.form.centre) > max(critical.error, _RECENTRE / self.form.response):
-                self.pilot(centre)
-                window = self._window(whole, allow_earlier_window)
+                window = piloted(centre)
             if self._pins_threshold(window.solution):
                 window = replace(window, results=self._with_curvature(window))
         return JointResult(
