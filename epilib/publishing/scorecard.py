@@ -18,7 +18,8 @@ def claims_table(records: Iterable[Record]) -> str:
     """A table of claims that reads both in the book and in Jupyter."""
     rows = [("Claim", "Published", "Ours", "Verdict"), ("---",) * 4]
     for given in records:
-        record = {name: no_html(x) if isinstance(x, str) else x for name, x in given.items()}
+        texts = {name: no_html(x) for name, x in given.items() if isinstance(x, str)}
+        record: Record = given | texts
         name = given["id"].replace("`", "'")
         claim = f"{record['statement']} <small>{record['source']} · `{name}`</small>"
         for miss in record["earlier"]:

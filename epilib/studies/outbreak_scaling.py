@@ -119,7 +119,7 @@ def percolation_ratio(batches: int, seed: int, side: int = 32) -> Estimate:
     return analysis.bootstrap(lambda m: OBSERVABLES["U'"](*m.mean(axis=0)), np.array(moments))
 
 
-def _weighted_mean(first: Estimate, second: Estimate) -> Estimate:
+def _weighted_mean(first: Any, second: Any) -> Estimate:
     """Its error allows for whatever runs and assumptions the two share."""
     share = first.error**2 / (first.error**2 + second.error**2)
     return first + share * (second - first)
