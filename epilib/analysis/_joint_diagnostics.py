@@ -11,6 +11,7 @@ from epilib.analysis._sweep import SIZES, Scale, Sweep
 from epilib.analysis._windows import Window
 from epilib.analysis.estimate import Estimate
 
+_SURVIVAL_PLATEAU = 0.015  # with lasting immunity delta is 0.09, and is approached from below
 _BEST_STEP = 0.4  # in u, between values that are advised: far apart, yet nearly on a line
 _MOST_SHORTFALL = 2.1  # two values must be fitted to within this factor of the last scale
 _MOST_ERROR = 2.0  # of the threshold, in u: beyond it no curve is near enough to be fitted
@@ -70,7 +71,8 @@ def exponent_diagnostic(
     """
     for name, slope in slopes.items():
         exponent = exponents[name]
-        if slope > -PLATEAU or (is_pinned and exponent.value > SIGNIFICANT * exponent.error):
+        least = _SURVIVAL_PLATEAU if name == "survival" else PLATEAU
+        if slope > -least or (is_pinned and exponent.value > SIGNIFICANT * exponent.error):
             raise InconclusiveError(
                 f"exponents: at the threshold the {name.replace('_', ' ')} should fall as a power, "
                 f"but its exponent is {exponent}. The transition may be discontinuous, or lie "
