@@ -79,6 +79,7 @@ class JointFit:
     phases: Phases | None = None
     required: Collection[str] = ()  # the observables without which there is no result
     units: Mapping[str, float] = field(default_factory=dict)  # of u, as changes in ln y
+    rules_out_plateau: bool = True
     to_parameter: Callable = np.asarray  # if x is a function of the user's parameter
 
     def __post_init__(self) -> None:
@@ -95,7 +96,12 @@ class JointFit:
         If the chosen one is too noisy to pin the threshold, an earlier one may be allowed.
         """
         phases = self.phases
-        if not self.finds_threshold or not phases or phases.both or not phases.clear:
+        if (
+            not self.finds_threshold
+            or not phases
+            or phases.both
+            or not (phases.clear and self.rules_out_plateau)
+        ):
             return self._solve(whole, allow_earlier_window)
         # A transient can bend all curves one way, so a sound fit overrules their shapes.
         try:
@@ -266,7 +272,8 @@ class JointFit:
 
     def _diagnostics(self, window: Window) -> list[Diagnostic]:
         solution, points, found = window.solution, self._from(window.start), []
-        if falling := sorted(set(self.falling) & set(self.names)):
+        falling = sorted(set(self.falling) & set(self.names))
+        if falling and self.rules_out_plateau:
             is_pinned = not self.finds_threshold or self._pins_threshold(solution)
             nearest = points.where(self._nearest(points))
             slopes = {

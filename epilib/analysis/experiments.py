@@ -120,6 +120,8 @@ def spreading_exponents(
         given,
         _phases_of_outbreaks(survival, curves),
         ["survival", "infected"],
+        # With the class or the threshold known, a survival that is still level does no harm.
+        rules_out_plateau=eta is None and critical is None,
     )
     fit = joint.solve(whole=since is not None)
     found, diagnostics = fit.estimates, fit.diagnostics
