@@ -10,15 +10,19 @@ import pytest
 import epilib
 
 PACKAGE = Path(epilib.__file__).parent
-# Each room may import the modules at the top of the package, and these other rooms.
+DESCRIPTIONS = {"_common", "model", "graphs", "starts"}
+# The other folders that each folder may import.
 MAY_IMPORT = {
-    "top": set(),
-    "theory": set(),
-    "simulation": set(),
-    "analysis": set(),
-    "plot": {"theory", "simulation", "analysis"},
-    "publishing": {"analysis", "plot"},
-    "studies": {"theory", "simulation", "analysis", "plot", "publishing"},
+    "_common": set(),
+    "model": {"_common"},
+    "graphs": {"_common"},
+    "starts": {"_common", "model"},
+    "theory": DESCRIPTIONS,
+    "simulation": DESCRIPTIONS,
+    "analysis": {"_common"},  # it knows no model
+    "plot": DESCRIPTIONS | {"theory", "simulation", "analysis"},
+    "publishing": DESCRIPTIONS | {"analysis", "plot"},
+    "studies": DESCRIPTIONS | {"theory", "simulation", "analysis", "plot", "publishing"},
 }
 # A `.plot()` or `.diagram()` loads Matplotlib only when it is called.
 DRAWING = ("plot", "diagram")
@@ -36,12 +40,10 @@ def imports(node):
 
 @pytest.mark.parametrize("room", MAY_IMPORT)
 def test_imports_run_one_way(room):
-    paths = list(PACKAGE.glob("*.py") if room == "top" else (PACKAGE / room).rglob("*.py"))
+    paths = list((PACKAGE / room).rglob("*.py"))
     names = {name for path in paths for name in imports(ast.parse(path.read_text("utf-8")))}
     ours = {name.split(".")[1] for name in names if name.startswith("epilib.")}
     assert paths and ours & MAY_IMPORT.keys() <= {room, *MAY_IMPORT[room]}
-    if room == "analysis":  # it knows no model
-        assert ours <= {"analysis", "_checks"}
     if room == "studies":  # they use what a reader can use
         assert [name for name in names if name.startswith("epilib") and "._" in name] == []
 

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from epilib import _machine
+from epilib._common import machine
 
 V2, V1 = "0::/jobs/mine", "3:cpu,cpuacct:/docker/x\n2:memory:/docker/x"
 
@@ -24,10 +24,10 @@ def test_quotas_count(membership, files, threads, limited, tmp_path, monkeypatch
     for name, text in (files | {"proc/self/cgroup": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    monkeypatch.setattr(_machine, "_ROOT", tmp_path)
+    monkeypatch.setattr(machine, "_ROOT", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
-    assert _machine.threads() == threads
-    assert (_machine.free_memory() < 10_000) == limited
+    assert machine.threads() == threads
+    assert (machine.free_memory() < 10_000) == limited
     monkeypatch.setenv("NUMBA_NUM_THREADS", "7")
-    assert _machine.threads() == 7
+    assert machine.threads() == 7

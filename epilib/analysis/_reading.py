@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from epilib._checks import real_number, suggestion
+from epilib._common.checks import real_number, suggestion
 from epilib.analysis._frames import labelled, rows_of_runs, times_of, with_nan
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epilib._checks import real_number, whole_number
+from epilib._common.checks import real_number, whole_number
 from epilib.analysis._reading import read_bracket
 from epilib.analysis.crossings import zero_crossing
 from epilib.analysis.estimate import Estimate

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from epilib._checks import real_number, whole_number
+from epilib._common.checks import real_number, whole_number
 from epilib.analysis._diagnostics import InconclusiveError
 from epilib.analysis._reading import finite, read_duration, read_runs, read_sweep
 from epilib.analysis._results import Fit

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from epilib._checks import real_number
+from epilib._common.checks import real_number
 from epilib.analysis._diagnostics import Diagnostic, check
 from epilib.analysis._griffiths import exponential_diagnostic
 from epilib.analysis._joint_diagnostics import scaling_diagnostic

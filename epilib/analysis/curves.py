@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from epilib._checks import real_number, require_memory
+from epilib._common.checks import real_number, require_memory
 from epilib.analysis._diagnostics import SIGNIFICANT, InconclusiveError
 from epilib.analysis._frames import labelled, tidy
 from epilib.analysis._reading import finite, read_runs, read_sample, read_sweep

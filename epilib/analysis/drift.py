@@ -12,7 +12,7 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from epilib._checks import real_number
+from epilib._common.checks import real_number
 from epilib.analysis._diagnostics import InconclusiveError, check
 from epilib.analysis._reading import finite, read_sweep
 from epilib.analysis._results import Fit

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilib._checks import real_number
+from epilib._common.checks import real_number
 from epilib.analysis._diagnostics import InconclusiveError
 from epilib.analysis._replicas import REPLICAS, Sources, spread, unit_noise
 

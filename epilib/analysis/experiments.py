@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from scipy.integrate import cumulative_trapezoid
 
-from epilib._checks import real_number
+from epilib._common.checks import real_number
 from epilib.analysis._corrections import Correction
 from epilib.analysis._diagnostics import Diagnostic, InconclusiveError, check
 from epilib.analysis._griffiths import exponential_diagnostic

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from epilib._checks import whole_number
+from epilib._common.checks import whole_number
 from epilib.analysis._reading import finite
 from epilib.analysis._solver import best_coefficients
 from epilib.analysis.curves import Curve

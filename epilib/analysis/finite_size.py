@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epilib._checks import suggestion
+from epilib._common.checks import suggestion
 from epilib.analysis._corrections import Correction
 from epilib.analysis._diagnostics import InconclusiveError, check
 from epilib.analysis._joint import JointFit

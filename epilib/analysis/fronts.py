@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epilib._checks import whole_number
+from epilib._common.checks import whole_number
 from epilib.analysis._diagnostics import SIGNIFICANT, Diagnostic, InconclusiveError, check
 from epilib.analysis._reading import finite, read_bracket, read_duration
 from epilib.analysis._results import Fit

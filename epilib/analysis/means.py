@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from epilib._checks import whole_number
+from epilib._common.checks import whole_number
 from epilib.analysis._diagnostics import InconclusiveError, warn
 from epilib.analysis._frames import labelled, with_nan
 from epilib.analysis._reading import finite, read_series

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from epilib._checks import real_number, whole_number
+from epilib._common.checks import real_number, whole_number
 from epilib.analysis._diagnostics import InconclusiveError
 from epilib.analysis._observables import FEWEST_RUNS, Observable, log_odds, measure
 from epilib.analysis._reading import finite

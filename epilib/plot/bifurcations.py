@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from epilib._checks import real_number
+from epilib._common.checks import real_number
+from epilib.model.typeset import latex
 from epilib.plot import style
 from epilib.theory.deterministic.portrait import Portrait
 from epilib.theory.deterministic.theory import Theory
-from epilib.typeset import latex
 
 _FILLS = {
     "disease-free": style.PHASES["absorbing"],

@@ -11,15 +11,15 @@ import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
 
-from epilib.reactions import Reaction
-from epilib.typeset import latex
+from epilib.model.moves import Move
+from epilib.model.typeset import latex
 
 _RADIUS = 0.24
 
 
 def draw_compartments(
     states: Sequence[str],
-    reactions: Sequence[Reaction],
+    reactions: Sequence[Move],
     ax: Axes | None,
     colours: Mapping[str, Any],
 ) -> Axes:

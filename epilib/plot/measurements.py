@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from epilib.analysis.curves import Curve, as_curve, as_family, local_slopes
+from epilib.model.typeset import latex
 from epilib.plot import style
-from epilib.typeset import latex
 
 _MOST_MARKERS = 20
 

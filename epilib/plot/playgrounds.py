@@ -12,13 +12,13 @@ from matplotlib import pyplot
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from epilib._checks import real_number, suggestion, whole_number
+from epilib._common.checks import real_number, suggestion, whole_number
 from epilib.analysis.curves import as_family
 from epilib.graphs import lattice
-from epilib.initial import checked_start
 from epilib.model import Model, checked_model
 from epilib.plot import lattices, measurements, style
 from epilib.plot.sliders import Slider, encode
+from epilib.starts.nodes import checked_start
 
 Span = tuple[float, float]
 _LABELS = {"lam": "λ", "alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ", "eps": "ε"}

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from epilib._checks import suggestion
+from epilib._common.checks import suggestion
 
 if TYPE_CHECKING:
     from epilib.publishing.chapter import Chapter

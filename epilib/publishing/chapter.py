@@ -12,7 +12,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from epilib._checks import whole_number
+from epilib._common.checks import whole_number
 from epilib.plot import sliders, style
 from epilib.publishing import PROFILES, claims, display, require_known
 from epilib.publishing.claims import Claim

@@ -13,8 +13,8 @@ from scipy import special
 from sympy.core.logic import fuzzy_and, fuzzy_or
 
 from epilib.analysis.estimate import Estimate, values_and_errors
+from epilib.model.typeset import latex
 from epilib.publishing.scorecard import KINDS, Record
-from epilib.typeset import latex
 
 SIGMAS = 3
 FALSE_ALARM = 1e-4

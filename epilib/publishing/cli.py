@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from epilib import __version__
-from epilib._checks import whole_number
+from epilib._common.checks import whole_number
 from epilib.publishing import PROFILES, require_known
 
 _TOOLCHAIN = ("ipykernel", "jupyter_book", "jupytext", "nbclient", "sphinx-mathjax-offline")

@@ -9,10 +9,10 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epilib.model.typeset import latex
 from epilib.plot import sliders
 from epilib.publishing.claims import as_text
 from epilib.publishing.scorecard import no_html, table_cell
-from epilib.typeset import latex
 
 
 def install() -> None:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
-from epilib._checks import suggestion
+from epilib._common.checks import suggestion
 from epilib.publishing import myst
 from epilib.publishing.scorecard import Record
 from epilib.publishing.sources import Book, BuildError, Page

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epilib._checks import real_number, require_memory, suggestion, whole_number
+from epilib._common.checks import real_number, require_memory, suggestion, whole_number
 from epilib.simulation.record import call_record
 from epilib.simulation.runner import run_pieces
 from epilib.simulation.streams import checked_seed

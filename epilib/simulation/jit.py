@@ -21,10 +21,13 @@ _UNDOCUMENTED: dict[str, Any] = {
 
 
 def engine_files(folder: Path) -> list[Path]:
-    """All the code that decides an engine's results: its folder, and the modules above it."""
-    package = Path(__file__).parents[1]
-    above = [home for home in folder.parents if home.is_relative_to(package)]
-    homes = dict.fromkeys([package, Path(__file__).parent, *above, folder])
+    """The code that turns a job into its results: an engine's folder, and those above it.
+
+    Code outside `simulation` only prepares the job, and a stored piece is keyed by that too.
+    """
+    root = Path(__file__).parent
+    above = [home for home in folder.parents if home.is_relative_to(root)]
+    homes = dict.fromkeys([root, *above, folder])
     return [path for home in homes for path in sorted(home.glob("*.py"))]
 
 

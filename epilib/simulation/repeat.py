@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epilib._checks import checked_times
+from epilib._common.checks import checked_times
 from epilib.simulation.record import FORMAT, Record
 
 _ENGINES = {

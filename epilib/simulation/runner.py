@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from epilib._machine import threads
+from epilib._common.machine import threads
 from epilib.simulation.remote import dask_client, remote_submitter
 from epilib.simulation.store import Store
 

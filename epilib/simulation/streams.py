@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from epilib._checks import whole_number
+from epilib._common.checks import whole_number
 from epilib.simulation.jit import helper, kernel
 
 Stream = tuple[Any, Any, Any, Any]

@@ -206,7 +206,7 @@ print(first.identical(second))
 def test_the_digest_covers_every_module_that_an_engine_imports(engine):
     code = f"""
 import sys, epilib.simulation.{engine}
-print(*(m.__file__ for name, m in sys.modules.items() if name.startswith("epilib")), sep="\\n")
+print(*(m.__file__ for name, m in sys.modules.items() if "epilib.simulation" in name), sep="\\n")
 """
     covered = jit.engine_files(Path(jit.__file__).parent.joinpath(*engine.split(".")))
     assert set(map(Path, python(code).splitlines())) <= set(covered)

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epilib._checks import checked_times, require_memory, true_or_false
-from epilib._machine import threads
+from epilib._common.checks import checked_times, require_memory, true_or_false
+from epilib._common.machine import threads
 from epilib.graphs import Graph, as_graph
-from epilib.initial import checked_start
 from epilib.model import Model, checked_model
 from epilib.simulation.chain.job import SPONTANEOUS, Job, require_resolvable, scheme_of, settings_of
 from epilib.simulation.chain.lane_streams import LANES
@@ -19,6 +18,7 @@ from epilib.simulation.chain.nodes import run_on_nodes
 from epilib.simulation.chain.provenance import setting_record, start_record
 from epilib.simulation.ensemble import Ensemble
 from epilib.simulation.record import times_record
+from epilib.starts.nodes import checked_start
 
 _RESERVED = ("time", "node", "configuration", "extinction_time")
 

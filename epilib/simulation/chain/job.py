@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilib.initial import Start
 from epilib.model import Model
-from epilib.rates import evaluate
+from epilib.model.carriers import groups_of
+from epilib.model.rates import evaluate
 from epilib.simulation.ensemble import Ensemble
 from epilib.simulation.streams import stream_key
-from epilib.wiring import groups_of
+from epilib.starts.nodes import Start
 
 SPONTANEOUS = -1
 

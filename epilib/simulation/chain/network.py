@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilib._checks import require_memory
+from epilib._common.checks import require_memory
 from epilib.graphs import Graph
 from epilib.simulation.chain.masks import choose, mask
 from epilib.simulation.jit import inner, kernel

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilib.initial import Start
 from epilib.simulation.chain.job import SPONTANEOUS, Scheme
 from epilib.simulation.chain.masks import choose
 from epilib.simulation.chain.network import IRREGULAR, Network, index
 from epilib.simulation.jit import inner, routine
 from epilib.simulation.streams import Stream, below, uniform
+from epilib.starts.nodes import Start
 
 _FEW = 1 / 16
 

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from epilib.graphs import Graph, as_graph, complete_graph, lattice
-from epilib.initial import Start
 from epilib.model import Model
 from epilib.simulation.ensemble import Ensemble
 from epilib.simulation.record import Record, encoded
+from epilib.starts.nodes import Start
 
 
 def setting_record(model: Model, graph: Graph, ensemble: Ensemble) -> dict[str, Any]:

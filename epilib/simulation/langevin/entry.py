@@ -14,7 +14,7 @@ import xarray as xr
 from sympy.printing.codeprinter import PrintMethodNotImplementedError
 from sympy.printing.pycode import PythonCodePrinter
 
-from epilib._checks import checked_times, real_number, require_memory
+from epilib._common.checks import checked_times, real_number, require_memory
 from epilib.simulation.ensemble import Ensemble
 from epilib.simulation.langevin.kernel import Job, Point, work
 from epilib.simulation.langevin.provenance import equation_record

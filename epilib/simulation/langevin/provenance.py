@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from epilib.rates import bounded_power, read_values
+from epilib.model.rates import bounded_power, read_values
 from epilib.simulation.record import Record
 
 # All that a stored expression may be built from.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epilib._checks import (
+from epilib._common.checks import (
     checked_times,
     probability,
     real_number,
@@ -15,7 +15,7 @@ from epilib._checks import (
     true_or_false,
     whole_number,
 )
-from epilib._machine import threads
+from epilib._common.machine import threads
 from epilib.simulation.ensemble import Ensemble
 from epilib.simulation.record import Record, times_record
 from epilib.simulation.streams import stream_key

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from epilib._checks import require_memory
+from epilib._common.checks import require_memory
 from epilib.simulation.jit import helper, kernel
 from epilib.simulation.walkers.field import wrapped
 

@@ -16,9 +16,9 @@ import numpy as np
 import sympy as sp
 
 from epilib.model import Model
-from epilib.reactions import Reaction
+from epilib.model.carriers import groups_of
+from epilib.model.moves import Move
 from epilib.theory.deterministic.moments import Moments
-from epilib.wiring import groups_of
 
 
 class Flow:
@@ -27,7 +27,7 @@ class Flow:
     def __init__(
         self,
         model: Model,
-        reactions: Sequence[Reaction],
+        reactions: Sequence[Move],
         moments: Moments,
         population: Mapping[str, sp.Expr],
         density: sp.Symbol,
@@ -66,7 +66,7 @@ class Flow:
         drains = state_graph(self.model.states, certain)
         return any(_keeps(state, drains, graph) for state in self.model.infected)
 
-    def _healthy_reactions(self) -> list[Reaction]:
+    def _healthy_reactions(self) -> list[Move]:
         """The reactions that the population undergoes if no disease arrives."""
         harmless = [each for each in self.reactions if each.target not in self.model.carriers]
         present = set(self.population)
@@ -185,7 +185,7 @@ class Flow:
         return np.array(self.uncorrelated(densities), dtype=float)
 
 
-def state_graph(states: Sequence[str], reactions: Sequence[Reaction]) -> nx.DiGraph:
+def state_graph(states: Sequence[str], reactions: Sequence[Move]) -> nx.DiGraph:
     graph = nx.DiGraph()
     graph.add_nodes_from(states)
     graph.add_edges_from((reaction.source, reaction.target) for reaction in reactions)
@@ -197,5 +197,5 @@ def _keeps(state: str, drains: nx.DiGraph, graph: nx.DiGraph) -> bool:
     return all(nx.has_path(graph, later, state) for later in nx.descendants(drains, state))
 
 
-def _possible(reaction: Reaction, present: set[str]) -> bool:
+def _possible(reaction: Move, present: set[str]) -> bool:
     return reaction.source in present and (not reaction.partner or reaction.partner in present)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import sympy as sp
 
 from epilib.model import Model, checked_model
-from epilib.reactions import Reaction
+from epilib.model.moves import Move
 from epilib.theory.deterministic.moments import Moments, checked_degree, node_balance
 from epilib.theory.deterministic.theory import Theory
 
@@ -34,13 +34,13 @@ def mean_field(
     named = "degree" if model.contact == "edge" else 1
     neighbours = checked_degree(model, named if degree is None else degree, minimum=0)
 
-    def moments(reactions: Sequence[Reaction], mobility: sp.Expr) -> Moments:
+    def moments(reactions: Sequence[Move], mobility: sp.Expr) -> Moments:
         change = node_balance(model.states, ((each, _mass_action(each)) for each in reactions))
         return Moments(change, {symbol: (symbol.name,) for symbol in change})
 
     return Theory(model, moments, neighbours, 0, population)
 
 
-def _mass_action(reaction: Reaction) -> sp.Expr:
+def _mass_action(reaction: Move) -> sp.Expr:
     partner = sp.Symbol(reaction.partner) if reaction.partner else 1
     return reaction.rate * sp.Symbol(reaction.source) * partner

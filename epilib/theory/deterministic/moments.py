@@ -7,11 +7,11 @@ from typing import Any
 
 import sympy as sp
 
-from epilib._checks import real_number
+from epilib._common.checks import real_number
 from epilib.model import Model
-from epilib.rates import parse_rate
-from epilib.reactions import Reaction
-from epilib.typeset import aligned, latex
+from epilib.model.moves import Move
+from epilib.model.rates import parse_rate
+from epilib.model.typeset import aligned, latex
 
 
 class Formulas(dict[str, Any]):
@@ -63,7 +63,7 @@ class Moments:
 
 
 def node_balance(
-    states: Sequence[str], fluxes: Iterable[tuple[Reaction, sp.Expr]]
+    states: Sequence[str], fluxes: Iterable[tuple[Move, sp.Expr]]
 ) -> dict[sp.Symbol, sp.Expr]:
     """Gain minus loss for each state, given how often each reaction fires per node."""
     change: dict[str, sp.Expr] = defaultdict(lambda: sp.S.Zero)
@@ -73,7 +73,7 @@ def node_balance(
     return {sp.Symbol(state): change[state] for state in states}
 
 
-def on_regular_graph(model: Model, degree: sp.Expr) -> list[Reaction]:
+def on_regular_graph(model: Model, degree: sp.Expr) -> list[Move]:
     """The reactions, each contact with its rate for a node whose neighbours are all partners.
 
     Where all degrees are equal, "fraction" and "sender" are one and the same rule.

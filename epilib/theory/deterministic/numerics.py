@@ -14,10 +14,10 @@ import numpy as np
 import sympy as sp
 from scipy import linalg
 
-from epilib.population import limit_of
+from epilib.model.carriers import groups_of
+from epilib.starts.fractions import limit_of
 from epilib.theory.deterministic.courses import Function, Monomials, in_units_of, solved
 from epilib.theory.deterministic.flow import Flow
-from epilib.wiring import groups_of
 
 _NOTHING = 1e-60  # a density that stands in for zero
 _STEP = 1e-100  # of the complex-step derivative, which has no rounding error to fear

@@ -6,9 +6,9 @@ from itertools import combinations, permutations, product
 
 import sympy as sp
 
-from epilib._checks import suggestion
+from epilib._common.checks import suggestion
 from epilib.model import Model, checked_model
-from epilib.reactions import Reaction
+from epilib.model.moves import Move
 from epilib.theory.deterministic.moments import (
     Equations,
     Formulas,
@@ -89,7 +89,7 @@ class _Hierarchy:
             (self._products if set(ends) & set(uncorrelated) else self._pairs).append(ends)
 
     def exact(
-        self, reactions: Sequence[Reaction], mobility: sp.Expr
+        self, reactions: Sequence[Move], mobility: sp.Expr
     ) -> tuple[dict[sp.Symbol, sp.Expr], dict[sp.Symbol, sp.Expr]]:
         """The unclosed equations, and the closure of each chain that they contain."""
         nodes, pairs, chains = self._balance(reactions, mobility)
@@ -99,7 +99,7 @@ class _Hierarchy:
         return change, {chain: value for chain, value in chains.items() if chain in used}
 
     def _balance(
-        self, reactions: Sequence[Reaction], mobility: sp.Expr
+        self, reactions: Sequence[Move], mobility: sp.Expr
     ) -> tuple[dict[sp.Symbol, sp.Expr], ...]:
         """The change of each node and, through one of its ends, of each pair; and the chains."""
         P = self._probability
@@ -128,7 +128,7 @@ class _Hierarchy:
             pairs[P(witness, newcomer)] += swapping * chain
         return nodes, pairs, chains
 
-    def closed(self, reactions: Sequence[Reaction], mobility: sp.Expr) -> Moments:
+    def closed(self, reactions: Sequence[Move], mobility: sp.Expr) -> Moments:
         P = self._probability
         change, chains = self.exact(reactions, mobility)
         derived = {P(x, y): P(x) * P(y) for x, y in self._products}

@@ -11,9 +11,9 @@ import numpy as np
 import sympy as sp
 import xarray as xr
 
-from epilib._checks import checked_times, require_memory
+from epilib._common.checks import checked_times, require_memory
 from epilib.model import Model
-from epilib.reactions import Reaction
+from epilib.model.moves import Move
 from epilib.theory.algebra import NoClosedForm
 from epilib.theory.deterministic.closed_forms import ClosedForms
 from epilib.theory.deterministic.continuation import Line, Span, tricritical_points
@@ -70,7 +70,7 @@ class Theory:
     def __init__(
         self,
         model: Model,
-        moments: Callable[[Sequence[Reaction], sp.Expr], Moments],
+        moments: Callable[[Sequence[Move], sp.Expr], Moments],
         degree: sp.Expr,
         least_degree: int,
         population: Mapping[str, float] | None,

@@ -7,23 +7,23 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epilib._checks import real_number, suggestion
-from epilib.initial import require_one_group
+from epilib._common.checks import real_number, suggestion
 from epilib.model import Model
-from epilib.population import (
+from epilib.model.carriers import reachable
+from epilib.model.moves import Move
+from epilib.model.rates import vanishes
+from epilib.starts.fractions import (
     Shares,
     checked_shares,
     healthy_population,
     initial_shares,
     require_healthy,
 )
-from epilib.rates import vanishes
-from epilib.reactions import Reaction
+from epilib.starts.nodes import require_one_group
 from epilib.theory.deterministic.continuation import Line, has_room
 from epilib.theory.deterministic.flow import Flow
 from epilib.theory.deterministic.moments import Moments, on_regular_graph, unused_symbol
 from epilib.theory.deterministic.numerics import Numerics
-from epilib.wiring import reachable
 
 Params = Mapping[str, Any]
 
@@ -34,7 +34,7 @@ class Variants:
     def __init__(
         self,
         model: Model,
-        moments: Callable[[Sequence[Reaction], sp.Expr], Moments],
+        moments: Callable[[Sequence[Move], sp.Expr], Moments],
         degree: sp.Expr,
         least_degree: int,
         population: Mapping[str, float] | None,

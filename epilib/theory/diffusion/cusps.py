@@ -9,7 +9,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from epilib._checks import suggestion
+from epilib._common.checks import suggestion
 from epilib.theory.diffusion.one_variable import (
     Domain,
     Stretch,

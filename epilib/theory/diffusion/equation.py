@@ -9,9 +9,10 @@ from typing import Any
 
 import sympy as sp
 
-from epilib._checks import real_number, suggestion
+from epilib._common.checks import real_number, suggestion
 from epilib.model import Model
-from epilib.rates import read_values
+from epilib.model.rates import read_values
+from epilib.model.typeset import latex
 from epilib.theory.diffusion import cusps
 from epilib.theory.diffusion.antiderivative import exponential_of_integral
 from epilib.theory.diffusion.fokker_planck import fokker_planck
@@ -30,7 +31,6 @@ from epilib.theory.diffusion.one_variable import (
     symbol_names,
 )
 from epilib.theory.diffusion.stationary import Density, Extremum, NotNormalisable
-from epilib.typeset import latex
 
 _CONVENTIONS = ("ito", "stratonovich")
 

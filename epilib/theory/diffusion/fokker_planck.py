@@ -8,14 +8,20 @@ import sympy as sp
 import xarray as xr
 from scipy.linalg import solve_continuous_lyapunov
 
-from epilib._checks import checked_times, probability, require_memory, suggestion, whole_number
-from epilib.initial import checked_start, require_one_group
+from epilib._common.checks import (
+    checked_times,
+    probability,
+    require_memory,
+    suggestion,
+    whole_number,
+)
 from epilib.model import Model, checked_model
-from epilib.rates import vanishes
+from epilib.model.rates import vanishes
+from epilib.model.typeset import latex
+from epilib.starts.nodes import checked_start, require_one_group
 from epilib.theory.deterministic.courses import solved
 from epilib.theory.deterministic.mean_field import mean_field
 from epilib.theory.diffusion.slow_variable import SIZE, SlowVariable
-from epilib.typeset import latex
 
 
 class FokkerPlanck:

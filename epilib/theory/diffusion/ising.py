@@ -14,9 +14,10 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from epilib._checks import real_number
+from epilib._common.checks import real_number
 from epilib.model import Model
-from epilib.rates import read_values
+from epilib.model.rates import read_values
+from epilib.model.typeset import aligned, latex
 from epilib.theory.deterministic.mean_field import mean_field
 from epilib.theory.deterministic.theory import Theory
 from epilib.theory.diffusion import cusps
@@ -32,7 +33,6 @@ from epilib.theory.diffusion.one_variable import (
     substitute,
     symbol_names,
 )
-from epilib.typeset import aligned, latex
 
 
 def ising_mapping(

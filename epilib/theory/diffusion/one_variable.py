@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special
 from sympy.core.function import AppliedUndef
 
-from epilib._checks import real_number, suggestion
-from epilib.rates import parse_rate
+from epilib._common.checks import real_number, suggestion
+from epilib.model.rates import parse_rate
 
 Domain = tuple[sp.Expr, sp.Expr]
 Values = dict[sp.Symbol, float]

@@ -10,10 +10,10 @@ import sympy as sp
 import xarray as xr
 from scipy.special import exprel, logsumexp
 
-from epilib._checks import probability, require_memory, whole_number
+from epilib._common.checks import probability, require_memory, whole_number
 from epilib.model import Model
+from epilib.model.typeset import latex
 from epilib.theory.algebra import sign_inside
-from epilib.typeset import latex
 
 #: The number of nodes. Its assumption tells it apart from a parameter or a state named N.
 SIZE = sp.Symbol("N", positive=True)

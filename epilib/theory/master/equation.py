@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from epilib._checks import checked_times, require_memory, suggestion, whole_number
-from epilib.initial import checked_start, require_one_group
+from epilib._common.checks import checked_times, require_memory, suggestion, whole_number
 from epilib.model import Model, checked_model
+from epilib.starts.nodes import checked_start, require_one_group
 from epilib.theory.master import markov
 
 _FASTEST = 1e280

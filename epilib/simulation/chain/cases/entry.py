@@ -9,12 +9,10 @@ import xarray as xr
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import stdtrit
 
-from epilib._checks import checked_times, real_number, require_memory, suggestion
-from epilib._machine import threads
+from epilib._common.checks import checked_times, real_number, require_memory, suggestion
+from epilib._common.machine import threads
 from epilib.graphs import Graph, as_graph
-from epilib.initial import checked_start, require_one_group
 from epilib.model import Model, checked_model
-from epilib.population import checked_shares, healthy_population, require_healthy, settled
 from epilib.simulation.chain import provenance
 from epilib.simulation.chain.cases import spread, survivors
 from epilib.simulation.chain.cases.contacts import Contacts, contacts_of
@@ -22,6 +20,8 @@ from epilib.simulation.chain.cases.rules import Rules, active_states, rules_of
 from epilib.simulation.chain.job import require_resolvable, settings_of
 from epilib.simulation.ensemble import Ensemble
 from epilib.simulation.record import Record, times_record
+from epilib.starts.fractions import checked_shares, healthy_population, require_healthy, settled
+from epilib.starts.nodes import checked_start, require_one_group
 
 _BIAS_OVER_ERROR = 0.7
 _SLOWED = 0.05  # the share of the mean number of cases that a finite graph may cost unremarked

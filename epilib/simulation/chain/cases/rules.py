@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilib.model import Model
-from epilib.wiring import reachable
+from epilib.model.carriers import reachable
 
 OWN, SENT, RECEIVED = range(3)  # the channels through which an active node makes a change
 PASSIVE = -1

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilib.initial import Start
 from epilib.simulation.chain.cases.contacts import Contacts
 from epilib.simulation.chain.cases.events import (
     Nodes,
@@ -24,6 +23,7 @@ from epilib.simulation.chain.cases.rules import Rules
 from epilib.simulation.jit import kernel, routine
 from epilib.simulation.runner import DONE, STOP
 from epilib.simulation.streams import Stream, below, open_stream
+from epilib.starts.nodes import Start
 
 _REMEMBERED = 0.4  # of the time so far
 _MOST_MEMORIES = 2**13

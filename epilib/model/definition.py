@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from epilib._checks import real_number, suggestion
-from epilib.rates import as_arithmetic, evaluate, parse_rate
-from epilib.reactions import Reaction, parse_reaction
-from epilib.typeset import aligned, latex
-from epilib.wiring import carriers_of
+from epilib._common.checks import real_number, suggestion
+from epilib.model.carriers import carriers_of
+from epilib.model.moves import Move, parse_reaction, swaps
+from epilib.model.rates import as_arithmetic, evaluate, parse_rate
+from epilib.model.typeset import aligned, latex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,13 +66,13 @@ class Model:
             raise ValueError(f"unknown contact {contact!r}: {suggestion(contact, _CONTACT_RULES)}")
         self.contact = contact
         self._written: dict[str, str] = {}
-        parsed: list[Reaction] = []
+        parsed: list[Move] = []
         states: list[str] = []
         used_in: dict[str, str] = {}
         for text, rate in reactions.items():
-            source, target, partner, written = parse_reaction(text)
+            before, after, written = parse_reaction(text)
             expression, names = _parsed(rate, f"reaction {text!r}")
-            parsed.append(Reaction(source, target, partner, expression))
+            parsed.append(Move(before, after, expression, contact if len(before) > 1 else None))
             states += written
             used_in |= dict.fromkeys(names, f"reaction {text!r}")
             self._written[text] = _as_written(rate, expression)
@@ -93,6 +93,11 @@ class Model:
         self.symbols = {name: sp.Symbol(name) for name in self.parameters}
         self._named_infected = None if infected is None else self._checked_infected(infected)
         self._switch([reaction.rate != 0 for reaction in self.reactions])
+
+    @property
+    def _moves(self) -> tuple[Move, ...]:
+        """The table that theories and engines read: the reactions in order, then the swaps."""
+        return self.reactions + swaps(self.states, self.mobility)
 
     def _checked_infected(self, infected: Iterable[str]) -> tuple[str, ...]:
         if not isinstance(infected, Iterable):

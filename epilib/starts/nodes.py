@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilib._checks import probability, suggestion
+from epilib._common.checks import probability, suggestion
 from epilib.model import Model
-from epilib.wiring import meeting_groups
+from epilib.model.carriers import meeting_groups
 
 
 class Start(NamedTuple):

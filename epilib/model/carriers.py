@@ -2,13 +2,13 @@
 
 from collections.abc import Collection, Iterable, Sequence
 
-from epilib.reactions import Reaction
+from epilib.model.moves import Move
 
 Arrows = Sequence[tuple[str, str]]
 
 
 def carriers_of(
-    infected: Collection[str], live: Sequence[Reaction], written: Sequence[Reaction]
+    infected: Collection[str], live: Sequence[Move], written: Sequence[Move]
 ) -> set[str]:
     """The infected states, and those that lead to them with no new contact.
 
@@ -43,14 +43,14 @@ def _susceptible(infections: Arrows, unaided: Arrows, infected: Collection[str])
     return susceptible
 
 
-def groups_of(states: Sequence[str], reactions: Sequence[Reaction]) -> list[frozenset[str]]:
+def groups_of(states: Sequence[str], reactions: Sequence[Move]) -> list[frozenset[str]]:
     """Sets of states that no node ever leaves or joins, such as hosts and vectors."""
     arrows = [(r.source, r.target) for r in reactions]
     either_way = [*arrows, *_reversed(arrows)]
     return list(dict.fromkeys(frozenset(reachable([state], either_way)) for state in states))
 
 
-def meeting_groups(states: Sequence[str], reactions: Sequence[Reaction]) -> list[frozenset[str]]:
+def meeting_groups(states: Sequence[str], reactions: Sequence[Move]) -> list[frozenset[str]]:
     """The groups that take part in contacts. If there are several, their sizes matter."""
     meeting = {state for r in reactions if r.partner for state in (r.source, r.partner)}
     return [group for group in groups_of(states, reactions) if group & meeting]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from epilib._machine import free_memory
+from epilib._common.machine import free_memory
 
 
 def real_number(name: str, value: Any, minimum: float = -math.inf) -> float:

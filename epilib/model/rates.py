@@ -11,7 +11,7 @@ from typing import Any
 
 import sympy as sp
 
-from epilib._checks import real_number, suggestion
+from epilib._common.checks import real_number, suggestion
 
 NAME = r"[^\W\d]\w*"
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")

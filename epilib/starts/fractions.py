@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epilib._checks import probability, suggestion
-from epilib.initial import require_every_group, require_room_for_the_rest
+from epilib._common.checks import probability, suggestion
 from epilib.model import Model
-from epilib.wiring import groups_of, reachable
+from epilib.model.carriers import groups_of, reachable
+from epilib.starts.nodes import require_every_group, require_room_for_the_rest
 
 Shares = dict[str, sp.Expr]
 

@@ -1,0 +1,1 @@
+"""Initial conditions: as nodes for a simulation, and as fractions for a theory."""
