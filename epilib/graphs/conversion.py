@@ -42,7 +42,10 @@ def _from_matrix(matrix: Any, weighted: bool) -> Graph:
         dense = np.asarray(np.ma.filled(matrix, 0))
         matrix = sparse.coo_array((dense[dense != 0].astype(float), dense.nonzero()), dense.shape)
     require_memory(60 * (size + matrix.nnz), f"a graph of {size:,} nodes")
-    if matrix.format in ("csr", "csc"):
+    if matrix.format in ("csr", "csc", "bsr"):
+        # SciPy skips this check for a matrix with no entries, and then writes out of bounds.
+        if (matrix.indptr[1:] < matrix.indptr[:-1]).any():
+            raise ValueError("the graph's matrix is damaged: its offsets (indptr) must not fall")
         matrix.check_format()
     # Repeated entries are added as floats, since small integers would overflow.
     entries = matrix.tocoo()

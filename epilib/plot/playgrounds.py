@@ -41,7 +41,8 @@ def live(
     holds fractions as in `simulate`; by default half are infected. `speed` is the model's time per
     second, by default ten times that of its slowest reaction.
     """
-    from epilib.simulation.chain import simulate  # for the still; other pictures need no Numba
+    # For the still; other pictures need no Numba.
+    from epilib.simulation.chain.calls.simulate import simulate
 
     model, side = checked_model(model), whole_number("side", side, 2)
     if not model.infected:

@@ -1,24 +1,36 @@
 """The path of every simulation: check, sweep, split, run, label and record.
 
-An engine supplies only its own arguments, a job and a function that works on a piece of it.
+An engine supplies a job, which all points of the sweep share, what it needs to know of each point,
+and a function that works on a piece.
 Trajectory k of an ensemble is run ``k % runs`` at point ``k // runs`` of the sweep.
 """
 
 import math
 import operator
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import pairwise, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from epilib._common.checks import real_number, require_memory, suggestion, whole_number
-from epilib.simulation.record import call_record
+from epilib.simulation.records import write_record
 from epilib.simulation.runner import run_pieces
-from epilib.simulation.streams import checked_seed
+from epilib.simulation.streams import checked_seed, stream_key
 
 _PIECES = 64
+_SIGNIFICANT_DIGITS = 12  # of a value, for its stream: np.linspace may differ in the others
+
+
+class Piece(NamedTuple):
+    """Consecutive trajectories, with only the points that they are run at."""
+
+    points: list[Any]
+    first: int  # the number of the first run, at the first of these points
+    count: int
+    runs: int  # at each point
 
 
 def _parameter(name: str, value: Any) -> float:
@@ -65,33 +77,56 @@ class Ensemble:
         self.stages = len(self.axes[carry]) if carry else 1
         self.points = math.prod(self._shape) // self.stages
         self.trajectories = self.points * self.runs
+        self._keys_given: Counter[str] = Counter()
 
     def require_free(self, reserved: Collection[str], *variables: str) -> None:
         for name in (*variables, *self.axes):
             if name == "run" or name in reserved:
                 raise ValueError(f"{name!r} names a part of the result: rename it")
 
+    @property
+    def values(self) -> dict[str, Any]:
+        """The checked values as they were given: a number or a list for each name."""
+        return self.fixed | self.axes
+
     def settings(self) -> Iterator[dict[str, Any]]:
         """The values at each point and, within it, at each stage."""
         for values in product(*(self.axes[name] for name in self._order)):
             yield self.fixed | dict(zip(self._order, values, strict=True))
 
-    def pieces(self, kinds: Any = None, fewest: int = 1, most: int = _PIECES) -> list[range]:
-        """About `most` ranges of trajectories, each a multiple of `fewest` where possible.
+    def new_key(self, *values: float) -> np.ndarray:
+        """The key of the random streams at a point that these values define.
 
-        `kinds` has an entry for each point, and no piece holds points of two kinds.
+        It does not depend on the point's place, so refining a sweep changes no result. Values that
+        come up again get streams of their own.
         """
-        changes = [] if kinds is None else [a != b for a, b in pairwise(kinds)]
+        text = " ".join(f"{value + 0.0:.{_SIGNIFICANT_DIGITS}g}" for value in values)
+        key = stream_key(f"{self.seed} {self._keys_given[text]} {text}")
+        self._keys_given[text] += 1
+        return key
+
+    def pieces(
+        self, points: Sequence[Any], kinds: Any = None, fewest: int = 1, most: int = _PIECES
+    ) -> list[Piece]:
+        """About `most` pieces, each of a multiple of `fewest` trajectories where possible.
+
+        `kinds` has an entry for each point, and no piece holds points of two kinds. By default
+        every point is of its own kind.
+        """
+        kinds = range(len(points)) if kinds is None else kinds
+        changes = [a != b for a, b in pairwise(kinds)]
         borders = [0, *(self.runs * (np.flatnonzero(changes) + 1)).tolist(), self.trajectories]
         pieces = []
         for first, last in pairwise(borders):
             units = -(-(last - first) // fewest)
             count = min(units, -(-most * (last - first) // self.trajectories))
             cuts = [min(first + units * k // count * fewest, last) for k in range(count + 1)]
-            pieces += [range(*ends) for ends in pairwise(cuts)]
+            for start, stop in pairwise(cuts):
+                held = points[start // self.runs : (stop - 1) // self.runs + 1]
+                pieces.append(Piece(list(held), start % self.runs, stop - start, self.runs))
         return pieces
 
-    def run(self, work: Callable[..., Any], job: Any, pieces: list[range]) -> Any:
+    def run(self, work: Callable[..., Any], job: Any, pieces: list[Piece]) -> Any:
         """The named tuples of arrays that ``work(job, piece, signal)`` returns, end to end."""
         found = run_pieces(work, job, pieces, self.executor, label=self.function)
         return type(found[0])(*map(np.concatenate, zip(*found, strict=True)))
@@ -107,7 +142,7 @@ class Ensemble:
         self, variables: Mapping[str, Any], coords: Mapping[str, Any], /, **arguments: Any
     ) -> xr.Dataset:
         """The result, whose attributes record the call with these further `arguments`."""
-        record = call_record(self.function, seed=self.seed, runs=self.runs, **arguments)
+        record = write_record(self.function, {"seed": self.seed, "runs": self.runs} | arguments)
         return xr.Dataset(variables, {**self.axes, "run": np.arange(self.runs), **coords}, record)
 
 

@@ -17,7 +17,7 @@ _interrupted: set[str] = set()
 
 def remote_submitter(executor: Any, work: Any, job: Any, stop: int) -> Callable[..., Any]:
     """A `submit(piece, signal)` for one call; ``signal[stop]`` ends a kernel."""
-    call, shared = secrets.token_hex(8), _Job(job)
+    call, shared = secrets.token_hex(8), _Shared(job)
     # Dask would take a repeated call for the same task, and answer from a cancelled one.
     options = {"pure": False} if hasattr(executor, "scheduler_info") else {}
     client = getattr(executor, "_client", executor)  # behind the result of Client.get_executor()
@@ -28,12 +28,12 @@ def remote_submitter(executor: Any, work: Any, job: Any, stop: int) -> Callable[
 
 
 @dataclass(eq=False, repr=False)
-class _Job:
+class _Shared:
     """A box, so that Dask does not take the job's tuples apart."""
 
     job: Any
 
-    def __call__(self) -> "_Job":
+    def __call__(self) -> "_Shared":
         return self
 
 
@@ -45,7 +45,7 @@ class _Piece:
     piece: Any
     signal: np.ndarray
 
-    def __call__(self, shared: _Job) -> Any:
+    def __call__(self, shared: _Shared) -> Any:
         if self.call in _interrupted:
             raise KeyboardInterrupt
         # A kernel hears nothing from outside, so this thread listens while another one works.

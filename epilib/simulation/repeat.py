@@ -1,45 +1,57 @@
 """Making a result again from the record in its attributes."""
 
 from collections import Counter
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+import epilib
 from epilib._common.checks import checked_times
-from epilib.simulation.record import FORMAT, Record
+from epilib.simulation.records import read_record
 
-_ENGINES = {
-    "simulate": "chain",
-    "spreading": "chain.cases",
-    "quasi_stationary": "chain.cases",
-    "outbreaks": "walkers",
-    "langevin": "langevin",
-}
 _INNER = ("node", "x", "y", "cluster_size")
 
 
 def repeat(result: xr.Dataset, **changes: Any) -> xr.Dataset:
-    """Run the call that made `result` again, also after a trip through netCDF.
+    """Run the call that made a result again, also after a trip through netCDF.
 
-    Keyword arguments replace the recorded ones, as in ``repeat(result, runs=1000)``.
+    The same version of epilib gives the same bits, and a later one a sample of the same law. The
+    result's attributes are read as data, never as code.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        What `simulate`, `spreading`, `quasi_stationary`, `outbreaks` or `langevin` returned, or a
+        selection from it.
+    **changes
+        Arguments of that call, in place of the recorded ones. A new `initial` names nodes as the
+        original graph did.
+
+    Returns
+    -------
+    xarray.Dataset
+        The whole result of the call.
+
+    Raises
+    ------
+    ValueError
+        If the record is missing or damaged, which names the attribute, or if the result was joined
+        from several calls, as by ``xr.concat``, and so has only the first one's record.
+
+    Examples
+    --------
+    >>> p = {"lam": 2, "gamma": 1}
+    >>> runs = ep.simulate(ep.models.sis, ep.lattice(8), p, initial={"I": 1.0}, times=[1, 2])
+    >>> ep.repeat(runs).identical(runs)
+    True
+    >>> ep.repeat(runs, runs=10).sizes["run"]
+    10
     """
-    function = str(getattr(result, "attrs", {}).get("function"))
-    if function not in _ENGINES:
-        raise ValueError(
-            f"this has no record of a call: pass the Dataset from one of {', '.join(_ENGINES)}"
-        )
-    record = Record(result)
-    if record.value("format", int) > FORMAT:
-        raise ValueError(
-            f"the result was made by epilib {record.text('epilib_version')}: upgrade to repeat it"
-        )
-    engine = import_module(f"epilib.simulation.{_ENGINES[function]}")
-    arguments = engine.recorded_arguments(record, changes)
-    arguments |= {name: record.value(name, int) for name in ("runs", "seed")}
+    function, arguments = read_record(result, changes)
     _require_one_call(result, arguments)
-    again = getattr(engine, function)(**arguments | changes)
+    again = getattr(epilib, function)(**arguments | changes)
+    record = result.attrs
     # Names of nodes that the record could not hold are in the coordinate.
     unnamed = "node" in result.dims and "graph" not in changes and "graph_labels" not in record
     if unnamed and "graph_heads" in record and again.sizes.get("node") == result.sizes["node"]:

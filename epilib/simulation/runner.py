@@ -39,7 +39,7 @@ def run_pieces(
 ) -> list[Any]:
     """The result of each piece, in order."""
     folder = os.environ.get("EPILIB_CACHE")
-    store = Store(folder, work, job) if folder else None
+    store = Store(folder, work, job, pieces) if folder else None
     with store.turn() if store else contextlib.nullcontext():
         return _gather(work, job, pieces, executor, label, store)
 

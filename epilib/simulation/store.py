@@ -6,7 +6,8 @@ import os
 import pickle
 import secrets
 import sys
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,19 +19,24 @@ from epilib.simulation.jit import source_digest
 class Store:
     """The results of `work(job, piece)`, keyed by the job, the piece and the engine's code."""
 
-    def __init__(self, folder: str, work: Callable[..., Any], job: Any) -> None:
+    def __init__(
+        self, folder: str, work: Callable[..., Any], job: Any, pieces: Sequence[Any]
+    ) -> None:
         engine = Path(sys.modules[work.__module__].__file__ or "").parent
         self._folder = Path(folder) / "pieces"
         self._job = hashlib.sha256(f"{source_digest(engine)} {work.__qualname__}".encode())
         _absorb(self._job, job)
+        self._call = self._path(pieces).name
+        self._has_warned = False
 
     @contextlib.contextmanager
     def turn(self) -> Iterator[None]:
-        """Wait for any other process that is doing this job, whose pieces can then be loaded."""
-        self._folder.mkdir(parents=True, exist_ok=True)
-        with open(self._folder / f"{self._job.hexdigest()}.lock", "w") as lock:
-            # Where locks do not work, the only loss is work done twice.
+        """Wait for any other process that is making this call, whose pieces can then be loaded."""
+        with contextlib.ExitStack() as stack:
+            # Where locks do not work or nothing can be written, the only loss is work done twice.
             with contextlib.suppress(ImportError, OSError):
+                self._folder.mkdir(parents=True, exist_ok=True)
+                lock = stack.enter_context(open(self._folder / f"{self._call}.lock", "w"))
                 import fcntl
 
                 fcntl.lockf(lock, fcntl.LOCK_EX)  # unlike flock, no forked worker inherits it
@@ -55,8 +61,17 @@ class Store:
         path = self._path(piece)
         unfinished = path.with_suffix(f".{secrets.token_hex(4)}")
         try:
+            self._folder.mkdir(parents=True, exist_ok=True)
             unfinished.write_bytes(hashlib.sha256(content).digest() + content)
             os.replace(unfinished, path)
+        except OSError as error:
+            if not self._has_warned:
+                self._has_warned = True
+                warnings.warn(
+                    f"the cache {str(self._folder)!r} cannot be written ({error.strerror}), so "
+                    "this result is not kept: mend it, or change EPILIB_CACHE",
+                    stacklevel=2,
+                )
         finally:
             with contextlib.suppress(OSError):
                 unfinished.unlink()

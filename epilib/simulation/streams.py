@@ -23,12 +23,8 @@ def checked_seed(seed: Any) -> int:
     return secrets.randbits(63) if seed is None else whole_number("seed", seed, minimum=0)
 
 
-def stream_key(seed: int, *values: float) -> np.ndarray:
-    """Four words from which `open_stream` makes the streams of one point of a sweep.
-
-    They depend on the point's values and not on its place, so refining a sweep changes no result.
-    """
-    text = " ".join([str(seed), *(f"{value + 0.0:.12g}" for value in values)])
+def stream_key(text: str) -> np.ndarray:
+    """Four words from which `open_stream` makes a stream for each run."""
     return np.frombuffer(hashlib.sha256(text.encode()).digest(), dtype="<u8").astype(np.uint64)
 
 

@@ -27,6 +27,15 @@ class Start(NamedTuple):
         counts[0] += size - counts.sum()
         return counts
 
+    def as_given(self, states: Sequence[str], initial: Mapping[str, Any]) -> dict[str, Any]:
+        """The `initial` that this was made from, with nodes by their numbers."""
+        return {
+            state: self.nodes[self.node_states == states.index(state)]
+            if np.iterable(share)
+            else float(share)
+            for state, share in initial.items()
+        }
+
 
 def checked_start(
     forms: Sequence[Model],

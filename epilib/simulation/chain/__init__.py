@@ -1,6 +1,5 @@
-"""The continuous-time Markov chain of any model on any graph."""
+"""The continuous-time Markov chain of any model on any graph.
 
-from epilib.simulation.chain.entry import simulate
-from epilib.simulation.chain.provenance import recorded_arguments as recorded_arguments
-
-__all__ = ["simulate"]
+`calls` checks a user's call and labels its result. `events` is the general engine, which serves
+every model and graph. `lanes` and `lists` are accelerators of `simulate`, and may decline a job.
+"""

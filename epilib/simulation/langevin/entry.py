@@ -3,7 +3,6 @@
 import itertools
 import math
 import re
-from collections import Counter
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
@@ -16,10 +15,7 @@ from sympy.printing.pycode import PythonCodePrinter
 
 from epilib._common.checks import checked_times, real_number, require_memory
 from epilib.simulation.ensemble import Ensemble
-from epilib.simulation.langevin.kernel import Job, Point, work
-from epilib.simulation.langevin.provenance import equation_record
-from epilib.simulation.record import times_record
-from epilib.simulation.streams import stream_key
+from epilib.simulation.langevin.kernel import LangevinJob, LangevinPoint, work
 
 _MOST_STEPS = 1e13
 _STEPS_PER_PIECE = 1e6
@@ -67,25 +63,22 @@ def langevin(
     starts = _checked_starts(initial, ensemble.runs, domain)
 
     points = []
-    seen: Counter[tuple[float, ...]] = Counter()
     for values in map(equation.values, ensemble.settings()):
         numbers = tuple(values[sp.Symbol(p)] for p in equation.parameters)
-        # Values that come up again get streams of their own.
-        key = stream_key(ensemble.seed, *numbers, *range(seen[numbers]))
-        points.append(Point(key, np.array(numbers, dtype=float), _ends(equation, values)))
-        seen[numbers] += 1
+        key = ensemble.new_key(*numbers)
+        points.append(LangevinPoint(key, np.array(numbers, dtype=float), _ends(equation, values)))
     source = _source(equation.ito_drift, equation.variance, equation.variable, equation.parameters)
     fewest = math.ceil(_STEPS_PER_PIECE / (times[-1] / step + len(times)))
-    job = Job(source, domain, times, step, starts, points)
-    paths = ensemble.run(work, job, ensemble.pieces(range(len(points)), fewest)).values
+    job = LangevinJob(source, domain, times, step, starts)
+    paths = ensemble.run(work, job, ensemble.pieces(points, fewest=fewest)).values
     _check_finite(paths, times, name)
     return ensemble.dataset(
         {name: ensemble.labelled(paths, "time")},
         {"time": times},
-        **equation_record(equation),
+        equation=equation,
         params={name: given[name] for name in ensemble.fixed} | ensemble.axes,
         initial=starts if np.ndim(initial) else starts[:1],
-        times=times_record(times),
+        times=times,
         step=step,
     )
 

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
+from epilib.simulation.ensemble import Piece
 from epilib.simulation.jit import helper, kernel
 from epilib.simulation.runner import DONE, STOP
 from epilib.simulation.streams import Stream, gamma, normal, open_stream, uniform
@@ -28,32 +29,34 @@ _COEFFICIENTS = numba.types.UniTuple(numba.float64, 6)(
 )
 
 
-class Point(NamedTuple):
+class LangevinPoint(NamedTuple):
     key: np.ndarray
     values: np.ndarray
     # For each end: the inward drift, and the variance's slope if it vanishes linearly, else 0.
     ends: np.ndarray
 
 
-class Job(NamedTuple):
+class LangevinJob(NamedTuple):
     source: str  # a, a', a'', b, b', b'' as Python, in terms of x and the array p
     domain: tuple[float, float]
     times: np.ndarray
     step: float
     starts: np.ndarray  # by run
-    points: list[Point]
 
 
 class Paths(NamedTuple):
     values: np.ndarray  # run, time
 
 
-def work(job: Job, piece: range, signal: np.ndarray) -> Paths:
-    point, first = divmod(piece.start, len(job.starts))
-    paths, starts = np.full((len(piece), len(job.times)), np.nan), job.starts[first:][: len(piece)]
+def work(job: LangevinJob, piece: Piece, signal: np.ndarray) -> Paths:
+    (point,), first = piece.points, piece.first
+    paths, starts = (
+        np.full((piece.count, len(job.times)), np.nan),
+        job.starts[first:][: piece.count],
+    )
     with _COMPILING:
         coefficients = _compiled(job.source)
-    _integrate(coefficients, *job[1:4], *job.points[point], starts, first, paths, signal)
+    _integrate(coefficients, *job[1:4], *point, starts, first, paths, signal)
     return Paths(paths)
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from epilib.simulation.ensemble import Piece
 from epilib.simulation.jit import helper, kernel
 from epilib.simulation.runner import DONE, STOP
 from epilib.simulation.streams import open_stream
@@ -16,7 +17,7 @@ from epilib.simulation.walkers.percolation import (
     new_forest,
     plant,
 )
-from epilib.simulation.walkers.spread import NEVER, Courses, Rules, Workspace, spread
+from epilib.simulation.walkers.spread import NEVER, StepRules, TimeCourses, Workspace, spread
 
 # Single precision is twice as fast, but would blur the effect of a probability below this.
 _SMALL_PROBABILITY = 1 / 16
@@ -39,7 +40,8 @@ SUMMARY = np.dtype(
 )
 
 
-class Point(NamedTuple):
+class OutbreakPoint(NamedTuple):
+    key: np.ndarray
     side: int
     walkers: int
     d_s: float
@@ -48,10 +50,7 @@ class Point(NamedTuple):
     mu_r: float
 
 
-class Job(NamedTuple):
-    points: list[Point]
-    keys: list[np.ndarray]
-    runs: int
+class OutbreakJob(NamedTuple):
     times: np.ndarray
     until: int
     size_classes: int
@@ -71,19 +70,19 @@ class Results(NamedTuple):
     susceptible_map: np.ndarray
 
 
-def precision(point: Point) -> type[np.floating]:
+def precision(point: OutbreakPoint) -> type[np.floating]:
     small = any(0 < p < _SMALL_PROBABILITY for p in (point.d_s, point.mu_c))
     return np.float64 if small or point.mu_r < _SMALL_PROBABILITY else np.float32
 
 
-def work(job: Job, piece: range, signal: np.ndarray) -> Results:
-    point, first_run = divmod(piece.start, job.runs)
-    side, walkers, d_s, d_i, mu_c, mu_r = job.points[point]
-    real = precision(job.points[point])
+def work(job: OutbreakJob, piece: Piece, signal: np.ndarray) -> Results:
+    (point,) = piece.points
+    key, side, walkers, d_s, d_i, mu_c, mu_r = point
+    real = precision(point)
     # Rounded so that stay + 4 hop is exactly 1, and an untouched field stays untouched.
     hop = (real(1) - real(1 - d_s)) / real(4)
     stay, almost_one = real(1) - real(4) * hop, np.nextafter(real(1), real(0))
-    rules = Rules(side, walkers, stay, hop, almost_one, d_i, mu_c, mu_r, job.until)
+    rules = StepRules(side, walkers, stay, hop, almost_one, d_i, mu_c, mu_r, job.until)
     space = Workspace(
         field=new_field(side, real),
         spare=new_field(side, real),
@@ -93,7 +92,7 @@ def work(job: Job, piece: range, signal: np.ndarray) -> Results:
         activated_at=np.full(side**2, NEVER),
         activated=np.empty(side**2 + 1, np.int32),
     )
-    runs, times, mapped = len(piece), len(job.times), side**2 * job.snapshots
+    runs, times, mapped = piece.count, len(job.times), side**2 * job.snapshots
     results = Results(
         summary=np.zeros(runs, SUMMARY),
         cluster_counts=np.zeros((runs, job.size_classes), np.int32),
@@ -105,7 +104,7 @@ def work(job: Job, piece: range, signal: np.ndarray) -> Results:
         susceptible_map=np.zeros((runs, times, mapped), np.float32),
     )
     forest = new_forest(side**2)
-    _run_batch(job.keys[point], first_run, rules, space, forest, job.times, results, signal)
+    _run_batch(key, piece.first, rules, space, forest, job.times, results, signal)
     return results
 
 
@@ -133,7 +132,7 @@ def _take_census(
 def _run_batch(
     key: np.ndarray,
     first_run: int,
-    rules: Rules,
+    rules: StepRules,
     space: Workspace,
     forest: np.ndarray,
     times: np.ndarray,
@@ -141,7 +140,7 @@ def _run_batch(
     signal: np.ndarray,
 ) -> None:
     for run, summary in enumerate(results.summary):
-        courses = Courses(
+        courses = TimeCourses(
             results.infected[run],
             results.removed_so_far[run],
             results.square_distance[run],

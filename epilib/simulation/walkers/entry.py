@@ -17,9 +17,7 @@ from epilib._common.checks import (
 )
 from epilib._common.machine import threads
 from epilib.simulation.ensemble import Ensemble
-from epilib.simulation.record import Record, times_record
-from epilib.simulation.streams import stream_key
-from epilib.simulation.walkers.batch import SUMMARY, Job, Point, Results, work
+from epilib.simulation.walkers.batch import SUMMARY, OutbreakJob, OutbreakPoint, Results, work
 
 _LARGEST_COUNT = 2**31 - 1
 _ENDLESS = 2**62
@@ -77,7 +75,7 @@ def outbreaks(
     """
     given = dict(zip(_CHECKS, (side, density, d_s, d_i, mu_c, mu_r), strict=True))
     ensemble = Ensemble("outbreaks", given, runs, seed, executor, check=_checked)
-    values = {name: (ensemble.fixed | ensemble.axes)[name] for name in given}
+    values = {name: ensemble.values[name] for name in given}
     until = None if until is None else whole_number("until", until, minimum=0)
     snapshots = true_or_false("snapshots", snapshots)
     _require_sense(ensemble, values, until, snapshots)
@@ -85,28 +83,18 @@ def outbreaks(
     steps = _checked_steps(times, last)
     _require_room(values, len(steps), snapshots, ensemble.trajectories)
 
-    points = [_point(**setting) for setting in ensemble.settings()]
-    keys = [stream_key(ensemble.seed, *point) for point in points]
+    points = [_point(ensemble, **setting) for setting in ensemble.settings()]
     size_classes = (max(point.side for point in points) ** 2).bit_length()
-    job = Job(points, keys, ensemble.runs, steps, last, size_classes, snapshots)
+    job = OutbreakJob(steps, last, size_classes, snapshots)
     fewest = 8 if ensemble.trajectories > 64 else 1  # each piece lays out a lattice
-    found = ensemble.run(work, job, ensemble.pieces(range(len(points)), fewest))
+    found = ensemble.run(work, job, ensemble.pieces(points, fewest=fewest))
     return ensemble.dataset(
-        *_labelled(ensemble, job, found),
+        *_labelled(ensemble, job, points, found),
         **values,
-        times=None if times is None else times_record(steps),
+        times=None if times is None else steps,
         until=until,
         snapshots=snapshots,
     )
-
-
-def recorded_arguments(record: Record, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments with which `outbreaks` makes this result again."""
-    return {name: record.value(name, float, int, list) for name in _CHECKS} | {
-        "times": record.times(),
-        "until": record.value("until", int, type(None)),
-        "snapshots": record.flag("snapshots"),
-    }
 
 
 def _checked(name: str, value: Any) -> float:
@@ -155,21 +143,27 @@ def _require_room(values: Mapping[str, Any], times: int, snapshots: bool, runs: 
         )
 
 
-def _point(side: int, density: float, **probabilities: float) -> Point:
+def _point(
+    ensemble: Ensemble, side: int, density: float, d_s: float, d_i: float, mu_c: float, mu_r: float
+) -> OutbreakPoint:
     walkers = math.floor(density * side**2 + 0.5)
     if walkers < 1:
         raise ValueError(
             f"density = {density:g} puts no walker on a lattice of side {side}: "
             f"it must be at least {0.5 / side**2:g}"
         )
-    return Point(side, walkers, **probabilities)
+    # Densities that round to the same number of walkers must still give independent runs.
+    key = ensemble.new_key(side, density, d_s, d_i, mu_c, mu_r)
+    return OutbreakPoint(key, side, walkers, d_s, d_i, mu_c, mu_r)
 
 
-def _labelled(ensemble: Ensemble, job: Job, found: Results) -> tuple[dict[str, Any], ...]:
-    labelled, side = ensemble.labelled, job.points[0].side
+def _labelled(
+    ensemble: Ensemble, job: OutbreakJob, points: list[OutbreakPoint], found: Results
+) -> tuple[dict[str, Any], ...]:
+    labelled, side = ensemble.labelled, points[0].side
     variables = {name: labelled(found.summary[name].copy()) for name in SUMMARY.names or ()}
     variables["cluster_counts"] = labelled(found.cluster_counts, "cluster_size")
-    walkers = np.reshape([p.walkers for p in job.points], list(map(len, ensemble.axes.values())))
+    walkers = np.reshape([p.walkers for p in points], list(map(len, ensemble.axes.values())))
     coords: dict[str, Any] = {"cluster_size": 2 ** np.arange(job.size_classes)}
     coords["walkers"] = tuple(ensemble.axes), walkers
     if len(job.times):

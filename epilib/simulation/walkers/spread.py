@@ -34,7 +34,7 @@ _EAST = np.array([[0, 0, 0, 0], [1, -1, 0, 0]])
 _SOUTH = np.array([[0, 0, 0, 0], [0, 0, 1, -1]])
 
 
-class Rules(NamedTuple):
+class StepRules(NamedTuple):
     side: int
     walkers: int
     stay: Any  # These three have the precision of the field.
@@ -56,7 +56,7 @@ class Workspace(NamedTuple):
     activated: np.ndarray  # Nodes, in the order of their activation.
 
 
-class Courses(NamedTuple):
+class TimeCourses(NamedTuple):
     """One run at the observation times. The maps have no columns unless they are wanted."""
 
     infected: np.ndarray
@@ -87,7 +87,7 @@ def _expose(
     unexposed: np.ndarray,
     window: Window,
     places: np.ndarray,
-    rules: Rules,
+    rules: StepRules,
 ) -> Any:
     """Cut the field once on each node with infected walkers, and return the number of cuts.
 
@@ -180,7 +180,7 @@ def _square_distance(places: np.ndarray, window: Window, side: int) -> float:
 
 @helper
 def _draw_maps(
-    courses: Courses,
+    courses: TimeCourses,
     seen: int,
     field: np.ndarray,
     window: Window,
@@ -200,10 +200,10 @@ def _draw_maps(
 @helper
 def spread(
     stream: Stream,
-    rules: Rules,
+    rules: StepRules,
     space: Workspace,
     times: np.ndarray,
-    courses: Courses,
+    courses: TimeCourses,
     signal: np.ndarray,
 ) -> tuple[int, int, int, int]:
     """The last time, and the numbers of infected walkers, removed walkers and activated nodes."""

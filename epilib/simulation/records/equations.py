@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from epilib.model.rates import bounded_power, read_values
-from epilib.simulation.record import Record
+from epilib.simulation.records.attributes import Attributes
 
 # All that a stored expression may be built from.
 _PARTS: dict[str, Any] = {
@@ -40,31 +40,19 @@ class _Recorded(NamedTuple):
         return read_values(self.parameters, params)
 
 
-def equation_record(equation: Any) -> dict[str, Any]:
+def write_equation(name: str, equation: Any) -> dict[str, Any]:
     parts = equation.variable, equation.drift, equation.ito_drift, equation.variance
     return {
-        "equation": f"d{parts[0]} = ({equation.drift}) dt + sqrt({equation.variance}) dW",
+        name: f"d{parts[0]} = ({equation.drift}) dt + sqrt({equation.variance}) dW",
         "convention": equation.convention,
         "expressions": _as_tree(sp.Tuple(*parts, sp.Tuple(*equation.domain))),
         "parameters": equation.parameters,
     }
 
 
-def recorded_arguments(record: Record, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments with which `langevin` makes this result again."""
-    initial = record.value("initial", list)
-    return {
-        "equation": _recorded_equation(record),
-        "params": record.value("params", dict),
-        "initial": initial[0] if len(initial) == 1 else initial,
-        "times": record.times(),
-        "step": record.value("step", float),
-    }
-
-
-def _recorded_equation(record: Record) -> _Recorded:
+def read_equation(record: Attributes, name: str) -> _Recorded:
     names, tree = tuple(record.value("parameters", list)), record.value("expressions", list)
-    if not all(isinstance(name, str) for name in names):
+    if not all(isinstance(each, str) for each in names):
         raise record.damaged("parameters", "they are not names")
     try:
         parts = variable, drift, ito_drift, variance, (low, high) = _from_tree(tree)

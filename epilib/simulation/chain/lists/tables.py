@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilib.simulation.chain.job import SPONTANEOUS, Scheme
+from epilib.simulation.chain.job import NOBODY
 from epilib.simulation.chain.lane_streams import aligned_zeros, fill_uniform
+from epilib.simulation.chain.lists.scheme import Scheme
 from epilib.simulation.chain.network import LATTICE, REGULAR, Network, index
 from epilib.simulation.jit import inner, routine
 
@@ -42,7 +43,7 @@ def table_of(scheme: Scheme, network: Network, rates: np.ndarray, mobility: np.n
     """`rates` is over setting and reaction. Where tables cannot serve, `pace` is zero."""
     alike = network.layout in (LATTICE, REGULAR) and network.size * network.ways < 2**32
     if alike and scheme.states <= _KINDS:
-        rates = rates * np.where(scheme.partners == SPONTANEOUS, 1, network.ceilings[0])
+        rates = rates * np.where(scheme.partners == NOBODY, 1, network.ceilings[0, 0])
         pace, floors, outcomes = _folded(scheme, rates)
         if mobility.any():
             states = np.indices((_KINDS, _KINDS), np.int8)
@@ -61,8 +62,8 @@ def table_of(scheme: Scheme, network: Network, rates: np.ndarray, mobility: np.n
 
 def _folded(scheme: Scheme, rates: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     states = np.arange(_KINDS, dtype=np.int8)
-    order = np.argsort(scheme.partners != SPONTANEOUS, kind="stable")
-    met = (scheme.partners[:, None] == states) | (scheme.partners[:, None] == SPONTANEOUS)
+    order = np.argsort(scheme.partners != NOBODY, kind="stable")
+    met = (scheme.partners[:, None] == states) | (scheme.partners[:, None] == NOBODY)
     ends, lengths = np.zeros_like(rates), np.zeros((len(rates), _KINDS))
     reach = np.zeros((len(rates), _KINDS, _KINDS))  # of a state's reactions, beside another state
     for r, source in zip(order, scheme.sources[order], strict=True):

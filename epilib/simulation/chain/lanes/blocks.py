@@ -1,26 +1,26 @@
 """The complete graph: only counts matter, and runs advance side by side in vector lanes.
 
 A block of k steps changes no count by more than k, which bounds the total rate. This module plans
-each lane's blocks and keeps its books; `lane_steps` takes the steps.
+each lane's blocks and keeps its books; `steps` takes the steps.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from epilib.graphs import Graph
 from epilib.simulation.chain.clock import plan_block, time_of_step
 from epilib.simulation.chain.job import (
     CAN_FALL_ILL,
     CARRIES,
     NEW_CASE,
-    SPONTANEOUS,
-    Job,
-    Scheme,
+    NOBODY,
+    MoveTable,
+    Protocol,
     Trajectories,
     blank_trajectories,
-    points_of,
+    stacked,
 )
-from epilib.simulation.chain.lane_steps import ALARM, BOUND, COUNTS, LAST_STEP, stepper_for
 from epilib.simulation.chain.lane_streams import (
     LANES,
     aligned_zeros,
@@ -30,16 +30,27 @@ from epilib.simulation.chain.lane_streams import (
     seed_lane,
     write_stream,
 )
+from epilib.simulation.chain.lanes.steps import ALARM, BOUND, COUNTS, LAST_STEP, stepper_for
+from epilib.simulation.ensemble import Piece
 from epilib.simulation.jit import inner, kernel
 from epilib.simulation.runner import DONE, STOP
 from epilib.simulation.streams import open_stream, uniform
 
 _LONGEST_BLOCK = 2048
+_MOST_REACTIONS = 63  # a step keeps a bit for each in one word
 _IDLE = -1
 
 
+class LaneJob(NamedTuple):
+    moves: MoveTable
+    size: int
+    per_pair: float  # the share of a contact's rate that each ordered pair of nodes has
+    counts: np.ndarray  # by state, at the start
+    protocol: Protocol
+
+
 class _Plan(NamedTuple):
-    scheme: Scheme
+    before: np.ndarray
     size: int
     counts: np.ndarray
     coefficients: np.ndarray
@@ -64,9 +75,18 @@ class _Lanes(NamedTuple):
     end: np.ndarray
 
 
-def run_in_lanes(job: Job, piece: range, signal: np.ndarray) -> Trajectories:
-    scheme, size = job.scheme, job.network.size
-    rows = COUNTS + scheme.states + len(scheme.sources)
+def job_for(moves: MoveTable, contact: str, graph: Graph, protocol: Protocol) -> LaneJob | None:
+    """None if this accelerator declines."""
+    if graph._kind != "complete" or protocol.snapshots or (~moves.is_swap).sum() > _MOST_REACTIONS:
+        return None
+    per_pair = 1.0 if contact == "edge" else 1 / graph.size
+    return LaneJob(moves, graph.size, per_pair, protocol.start.counts(graph.size), protocol)
+
+
+def work(job: LaneJob, piece: Piece, signal: np.ndarray) -> Trajectories:
+    counted = ~job.moves.is_swap  # swaps change no count
+    before, after = job.moves.before[counted], job.moves.after[counted]
+    rows = COUNTS + job.moves.states + len(before)
     lanes = _Lanes(
         aligned_zeros(rows * LANES, np.float64),
         blank_streams(),
@@ -75,17 +95,17 @@ def run_in_lanes(job: Job, piece: range, signal: np.ndarray) -> Trajectories:
         *np.zeros((5, LANES), dtype=np.int64),
         *np.zeros((2, LANES)),
     )
-    per_pair = job.network.ceilings[0] / size
-    rates, roles, keys, _ = job.settings  # swaps change no count
-    coefficients = rates * np.where(scheme.partners == SPONTANEOUS, 1, per_pair)
-    out = blank_trajectories(job, len(piece))
-    counts = job.start.counts(size)
+    rates, roles, keys = stacked(piece.points)
+    per_tuple = job.per_pair ** ((before != NOBODY).sum(axis=1) - 1)
+    coefficients = np.ascontiguousarray(rates[..., counted] * per_tuple)
+    times, reactivate = job.protocol.times, job.protocol.reactivate
     plan = _Plan(
-        scheme, size, counts, coefficients, roles, keys, job.times, job.runs, job.reactivate
+        before, job.size, job.counts, coefficients, roles, keys, times, piece.runs, reactivate
     )
+    out = blank_trajectories(job.protocol, piece.points[0], piece.count, job.size)
     # A lane halts to look for extinction when the states that carry at every stage are empty.
-    carries = (roles[points_of(piece, job.runs)] & CARRIES).all(axis=(0, 1))
-    _run(stepper_for(scheme, carries.astype(int)), plan, piece.start, lanes, out, signal)
+    carries = (roles & CARRIES).all(axis=(0, 1))
+    _run(stepper_for(before, after, carries.astype(int)), plan, piece.first, lanes, out, signal)
     return out
 
 
@@ -183,13 +203,12 @@ def _add_case(table: np.ndarray, lane: int, roles: np.ndarray, size: int, u: flo
 def _highest_rate(plan: _Plan, table: np.ndarray, lane: int, steps: int) -> float:
     """A bound on the total rate after up to `steps` steps; the rate itself for none."""
     bound = 0.0
-    for reaction in range(len(plan.scheme.sources)):
-        source = plan.scheme.sources[reaction]
+    for reaction in range(len(plan.before)):
+        first, second = plan.before[reaction, 0], plan.before[reaction, 1]
         rate = table[at(COUNTS + len(plan.counts) + reaction, lane)]
-        rate *= min(plan.size, table[at(COUNTS + source, lane)] + steps)
-        partner = plan.scheme.partners[reaction]
-        if partner != SPONTANEOUS:
-            rate *= min(plan.size, table[at(COUNTS + partner, lane)] + steps) - (partner == source)
+        rate *= min(plan.size, table[at(COUNTS + first, lane)] + steps)
+        if second != NOBODY:
+            rate *= min(plan.size, table[at(COUNTS + second, lane)] + steps) - (second == first)
         bound += rate
     return bound
 

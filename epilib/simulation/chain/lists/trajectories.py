@@ -1,24 +1,26 @@
-"""Any graph, node by node: the course of each run, and the choice between tables and lists."""
+"""The course of each run, and the choice between tables and lists."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from epilib.simulation.chain.channels import Block, blank_block, open_channels
+from epilib._common.checks import require_memory
+from epilib.graphs import Graph
 from epilib.simulation.chain.clock import plan_block, time_of_step
 from epilib.simulation.chain.job import (
     CAN_FALL_ILL,
     CARRIES,
     NEW_CASE,
-    Job,
+    MoveTable,
+    Protocol,
+    Setting,
     Trajectories,
     blank_trajectories,
-    points_of,
+    stacked,
 )
 from epilib.simulation.chain.lane_streams import LANES, blank_streams, seed_lane
-from epilib.simulation.chain.list_steps import take_steps
-from epilib.simulation.chain.network import Network
-from epilib.simulation.chain.node_lists import (
+from epilib.simulation.chain.lists.channels import Block, blank_block, open_channels
+from epilib.simulation.chain.lists.node_lists import (
     NodeLists,
     blank_lists,
     find_places,
@@ -27,14 +29,25 @@ from epilib.simulation.chain.node_lists import (
     relist,
     set_state,
 )
-from epilib.simulation.chain.tables import Table, sweep, table_of
+from epilib.simulation.chain.lists.scheme import Scheme, scheme_of, suits
+from epilib.simulation.chain.lists.steps import take_steps
+from epilib.simulation.chain.lists.tables import Table, sweep, table_of
+from epilib.simulation.chain.network import IRREGULAR, LATTICE, REGULAR, Layer, Network, network_of
+from epilib.simulation.ensemble import Piece
 from epilib.simulation.jit import inner, kernel, routine
 from epilib.simulation.runner import DONE, STOP
 from epilib.simulation.streams import Stream, below, open_stream
 
-# How many attempts by table cost as much as one from lists; the gap stops a run from dithering.
+# How many attempts by table cost as much as one from lists; the gap stops a run from
+# switching to and fro.
 _START_TABLES, _STOP_TABLES = 4.5, 5.2
 _SHORTEST_SWEEP, _LONGEST_SWEEP = 64, 2**24
+
+
+class ListJob(NamedTuple):
+    scheme: Scheme
+    network: Network
+    protocol: Protocol
 
 
 class _Tools(NamedTuple):
@@ -44,41 +57,69 @@ class _Tools(NamedTuple):
     words: np.ndarray
 
 
-def run_on_nodes(job: Job, piece: range, signal: np.ndarray) -> Trajectories:
-    lists = blank_lists(job.scheme, job.network, job.start, bool(job.settings.mobility.any()))
-    block = blank_block(job.scheme, job.network, lists)
-    points = points_of(piece, job.runs)
-    rates, mobility = job.settings.rates[points], job.settings.mobility[points].ravel()
-    table = table_of(job.scheme, job.network, rates.reshape(len(mobility), -1), mobility)
-    tools = _Tools(lists, block, table, blank_streams())
-    out = blank_trajectories(job, len(piece))
-    _run(job, piece.start, tools, out, signal)
+def job_for(moves: MoveTable, contact: str, graph: Graph, protocol: Protocol) -> ListJob | None:
+    """None if this accelerator declines."""
+    if not suits(moves):
+        return None
+    network, geometry = network_of(graph, [Layer(contact)]), graph._geometry
+    if network.layout == IRREGULAR and moves.is_swap.any():
+        return None
+    if network.layout == LATTICE and geometry and not geometry.is_square:
+        size = 4 * (network.ways + 10) * graph.size
+        require_memory(size, f"the neighbours on {graph}", "take a smaller side")
+        network = network._replace(layout=REGULAR, heads=geometry.heads().ravel())
+    return ListJob(scheme_of(moves), network, protocol)
+
+
+def work(job: ListJob, piece: Piece, signal: np.ndarray) -> Trajectories:
+    (scheme, network, protocol), settings = job, stacked(piece.points)
+    # The swaps follow the reactions, and all have one rate.
+    rates, swaps = np.split(settings.rates, [len(scheme.sources)], axis=-1)
+    rates, mobility = rates.copy(), swaps.max(axis=-1, initial=0)
+    lists = blank_lists(scheme, network, protocol.start, bool(mobility.any()))
+    table = table_of(scheme, network, rates.reshape(mobility.size, -1), mobility.ravel())
+    tools = _Tools(lists, blank_block(scheme, network, lists), table, blank_streams())
+    out = blank_trajectories(protocol, piece.points[0], piece.count, network.size)
+    _run(job, settings._replace(rates=rates), mobility, piece.first, piece.runs, tools, out, signal)
     return out
 
 
 @kernel
-def _run(job: Job, first: int, tools: _Tools, out: Trajectories, signal: np.ndarray) -> None:
+def _run(
+    job: ListJob,
+    settings: Setting,
+    mobility: np.ndarray,
+    first: int,
+    runs: int,
+    tools: _Tools,
+    out: Trajectories,
+    signal: np.ndarray,
+) -> None:
     total, stages = out.extinction.shape
     for k in range(total):
-        point, run = divmod(first + k, job.runs)
+        point, run = divmod(first + k, runs)
         for stage in range(stages):
-            stream = open_stream(job.settings.keys[point, stage], run)
+            stream = open_stream(settings.keys[point, stage], run)
             for lane in range(LANES):
                 stream = seed_lane(tools.words, lane, stream)
             if stage == 0:
-                stream = populate(tools.lists, job.network, job.start, stream)
+                stream = populate(tools.lists, job.network, job.protocol.start, stream)
             else:
-                find_places(tools.lists, len(job.network.ceilings))
-            setting = (point - first // job.runs) * stages + stage
-            _follow(job, point, setting, tools, stream, out, k, stage, signal)
+                find_places(tools.lists, len(job.network.group_sizes))
+            acting = (
+                settings.rates[point, stage],
+                settings.roles[point, stage],
+                mobility[point, stage],
+            )
+            _follow(job, acting, point * stages + stage, tools, stream, out, k, stage, signal)
             if signal[STOP]:
                 return
 
 
 @routine
 def _follow(
-    job: Job,
-    point: int,
+    job: ListJob,
+    acting: tuple[np.ndarray, np.ndarray, float],
     setting: int,
     tools: _Tools,
     stream: Stream,
@@ -88,24 +129,23 @@ def _follow(
     signal: np.ndarray,
 ) -> None:
     """One stage of trajectory k, block by block."""
-    scheme, network, times = job.scheme, job.network, job.times
+    scheme, network, times = job.scheme, job.network, job.protocol.times
     lists, block, table, words = tools
-    rates, roles = job.settings.rates[point, stage], job.settings.roles[point, stage]
-    pace, mobility = table.pace[setting], job.settings.mobility[point, stage]
+    (rates, roles, mobility), pace = acting, table.pace[setting]
     now, observed, tracking, by_table = 0.0, 0, True, False
     while not signal[STOP]:
         _count_states(lists, block.counts)
         carriers = _total(block.counts, roles, CARRIES)
         if not carriers:
             out.extinction[k, stage] = min(out.extinction[k, stage], now)
-            if job.reactivate:
+            if job.protocol.reactivate:
                 if not tracking:
-                    find_places(lists, len(network.ceilings))
+                    find_places(lists, len(network.group_sizes))
                 stream = _add_case(lists, network, roles, block.counts, stream)
                 tracking = True
                 continue
         opened, bound, most, track = open_channels(
-            scheme, network, rates, job.swaps, mobility, lists, block, tracking
+            scheme, network, rates, mobility, lists, block, tracking
         )
 
         while observed < len(times) and (times[observed] <= now or bound == 0):
@@ -128,16 +168,14 @@ def _follow(
             recount(lists)
         else:
             # A run that has been revived once will be again, and any node may be the one.
-            track |= job.reactivate and out.extinction[k, stage] <= now
+            track |= job.protocol.reactivate and out.extinction[k, stage] <= now
             if by_table:
                 relist(lists)
             elif track and not tracking:
-                find_places(lists, len(network.ceilings))
+                find_places(lists, len(network.group_sizes))
             by_table, tracking = False, track
             steps, end, stream = plan_block(stream, bound, most, now, deadline)
-            last = take_steps(
-                network, job.swaps, lists, block, opened, bound, steps, tracking, words
-            )
+            last = take_steps(network, lists, block, opened, bound, steps, tracking, words)
             if last:
                 end, stream = time_of_step(stream, last, steps, now, end, deadline)
             now = end

@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numba import types
 
-from epilib.simulation.chain.job import SPONTANEOUS, Scheme
+from epilib.simulation.chain.job import NOBODY
 from epilib.simulation.chain.lane_streams import LANES, at, lane_uniform, read_stream, write_stream
 from epilib.simulation.jit import inner, kept_on_disk
 from epilib.simulation.streams import uniform
@@ -29,25 +29,25 @@ _compiling = threading.Lock()
 
 @inner
 def _step(pattern: Pattern, table: Any, lane: int, step: float, u: float) -> None:
-    sources, targets, partners, carries = pattern
+    firsts, seconds, changes, carries = pattern
     last = table[at(LAST_STEP, lane)]
     u = u * table[at(BOUND, lane)] if step <= last else np.inf
 
     # Bit r says that u lies beyond reaction r. Beyond the last one, nothing happens.
     beyond, total = 0, 0.0
-    for r in range(len(sources)):
-        rate = table[at(COUNTS + len(carries) + r, lane)] * table[at(COUNTS + sources[r], lane)]
-        if partners[r] != SPONTANEOUS:
-            rate *= table[at(COUNTS + partners[r], lane)] - (partners[r] == sources[r])
+    for r in range(len(firsts)):
+        rate = table[at(COUNTS + len(carries) + r, lane)] * table[at(COUNTS + firsts[r], lane)]
+        if seconds[r] != NOBODY:
+            rate *= table[at(COUNTS + seconds[r], lane)] - (seconds[r] == firsts[r])
         total = total + rate if r else rate
         beyond |= (u >= total) << r
 
     carriers = 0.0
     for state in range(len(carries)):
         change = 0.0
-        for r in range(len(sources) - 1, -1, -1):
+        for r in range(len(firsts) - 1, -1, -1):
             if not beyond >> r & 1:
-                change = float((targets[r] == state) - (sources[r] == state))
+                change = float(changes[r * len(carries) + state])
         count = table[at(COUNTS + state, lane)] + change
         table[at(COUNTS + state, lane)] = count
         if carries[state]:
@@ -62,7 +62,7 @@ def _take_steps(pattern: Pattern, table: Any, streams: Any, width: int) -> None:
     for lane in range(width):
         longest = max(longest, table[at(LAST_STEP, lane)])
         summed += table[at(LAST_STEP, lane)]
-    # Both branches do the same arithmetic, so a run's result does not depend on its company.
+    # Both branches do the same arithmetic, so a run does not depend on the others in its vector.
     if summed > 1.5 * longest:
         for step in range(1, int(longest) + 1):
             for lane in range(min(LANES, (width + _VECTOR - 1) & -_VECTOR)):
@@ -77,19 +77,21 @@ def _take_steps(pattern: Pattern, table: Any, streams: Any, width: int) -> None:
                 _step(pattern, table, lane, float(step), u)
 
 
-def stepper_for(scheme: Scheme, carries: np.ndarray) -> Any:
-    """A pointer to ``take_steps(table, streams, width)`` for this scheme's reactions."""
-    columns = scheme.sources, scheme.targets, scheme.partners, carries
+def stepper_for(before: np.ndarray, after: np.ndarray, carries: np.ndarray) -> Any:
+    """A pointer to ``take_steps(table, streams, width)`` for these moves."""
+    states = np.arange(len(carries))
+    changes = (after[..., None] == states).sum(axis=1) - (before[..., None] == states).sum(axis=1)
+    columns = before[:, 0], before[:, 1], changes.ravel(), carries
     with _compiling:
         return _compiled(tuple(tuple(column.tolist()) for column in columns)).ctypes
 
 
 @cache
 def _compiled(pattern: Pattern) -> Any:
-    sources, targets, partners, carries = pattern
+    firsts, seconds, changes, carries = pattern
 
     def take_steps(table: Any, streams: Any, width: int) -> None:
-        _take_steps((sources, targets, partners, carries), table, streams, width)
+        _take_steps((firsts, seconds, changes, carries), table, streams, width)
 
     signature = types.void(types.CPointer(types.float64), types.CPointer(types.uint64), types.intp)
     # A cache file each, so that processes compiling different models cannot overwrite one another.

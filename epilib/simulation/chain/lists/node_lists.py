@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilib.simulation.chain.job import SPONTANEOUS, Scheme
+from epilib.simulation.chain.job import NOBODY
+from epilib.simulation.chain.lists.scheme import Scheme
 from epilib.simulation.chain.masks import choose
-from epilib.simulation.chain.network import IRREGULAR, Network, index
+from epilib.simulation.chain.network import Network, group_of, index
 from epilib.simulation.jit import inner, routine
 from epilib.simulation.streams import Stream, below, uniform
 from epilib.starts.nodes import Start
@@ -34,7 +35,7 @@ class NodeLists(NamedTuple):
 
 def blank_lists(scheme: Scheme, network: Network, start: Start, mobile: bool) -> NodeLists:
     states, size = np.arange(scheme.states), network.size
-    drivers = np.where(scheme.partners == SPONTANEOUS, scheme.sources, scheme.partners)
+    drivers = np.where(scheme.partners == NOBODY, scheme.sources, scheme.partners)
     drivers = states if mobile else drivers
     sparse = bool(0 not in drivers and len(start.nodes) + start.scattered.sum() <= _FEW * size)
     # A spare entry on either side of each list takes the writes of attempts that do not fire.
@@ -48,11 +49,6 @@ def blank_lists(scheme: Scheme, network: Network, start: Start, mobile: bool) ->
         states > 0 if sparse else np.isin(states, drivers),
         sparse,
     )
-
-
-@inner
-def group_of(layout: int, network: Network, node: Any) -> Any:
-    return index(network.groups[node]) if layout == IRREGULAR else index(0)
 
 
 @inner
@@ -124,14 +120,14 @@ def find_places(lists: NodeLists, groups: int) -> None:
 @routine
 def set_state(lists: NodeLists, network: Network, node: int, state: int) -> None:
     """Change any node, given that `places` is right."""
-    groups, group = len(network.ceilings), np.int64(group_of(network.layout, network, node))
+    groups, group = len(network.group_sizes), np.int64(group_of(network.layout, network, node))
     move(lists, node, state, lists.states[node] * groups + group, state * groups + group)
 
 
 @routine
 def populate(lists: NodeLists, network: Network, start: Start, stream: Stream) -> Stream:
     """Put every node in its initial state, leaving no trace of an earlier run."""
-    size, groups, begins, ends = network.size, len(network.ceilings), lists.begins, lists.ends
+    size, groups, begins, ends = network.size, len(network.group_sizes), lists.begins, lists.ends
     for k in range(len(ends)):
         if lists.sparse and k >= groups:
             for place in range(begins[k], ends[k]):

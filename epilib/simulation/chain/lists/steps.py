@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from epilib.simulation.chain.channels import BATCH, Block, draw_attempts
+from epilib.simulation.chain.lists.channels import BATCH, Block, draw_attempts
+from epilib.simulation.chain.lists.node_lists import NodeLists, move, move_if
 from epilib.simulation.chain.masks import choose, mask
-from epilib.simulation.chain.network import LATTICE, Network, index, neighbour
-from epilib.simulation.chain.node_lists import NodeLists, group_of, move, move_if
+from epilib.simulation.chain.network import LATTICE, Network, group_of, index, neighbour
 from epilib.simulation.jit import inner, routine
 
 _CACHED_BYTES = 2**18
@@ -16,7 +16,6 @@ _CACHED_BYTES = 2**18
 @routine
 def take_steps(
     network: Network,
-    swaps: Network,
     lists: NodeLists,
     block: Block,
     opened: int,
@@ -31,7 +30,7 @@ def take_steps(
         draw_attempts(block, opened, bound, network.ways, count, words)
         # Constant arguments give the book's costliest cases their own, leaner copies of the loop.
         if block.channels[opened - 1].swaps:
-            last = _apply_with_swaps(network, swaps, lists, block, count)
+            last = _apply_with_swaps(network, lists, block, count)
         elif network.layout != LATTICE:
             last = _apply(network.layout, network, lists, block, count, tracking)
         elif tracking:
@@ -59,12 +58,10 @@ def _apply(
 
 
 @routine
-def _apply_with_swaps(
-    network: Network, swaps: Network, lists: NodeLists, block: Block, count: int
-) -> int:
+def _apply_with_swaps(network: Network, lists: NodeLists, block: Block, count: int) -> int:
     for k in range(count):
         if block.channels[block.chosen[k]].swaps:
-            if _swap(swaps, lists, block, k):
+            if _swap(network, lists, block, k):
                 return k + 1
         elif _react(network.layout, network, lists, block, k, True):
             return k + 1
@@ -93,23 +90,17 @@ def _react(
 
 
 @inner
-def _swap(swaps: Network, lists: NodeLists, block: Block, k: int) -> bool:
+def _swap(network: Network, lists: NodeLists, block: Block, k: int) -> bool:
     """As `_react`. Of two states that both have a channel, the earlier one makes their swaps."""
-    channel, layout = block.channels[block.chosen[k]], swaps.layout
+    channel = block.channels[block.chosen[k]]
     place = channel.begin + block.slots[k]
     node = index(lists.members[place])
-    other = neighbour(layout, swaps, node, block.ways[k], block.rests[k])
+    other = neighbour(network.layout, network, 0, node, block.ways[k], block.rests[k])
     mine, theirs = lists.states[node], lists.states[other]
-    if place >= index(lists.ends[channel.driver]) or (mine >= theirs != channel.wanted):
-        return False
-    groups, full = len(swaps.ceilings), False
-    for moved, before, after in ((node, mine, theirs), (other, theirs, mine)):
-        group = np.int64(group_of(layout, swaps, moved))
-        move(lists, moved, after, before * groups + group, after * groups + group)
-    for moved in (node, other):
-        new = lists.states[moved] * groups + np.int64(group_of(layout, swaps, moved))
-        full |= lists.ends[new] > block.limits[new]
-    return full
+    if place < index(lists.ends[channel.driver]) and (mine < theirs or theirs == channel.wanted):
+        move(lists, node, theirs, mine, theirs)
+        move(lists, other, mine, theirs, mine)
+    return False  # no list has changed its length
 
 
 @inner
@@ -120,4 +111,4 @@ def _meeting(layout: int, network: Network, lists: NodeLists, block: Block, k: i
     driver = index(lists.members[place])
     # A spontaneous attempt needs no neighbour; node 0's edges at least are always in the cache.
     asking = driver if layout == LATTICE else driver & channel.contact
-    return place, driver, neighbour(layout, network, asking, block.ways[k], block.rests[k])
+    return place, driver, neighbour(layout, network, 0, asking, block.ways[k], block.rests[k])

@@ -1,4 +1,4 @@
-"""A model, a graph and a start as attributes of a result, and back."""
+"""A graph, and the nodes that a start names, as attributes of a result and back."""
 
 import math
 from collections.abc import Mapping
@@ -9,15 +9,11 @@ import numpy as np
 from scipy import sparse
 
 from epilib.graphs import Graph, as_graph, complete_graph, lattice
-from epilib.model import Model
-from epilib.simulation.ensemble import Ensemble
-from epilib.simulation.record import Record, encoded
-from epilib.starts.nodes import Start
+from epilib.simulation.records.attributes import DEEPEST, Attributes, encoded
 
 
-def setting_record(model: Model, graph: Graph, ensemble: Ensemble) -> dict[str, Any]:
-    record: dict[str, Any] = {"model": model._arguments(), "params": ensemble.fixed | ensemble.axes}
-    record |= {"graph": repr(graph), "graph_kind": graph._kind, "nodes": graph.size}
+def write_graph(name: str, graph: Graph) -> dict[str, Any]:
+    record: dict[str, Any] = {name: repr(graph), "graph_kind": graph._kind, "nodes": graph.size}
     if graph._geometry and not graph._geometry.is_square:
         record |= graph._geometry._asdict()
     if (matrix := graph._edges) is not None:
@@ -34,42 +30,7 @@ def setting_record(model: Model, graph: Graph, ensemble: Ensemble) -> dict[str, 
     return record
 
 
-def start_record(model: Model, initial: Mapping[str, Any], start: Start) -> dict[str, Any]:
-    """Nodes are recorded by their number in the stored edges."""
-    return {
-        state: start.nodes[start.node_states == model.states.index(state)]
-        if np.iterable(share)
-        else float(share)
-        for state, share in initial.items()
-    }
-
-
-def recorded_arguments(record: Record, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments with which `simulate` makes this result again, given the `changes`."""
-    arguments = recorded_setting(record, changes)
-    return arguments | {
-        "initial": recorded_start(record, arguments["graph"], changes),
-        "times": record.times(),
-        "reactivate": record.flag("reactivate"),
-        "carry": record.text("carry") or None,
-        "snapshots": record.flag("snapshots"),
-    }
-
-
-def recorded_setting(record: Record, changes: Mapping[str, Any]) -> dict[str, Any]:
-    graph, model = _recorded_graph(record), record.value("model", dict)
-    known = {"reactions", "infected", "contact", "mobility"}
-    if "reactions" not in model or not model.keys() <= known:
-        raise record.damaged("model", f"it has the entries {list(model)}")
-    return {
-        "model": Model(**model),
-        "graph": graph,
-        "weight": _recorded_weight(record, graph, changes),
-        "params": record.value("params", dict),
-    }
-
-
-def _recorded_graph(record: Record) -> Graph:
+def read_graph(record: Attributes, name: str) -> Graph:
     size, kind = record.value("nodes", int), record.text("graph_kind")
     if kind == "complete":
         return complete_graph(size)
@@ -84,18 +45,20 @@ def _recorded_graph(record: Record) -> Graph:
     weights = record.array("graph_weights", "<f8") if weighted else np.ones(len(heads))
     try:
         graph = as_graph(sparse.csr_array((weights, heads, offsets), (size, size)), weight=True)
-    except ValueError as error:
-        raise record.damaged("graph_heads", error) from None
+    except (ValueError, OverflowError) as error:
+        why = f"with 'graph_offsets' it makes no graph of {size} nodes: {error}"
+        raise record.damaged("graph_heads", why) from None
     labels = None
     if "graph_labels" in record:
         labels = list(map(_hashable, record.value("graph_labels", list))) or list(range(size))
         if not all(map(_fits_json, labels)) or len(set(labels)) != size or len(labels) != size:
             raise record.damaged("graph_labels", f"it does not name {size} different nodes")
     weight = next(iter(record.value("weight", list)), None) if "weight" in record else None
-    return replace(graph, _description=record.text("graph"), _labels=labels, _weight=weight)
+    return replace(graph, _description=record.text(name), _labels=labels, _weight=weight)
 
 
-def _recorded_weight(record: Record, graph: Graph, changes: Mapping[str, Any]) -> Any:
+def weight_for(record: Attributes, graph: Graph, changes: Mapping[str, Any]) -> Any:
+    """The argument `weight`, which only a new graph needs: the stored edges have theirs."""
     if "graph" not in changes:
         if "weight" in changes:
             raise ValueError("the record holds one set of weights only: give graph= with weight=")
@@ -105,8 +68,8 @@ def _recorded_weight(record: Record, graph: Graph, changes: Mapping[str, Any]) -
     return graph._weight or None
 
 
-def recorded_start(record: Record, graph: Graph, changes: Mapping[str, Any]) -> Any:
-    initial = record.value("initial", dict, type(None))
+def by_name(record: Attributes, initial: Any, graph: Graph, changes: Mapping[str, Any]) -> Any:
+    """A stored start, with the nodes' names in place of their numbers."""
     unnamed = graph._labels is None and repr(graph).startswith("networkx")
     used = changes.get("initial", initial)
     names_nodes = isinstance(used, Mapping) and any(map(np.iterable, used.values()))
@@ -122,9 +85,9 @@ def recorded_start(record: Record, graph: Graph, changes: Mapping[str, Any]) -> 
     return initial
 
 
-def _fits_json(label: Any) -> bool:
+def _fits_json(label: Any, depth: int = 2) -> bool:
     if isinstance(label, tuple):
-        return all(map(_fits_json, label))
+        return depth < DEEPEST and all(_fits_json(part, depth + 1) for part in label)
     return isinstance(label, int | float | str | np.integer)
 
 

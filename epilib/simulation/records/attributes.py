@@ -1,4 +1,4 @@
-"""What a result remembers of the call that made it, in a form that netCDF can store."""
+"""Values as attributes that netCDF can store, and a reader that trusts none of them."""
 
 import base64
 import hashlib
@@ -7,26 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from epilib._version import __version__
-
-FORMAT = 1
 _MOST_LISTED_TIMES = 10_000
+DEEPEST = 100  # levels of nesting: more would overflow the stack of whatever reads them
 
 
-def call_record(function: str, /, **arguments: Any) -> dict[str, Any]:
-    """Attributes for a Dataset. Numbers and text stay as they are; all else becomes JSON."""
-    described = {"function": function, "format": FORMAT, "epilib_version": __version__}
-    for name, value in arguments.items():
-        if isinstance(value, int):
-            value = int(value) if abs(value) < 2**63 else str(value)  # netCDF has no wider ones
-        plain = isinstance(value, int | float | str)
-        described[name] = value if plain else json.dumps(value, default=_plain, ensure_ascii=False)
-    return described
+def as_attribute(value: Any) -> Any:
+    """Numbers and text stay as they are; all else becomes JSON."""
+    if isinstance(value, int):
+        return int(value) if abs(value) < 2**63 else str(value)  # netCDF has no wider ones
+    if isinstance(value, float | str):
+        return value
+    return json.dumps(value, default=_plain, ensure_ascii=False)
 
 
-def times_record(times: np.ndarray) -> Any:
+def times_record(times: np.ndarray | None) -> Any:
     """The times themselves or, if they are many, a checksum of the `time` coordinate."""
-    return times if len(times) <= _MOST_LISTED_TIMES else {"sha256": _checksum(times)}
+    many = times is not None and len(times) > _MOST_LISTED_TIMES
+    return {"sha256": _checksum(times)} if many else times
 
 
 def encoded(values: np.ndarray, dtype: str) -> str:
@@ -34,7 +31,7 @@ def encoded(values: np.ndarray, dtype: str) -> str:
     return base64.b64encode(values.astype(dtype).tobytes()).decode()
 
 
-class Record:
+class Attributes:
     """Reads a result's attributes, which may come from anyone's file, as data of a known type."""
 
     def __init__(self, result: Any) -> None:
@@ -63,6 +60,8 @@ class Record:
             value = json.loads(value) if isinstance(value, str) else np.asarray(value).item()
         except (ValueError, RecursionError):
             raise self.damaged(name, f"{value!r} is neither a number nor JSON") from None
+        if _is_too_deep(value):
+            raise self.damaged(name, f"it is nested more than {DEEPEST} deep")
         if type(value) not in kinds:
             raise self.damaged(name, f"{value!r} is no {kinds[0].__name__}")
         return value
@@ -79,8 +78,8 @@ class Record:
         except ValueError as error:
             raise self.damaged(name, error) from None
 
-    def times(self) -> Any:
-        recorded = self.value("times", list, dict, type(None))
+    def times(self, name: str) -> Any:
+        recorded = self.value(name, list, dict, type(None))
         if not isinstance(recorded, dict):
             return recorded
         coords = self._result.coords
@@ -89,7 +88,15 @@ class Record:
         return coords["time"].values
 
 
-def _checksum(times: np.ndarray) -> str:
+def _is_too_deep(value: Any) -> bool:
+    level = [value]
+    for _ in range(DEEPEST):
+        nested = (each for each in level if isinstance(each, list | dict))
+        level = [x for each in nested for x in (each.values() if isinstance(each, dict) else each)]
+    return bool(level)
+
+
+def _checksum(times: Any) -> str:
     return hashlib.sha256(np.ascontiguousarray(times, "<f8").data).hexdigest()
 
 

@@ -5,6 +5,7 @@ picks a neighbour to change, or, where all edges are alike, the receiver picks o
 Every list gets a little room to grow. That fixes each channel's rate for the block, so one uniform
 number finds the channel, the member and the neighbour before the state is even looked at.
 Swaps have a channel for every state but the commonest, whose nodes are moved by the others.
+They need a graph whose edges are all alike, and so has one group.
 """
 
 import math
@@ -12,11 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilib.simulation.chain.job import SPONTANEOUS, Scheme
+from epilib.simulation.chain.job import NOBODY
 from epilib.simulation.chain.lane_streams import aligned_zeros, fill_uniform
+from epilib.simulation.chain.lists.node_lists import NodeLists
+from epilib.simulation.chain.lists.scheme import Scheme
 from epilib.simulation.chain.masks import mask
 from epilib.simulation.chain.network import IRREGULAR, Network, index
-from epilib.simulation.chain.node_lists import NodeLists
 from epilib.simulation.jit import inner, routine
 
 BATCH = 128
@@ -55,7 +57,7 @@ class Block(NamedTuple):
 
 def blank_block(scheme: Scheme, network: Network, lists: NodeLists) -> Block:
     return Block(
-        np.zeros((len(scheme.sources) + scheme.states) * len(network.ceilings), _CHANNEL),
+        np.zeros((len(scheme.sources) + scheme.states) * len(network.group_sizes), _CHANNEL),
         np.zeros_like(lists.ends),
         np.zeros(scheme.states, np.int64),
         aligned_zeros(BATCH, np.float64),
@@ -71,7 +73,6 @@ def open_channels(
     scheme: Scheme,
     network: Network,
     rates: np.ndarray,
-    swaps: Network,
     mobility: float,
     lists: NodeLists,
     block: Block,
@@ -82,7 +83,7 @@ def open_channels(
     Returns their number, their total rate, how many steps the block may take, and whether it must
     track the places of nodes. Starting to track costs a pass over the lists, so it must pay well.
     """
-    groups, counts = len(network.ceilings), block.counts
+    groups, counts = len(network.group_sizes), block.counts
     for state in range(len(counts)):
         for group in range(groups):
             k = state * groups + group
@@ -93,7 +94,7 @@ def open_channels(
     opened, bound, slots, must_track = 0, 0.0, 0, False
     for r in range(len(rates)):
         source, target, partner = scheme.sources[r], scheme.targets[r], scheme.partners[r]
-        spontaneous, listed = partner == SPONTANEOUS, lists.listed[source]
+        spontaneous, listed = partner == NOBODY, lists.listed[source]
         if not counts[source]:
             continue
         by_sender = not spontaneous and (
@@ -105,7 +106,7 @@ def open_channels(
         for group in range(groups):
             driver = (partner if by_sender else source) * groups + group
             room = block.limits[driver] - lists.begins[driver]
-            share = rates[r] * room * (1.0 if spontaneous else network.ceilings[group])
+            share = rates[r] * room * (1.0 if spontaneous else network.ceilings[0, group])
             if share:
                 channel = block.channels[opened]
                 channel.low, channel.scale, channel.driver = bound, room / share, driver
@@ -118,8 +119,8 @@ def open_channels(
     commonest = counts.argmax() if mobility else 0
     for driver in range(len(lists.ends) if mobility else 0):
         room = block.limits[driver] - lists.begins[driver]
-        share = mobility * room * swaps.ceilings[driver % groups]
-        if share and driver // groups != commonest:
+        share = 2 * mobility * room  # a node makes the swaps that its neighbours begin, too
+        if share and driver != commonest:
             channel = block.channels[opened]
             channel.low, channel.scale, channel.driver = bound, room / share, driver
             channel.begin, channel.swaps, channel.wanted = lists.begins[driver], True, commonest

@@ -1,0 +1,1 @@
+"""`simulate`, `spreading` and `quasi_stationary`: their checks, and their results."""
