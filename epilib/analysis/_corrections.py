@@ -11,9 +11,10 @@ _EFFECTIVE = Estimate(0.8, 0.2)  # a correction's apparent exponent in time over
 
 @dataclass(frozen=True)
 class Correction:
-    """A plain number is the exponent that leads a series, so the next term is allowed for.
+    """The exponent w of a correction, as a user gave it. Its length is 1, or 0 if there is none.
 
-    An Estimate is an effective exponent, whose error stands for all further terms.
+    A plain number `leads_a_series`, whose next term only the joint fit allows for. An Estimate is
+    an effective exponent, whose error stands for all further terms.
     """
 
     name: str

@@ -9,11 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from epilib.analysis._corrections import Correction
-from epilib.analysis._diagnostics import (
-    Diagnostic,
-    InconclusiveError,
-    failures,
-)
+from epilib.analysis._diagnostics import Diagnostic, InconclusiveError, failures
 from epilib.analysis._joint_diagnostics import (
     exponent_diagnostic,
     pins_threshold,
@@ -26,7 +22,7 @@ from epilib.analysis._scaling_form import ScalingForm
 from epilib.analysis._solver import Solution
 from epilib.analysis._sweep import Scale, Sweep
 from epilib.analysis._windows import (
-    Window,
+    FitWindow,
     choose_window,
     fit_diagnostic,
     slopes_diagnostic,
@@ -66,7 +62,8 @@ class JointFit:
 
     With one value, that is taken to be critical. `given` may hold the "critical" value, or any
     coefficient of the form. The observables that are `flat` have a = 0, and those that are
-    `falling` must have a < 0. `phases` says where the search for the threshold starts.
+    `falling` must have a < 0. `phases` says where the search for the threshold starts. With
+    `rules_out_plateau`, curves that level off at the fitted threshold are refused.
     """
 
     parts: list[Points]
@@ -84,28 +81,25 @@ class JointFit:
 
     def __post_init__(self) -> None:
         self.sweep = Sweep(min(self.values), max(self.values), self.to_parameter)
-        self.pilot_share = _EARLY_PILOT
         self.finds_threshold = self.sweep.width > 0 and "critical" not in self.given
         given = self.given.get("critical")
         if given and not (self.sweep.width and self.sweep.within_reach(given.value) == given.value):
             raise ValueError(f"critical = {given} needs runs at values on both sides of it")
 
-    def solve(self, *, whole: bool = False, allow_earlier_window: bool = False) -> JointResult:
-        """With `whole`, there is no choice of window.
+    def solve(
+        self, *, fixed_window: bool = False, allow_earlier_window: bool = False
+    ) -> JointResult:
+        """With `fixed_window`, there is no choice of window.
 
         If the chosen one is too noisy to pin the threshold, an earlier one may be allowed.
         """
         phases = self.phases
-        if (
-            not self.finds_threshold
-            or not phases
-            or phases.both
-            or not (phases.clear and self.rules_out_plateau)
-        ):
-            return self._solve(whole, allow_earlier_window)
+        needs_both_phases = self.finds_threshold and self.rules_out_plateau
+        if not (needs_both_phases and phases and phases.clear and not phases.both):
+            return self._solve(fixed_window, allow_earlier_window)
         # A transient can bend all curves one way, so a sound fit overrules their shapes.
         try:
-            result = self._solve(whole, allow_earlier_window)
+            result = self._solve(fixed_window, allow_earlier_window)
         except InconclusiveError as refusal:
             reason = refusal.args[0]
         else:
@@ -122,10 +116,10 @@ class JointFit:
         one_sided = f"both phases: {phases.one_sided()} (the fit fails on {reason})"
         raise InconclusiveError(one_sided, phases.further())
 
-    def pilot(self, centre: float | None = None) -> ScalingForm:
+    def pilot(self, centre: float | None = None, left_out: float = _EARLY_PILOT) -> ScalingForm:
         """Select the points near the threshold, which takes a rough fit over a long window.
 
-        A `centre` holds the rough threshold fixed.
+        A `centre` holds the rough threshold fixed. The share `left_out` of the windows is skipped.
         """
         measured = {name for part in self.parts for name in part.name}
         if not measured or not measured >= set(self.required):
@@ -149,12 +143,12 @@ class JointFit:
         if np.unique(every.x).size < 2:
             raise self._too_few()
         bounds = self.sweep.low - 2 * self.sweep.width, self.sweep.high + 2 * self.sweep.width
-        self.form = replace(self.form, response=1 / self.sweep.width, bounds=bounds)
+        self.form = replace(self.form, u_per_x=1 / self.sweep.width, bounds=bounds)
         # The first round only draws straight lines through the nearest values, for the unit of u.
         self.points = every.where(self._nearest(every))
         for turn in range(_PILOT_ROUNDS):
             starts = self._starts()
-            late = self._from(starts[int(self.pilot_share * len(starts))])
+            late = self._from(starts[int(left_out * len(starts))])
             solution = replace(self.form, inverse_nu=self.scale.inverse_nu).fit(late)
             self.inverse_nu = solution["inverse_nu"]
             prior = self.inverse_nu.value, math.hypot(self.inverse_nu.error, _INVERSE_NU_DRIFT)
@@ -166,21 +160,20 @@ class JointFit:
             self.points = every.where(abs(self.form.u(every)) <= reach)
         return self.form
 
-    def _solve(self, whole: bool, allow_earlier_window: bool) -> JointResult:
-        def piloted(centre: float | None = None) -> Window:
-            self.pilot(centre)
-            window = self._window(whole, allow_earlier_window)
-            if window.solution.goodness.acceptable or self.pilot_share == _LATE_PILOT:
-                return window
-            self.pilot_share = _LATE_PILOT  # a long transient may have misled the pilot fit
-            return piloted(centre)
+    def _solve(self, fixed_window: bool, allow_earlier_window: bool) -> JointResult:
+        def after_pilot(centre: float | None, left_out: float) -> tuple[FitWindow, float]:
+            self.pilot(centre, left_out)
+            window = self._window(fixed_window, allow_earlier_window)
+            if window.solution.goodness.acceptable or left_out == _LATE_PILOT:
+                return window, left_out
+            return after_pilot(centre, _LATE_PILOT)  # a long transient may have misled the pilot
 
-        window = piloted()
+        window, left_out = after_pilot(None, _EARLY_PILOT)
         if self.finds_threshold:
             critical = window.results["critical"]
             centre = self.sweep.within(critical.value)
-            if abs(centre - self.form.centre) > max(critical.error, _RECENTRE / self.form.response):
-                window = piloted(centre)
+            if abs(centre - self.form.centre) > max(critical.error, _RECENTRE / self.form.u_per_x):
+                window, _ = after_pilot(centre, left_out)
             if self._pins_threshold(window.solution):
                 window = replace(window, results=self._with_curvature(window))
         return JointResult(
@@ -194,17 +187,17 @@ class JointFit:
             window.solution,
         )
 
-    def _window(self, whole: bool, allow_earlier_window: bool) -> Window:
+    def _window(self, fixed_window: bool, allow_earlier_window: bool) -> FitWindow:
         names = self.names + ["critical"] * bool(self.sweep.width)
         return choose_window(
             lambda start: self.form.fit(self._from(start)),
             lambda solution: {name: solution[self.form.result_name(name)] for name in names},
-            self._starts()[: 1 if whole else None],
+            self._starts()[: 1 if fixed_window else None],
             self.scale.margin,
             self._pins_threshold if allow_earlier_window else lambda _: True,
         )
 
-    def _with_curvature(self, window: Window) -> dict[str, Estimate]:
+    def _with_curvature(self, window: FitWindow) -> dict[str, Estimate]:
         """Widen the errors where a threshold two errors away is rejected by less than two.
 
         The linearised error belongs to the point about which the form is expanded. Seen from a
@@ -233,7 +226,7 @@ class JointFit:
         units = dict(self.units)
         for name in set(self.falling) & set(self.names):
             own = points.where((points.name == name) & self._nearest(points))
-            if len(own) and (own.since < own.scale).all():
+            if len(own) and (own.from_scale < own.scale).all():
                 units[name] = float(np.clip(-2 * own.mean_slope(), _LEAST_UNIT, 1))
         return units
 
@@ -246,7 +239,7 @@ class JointFit:
         return keep
 
     def _from(self, start: float) -> Points:
-        return self.points.where(self.points.since >= start)
+        return self.points.where(self.points.from_scale >= start)
 
     def _starts(self) -> list[float]:
         corrected = len(self.correction)
@@ -254,11 +247,11 @@ class JointFit:
         def enough(keep: np.ndarray) -> bool:
             part = self.points.where(keep)
             scales = min(np.unique(part.scale[part.name == name]).size for name in self.names)
-            wide = part.scale.max() >= 0.99 * self.scale.span * part.since.min()
+            wide = part.scale.max() >= 0.99 * self.scale.span * part.from_scale.min()
             spare = len(part) > len(self.names) * (3 + corrected) or not self.sweep.width
             return wide and scales >= 2 + corrected and spare
 
-        if not (starts := window_starts(self.points.since, enough)):
+        if not (starts := window_starts(self.points.from_scale, enough)):
             raise self._too_few()
         return starts
 
@@ -270,7 +263,7 @@ class JointFit:
 
     # The diagnostics
 
-    def _diagnostics(self, window: Window) -> list[Diagnostic]:
+    def _diagnostics(self, window: FitWindow) -> list[Diagnostic]:
         solution, points, found = window.solution, self._from(window.start), []
         falling = sorted(set(self.falling) & set(self.names))
         if falling and self.rules_out_plateau:

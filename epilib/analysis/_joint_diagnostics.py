@@ -7,8 +7,8 @@ from epilib.analysis._phases import PLATEAU
 from epilib.analysis._points import Points
 from epilib.analysis._scaling_form import ScalingForm
 from epilib.analysis._solver import Solution
-from epilib.analysis._sweep import SIZES, Scale, Sweep
-from epilib.analysis._windows import Window
+from epilib.analysis._sweep import Scale, Sweep
+from epilib.analysis._windows import FitWindow
 from epilib.analysis.estimate import Estimate
 
 _SURVIVAL_PLATEAU = 0.015  # with lasting immunity delta is 0.09, and is approached from below
@@ -27,11 +27,11 @@ def pins_threshold(solution: Solution, form: ScalingForm, sweep: Sweep) -> bool:
 
 
 def threshold_diagnostics(
-    window: Window, points: Points, form: ScalingForm, sweep: Sweep
+    window: FitWindow, points: Points, form: ScalingForm, sweep: Sweep
 ) -> list[Diagnostic]:
     """Refuses a threshold that the sweep does not pin, and says where to run next."""
     critical = window.results["critical"]
-    step = float(np.clip(_BEST_STEP / form.response, sweep.width / 6, sweep.width))
+    step = float(np.clip(_BEST_STEP / form.u_per_x, sweep.width / 6, sweep.width))
 
     def refusal(reason: str, step: float) -> InconclusiveError:
         # The pilot fit is biased and the last one noisy, so the advice lies between them.
@@ -48,7 +48,7 @@ def threshold_diagnostics(
     if not pins_threshold(window.solution, form, sweep):
         raise refusal(f"{sweep} does not pin the threshold", max(step, sweep.width / 2))
     late = points.where(points.scale > form.last / _MOST_SHORTFALL)
-    if np.unique(late.x).size < 2 or form.response * critical.error > _MOST_ERROR:
+    if np.unique(late.x).size < 2 or form.u_per_x * critical.error > _MOST_ERROR:
         raise refusal("too few values are close to the threshold", step)
     return [
         Diagnostic("range", True, f"the threshold lies in or next to the values {sweep}"),
@@ -85,11 +85,10 @@ def exponent_diagnostic(
 
 def scaling_diagnostic(inverse_nu: Estimate, scale: Scale) -> Diagnostic:
     """Whether curves near the threshold part as a power of the scale, which is `inverse_nu`."""
-    margin = 2 * inverse_nu.error
-    # Over sizes it must also be clear of zero. Over times, a transient can swell its error.
+    error = inverse_nu.error
     return check(
         "scaling",
-        inverse_nu.value > max(scale.least_inverse_nu - margin, margin * (scale is SIZES)),
+        inverse_nu.value > max(scale.least_inverse_nu - 2 * error, scale.errors_above_zero * error),
         f"the curves part as a power, with 1/nu = {inverse_nu}",
         f"the curves part too slowly for an ordinary critical point (1/nu = {inverse_nu}). There "
         f"may be no transition here, or a Griffiths phase of quenched disorder: {scale.farther}, "

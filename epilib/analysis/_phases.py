@@ -75,7 +75,7 @@ def by_height(heights: Mapping[float, np.ndarray]) -> list[float]:
     return values if first[:shared].sum() <= last[:shared].sum() else values[::-1]
 
 
-def whole_logarithm(curve: Curve) -> Curve | None:
+def logarithm_if_alive(curve: Curve) -> Curve | None:
     """ln y at positive x, or None if the curve sinks into its noise."""
     positive = curve._where(curve.x > 0)
     logs = logarithm(positive)
@@ -84,7 +84,7 @@ def whole_logarithm(curve: Curve) -> Curve | None:
 
 def _shape(curve: Curve) -> tuple[bool, bool]:
     """Whether, towards its end, the curve bends upwards or hardly falls; and whether clearly so."""
-    logs = whole_logarithm(curve)
+    logs = logarithm_if_alive(curve)
     if logs is None or len(logs) < 3:
         return False, logs is None
     late = logs.between(min(logs.x[-1] / _LAST_DECADE, logs.x[-4:][0]))

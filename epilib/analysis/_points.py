@@ -13,20 +13,20 @@ from epilib.analysis.estimate import sources_of
 
 _LEAST_STEP = 1.35  # between fitted times: closer ones add little but short-lived fluctuations
 _MOST_UNDERESTIMATE = 1.5  # a smoothed error may lie this far below the measured one
-_ARRAYS = "name", "x", "scale", "since", "y", "noise"
+_ARRAYS = "name", "x", "scale", "from_scale", "y", "noise"
 
 
 @dataclass(frozen=True)
 class Points:
     """Values `y` of the observable `name`, at a parameter `x` and a `scale` (a time or a size).
 
-    Where `since` is a smaller scale, `y` is the change from that scale.
+    Where `from_scale` is a smaller scale, `y` is the change from that scale.
     """
 
     name: np.ndarray
     x: np.ndarray
     scale: np.ndarray
-    since: np.ndarray
+    from_scale: np.ndarray
     y: np.ndarray
     noise: np.ndarray  # replica by point
     _sources: Sources
@@ -42,7 +42,7 @@ class Points:
     def at_value(name: str, value: float, curve: Curve) -> Points:
         """From a curve against the scale."""
         points = Points.at_size(name, value, curve)
-        return replace(points, x=points.scale, scale=points.x, since=points.x)
+        return replace(points, x=points.scale, scale=points.x, from_scale=points.x)
 
     @staticmethod
     def changes(name: str, value: float, curve: Curve) -> Points:
@@ -68,17 +68,17 @@ class Points:
         return len(self.y)
 
     def both_scales(self) -> np.ndarray:
-        return np.array([self.scale, self.since])
+        return np.array([self.scale, self.from_scale])
 
     def as_fitted(self, at_both_scales: np.ndarray) -> np.ndarray:
         """A function of the scale in the way that `y` holds it: its value, or its change."""
-        is_change = self.since < self.scale
+        is_change = self.from_scale < self.scale
         return at_both_scales[..., 0, :] - is_change * at_both_scales[..., 1, :]
 
     def mean_slope(self) -> float:
         """Of y against ln s, with no regard to the parameter."""
-        if (self.since < self.scale).all():
-            return self.y.sum() / np.log(self.scale / self.since).sum()
+        if (self.from_scale < self.scale).all():
+            return self.y.sum() / np.log(self.scale / self.from_scale).sum()
         return np.polyfit(np.log(self.scale), self.y, 1)[0]
 
     def data(self, most_precision: float = np.inf) -> Data:

@@ -131,6 +131,17 @@ def read_sweep(
     return parameter, {float(values[k]): runs.isel({parameter: k}) for k in np.argsort(values)}
 
 
+def read_experiment(runs: Any, values: int, times: int) -> list[xr.DataArray]:
+    """What a user's experiment returned: over run and time, for each of so many `values`."""
+    _, by_value = read_sweep(runs, {"run", "time"}, "the experiment's runs", unlabelled=True)
+    if len(by_value) != values or runs.sizes["time"] != times:
+        raise ValueError(
+            f"experiment must return runs at the {times} given times and at {values} values of "
+            f"one parameter, not {dict(runs.sizes)}"
+        )
+    return [each.transpose("run", "time") for each in by_value.values()]
+
+
 def read_sizes(runs: Any, fewest: int) -> dict[float, Any]:
     """``{size: runs}``, by rising size."""
     if not isinstance(runs, Mapping) or isinstance(runs, xr.Dataset):

@@ -2,7 +2,7 @@
 
 Over the parameter x and a scale s (a time or a size), each observable is
 
-    ln y = a ln s + c + b s**-w + b2 s**-2w + F(u),    u = response (x - critical) (s / last)**g,
+    ln y = a ln s + c + b s**-w + b2 s**-2w + F(u),    u = u_per_x (x - critical) (s / last)**g,
 
 where g is 1/nu, and F is a power series that vanishes at u = 0. The threshold and g are shared, so
 the threshold's error enters each exponent once.
@@ -42,13 +42,13 @@ class ScalingForm:
     last: float
     centre: float
     inverse_nu: tuple[float, float]  # the mean and the width of the prior on g
-    response: float = 0.0
+    u_per_x: float = 0.0
     bounds: tuple[float, float] | None = None
     slopes: dict[str, float] = field(default_factory=dict)  # of F, for each observable
 
     def u(self, points: Points) -> np.ndarray:
         return (
-            self.response
+            self.u_per_x
             * (points.x - self.centre)
             * (points.scale / self.last) ** self.inverse_nu[0]
         )
@@ -56,7 +56,7 @@ class ScalingForm:
     def fit(self, points: Points) -> Solution:
         """It has the parameters "critical" and "inverse_nu", and coefficients like "a density"."""
         solution = self._solve(points, {})
-        over_sizes = (points.since == points.scale).all()  # too few to leave a margin
+        over_sizes = (points.from_scale == points.scale).all()  # too few to leave a margin
         if not (self.correction.leads_a_series or (self.correction and over_sizes)):
             return solution
         widths = {name: NEXT_TERM * abs(beyond_noise(solution[f"b {name}"])) for name in self.names}
@@ -73,11 +73,11 @@ class ScalingForm:
         factor = max(factor, 1e-3)  # curves that do not differ at all would leave u no unit
         least = _LEAST_SLOPE * max(slopes.values())
         slopes = {name: max(slope, least) / factor for name, slope in slopes.items()}
-        return replace(self, response=self.response * factor, slopes=slopes)
+        return replace(self, u_per_x=self.u_per_x * factor, slopes=slopes)
 
     def mean_slope(self, solution: Solution, name: str, points: Points) -> float:
         """Of an observable's ln y against ln s at the threshold, from end to end of the points."""
-        span = points.scale.max() / points.since.min()
+        span = points.scale.max() / points.from_scale.min()
         slope = solution[f"a {name}"].value
         for exponent in self.correction.assumed.values():
             fading = span**-exponent.value
@@ -122,7 +122,7 @@ class ScalingForm:
         return {kind: points.as_fitted(term) for kind, term in terms.items()}
 
     def _terms_in_u(self, points: Points, critical: float, inverse_nu: float) -> Terms:
-        stretch = self.response * (points.both_scales() / self.last) ** inverse_nu
+        stretch = self.u_per_x * (points.both_scales() / self.last) ** inverse_nu
         higher = ((points.x - self.centre) * stretch) ** _ORDERS[:, None, None]
         terms = {"slope": (points.x - critical) * stretch, "series": higher}
         return {kind: points.as_fitted(term) for kind, term in terms.items()}

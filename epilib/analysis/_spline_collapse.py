@@ -22,9 +22,9 @@ from epilib.analysis._points import Points
 from epilib.analysis._replicas import SCATTER
 from epilib.analysis._solver import Free, Problem, Solution, Terms
 from epilib.analysis._windows import (
-    APART,
     MARGIN,
     NO_MARGIN,
+    TWICE,
     choose_window,
     window_starts,
 )
@@ -44,6 +44,7 @@ _PRIORS = {"curvature": (0, 1.0), "amplitude": (0, 2.0), "fading": (0, 0.5), "x_
 # A saturated tail can be a thousand times as precise as the middle, and would take up the spline.
 _MOST_PRECISION = 10  # so no point counts as more precise than this many times the median
 _SHARP = 0.15  # the largest relative error of b with which its linearised error can be trusted
+_MAX_CHI_SQUARE_OF_START = 30  # reduced; a worse fit is no start for the next search
 _RIVAL = 1.5  # standard errors by which chi-square must prefer the best b to a very different one
 
 
@@ -81,9 +82,14 @@ class SplineCollapse:
         self.corrections |= Correction.of("x_correction", x_correction).assumed
         self._start: dict[str, float] | None = None  # the last good fit's parameters
 
-    def solve(self, points: Points, over_time: bool = False, whole: bool = False) -> CollapseResult:
-        """Choose the range of one axis and, within it, the window on the other unless `whole`."""
-        self.whole = whole
+    def solve(
+        self, points: Points, over_time: bool = False, fixed_window: bool = False
+    ) -> CollapseResult:
+        """Choose the range of one axis and, within it, the window on the other.
+
+        With `fixed_window`, all of that other axis is fitted.
+        """
+        self.fixed_window = fixed_window
         offset = points.x - self.origin
         self.one_sided = not self.free and bool((offset >= 0).all() or (offset <= 0).all())
         self.along_x = self.one_sided and not over_time
@@ -123,11 +129,11 @@ class SplineCollapse:
             kept = curves(windows[solution][0]) / curves(points)
             return _is_sharp(solution) and (kept >= _LEAST_SHARE or not over_time)
 
-        starts = window_starts(other_axis, enough, APART)
+        starts = window_starts(other_axis, enough, TWICE) or [0.0]
         margin = MARGIN if self.two_sided else NO_MARGIN
         # A narrower range is far noisier, so only a shift of over two errors is systematic.
         window = choose_window(
-            fit, lambda x: windows[x][1], starts or [0.0], margin, is_usable, power=2, noise=2
+            fit, lambda x: windows[x][1], starts, margin, is_usable, bias_power=2, noise_errors=2
         )
         best, found, used = window.solution, window.results, windows[window.solution][0]
         if self.two_sided and "correction" not in self.corrections:
@@ -192,7 +198,7 @@ class SplineCollapse:
         window = choose_window(
             lambda start: self._fit(points.where(position >= start)),
             self._results,
-            window_starts(position, enough)[: 1 if self.whole else None],
+            window_starts(position, enough)[: 1 if self.fixed_window else None],
             MARGIN,
             _is_sharp,
         )
@@ -285,7 +291,7 @@ class SplineCollapse:
                 break
             pieces = finer
         if fixed is None:
-            self._start = start if solution.reduced_chi_square < 30 else None
+            self._start = start if solution.reduced_chi_square < _MAX_CHI_SQUARE_OF_START else None
         # A fitted correction c could as well be ln(1 + c).
         solution.allow_for(solution.part("fading", "x_fading") ** 2 / 2)
         return solution

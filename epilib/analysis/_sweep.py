@@ -15,11 +15,13 @@ class Scale(NamedTuple):
     margin: float  # of the rule for the window
     inverse_nu: tuple[float, float]  # the mean and the width of the prior on 1/nu
     least_inverse_nu: float  # a smaller 1/nu belongs to no ordinary critical point
+    errors_above_zero: float  # by so many errors, 1/nu must also exceed zero
     farther: str  # how a user gets larger scales
 
 
-TIMES = Scale(6, WIDE_MARGIN, (0.8, 0.25), 0.45, "run for longer, on a large enough graph")
-SIZES = Scale(3, NO_MARGIN, (1.0, 0.5), 0.3, "add larger sizes")
+# Over times a transient can swell the error of 1/nu, so there it need only be positive.
+TIMES = Scale(6, WIDE_MARGIN, (0.8, 0.25), 0.45, 0, "run for longer, on a large enough graph")
+SIZES = Scale(3, NO_MARGIN, (1.0, 0.5), 0.3, 2, "add larger sizes")
 
 
 class Sweep(NamedTuple):

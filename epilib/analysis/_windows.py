@@ -13,12 +13,12 @@ from epilib.analysis._solver import Goodness, Solution
 from epilib.analysis.estimate import Estimate, beyond_noise, with_systematic
 
 _STEP = 1.3  # the least ratio between the starts of successive windows
-APART = 1.9  # two windows are compared only if their starts differ this much: twice, less rounding
+TWICE = 1.9  # two windows are compared only if their starts differ this much: twice, less rounding
 _STEADY = 2.5  # standard errors by which a later window may move a result
 
 # How much later than the first good window the reported one starts. A fit can be good and still
 # hide a bias as large as its error, and that bias falls as a power of the start.
-MARGIN = APART
+MARGIN = TWICE
 WIDE_MARGIN = 7.0  # where a free threshold can absorb much of a transient
 NO_MARGIN = 1.0  # for a handful of sizes, whose fit has a correction
 
@@ -26,7 +26,7 @@ Results = Mapping[str, Estimate]
 
 
 @dataclass(frozen=True)
-class Window:
+class FitWindow:
     """The window that is reported. Its `results` include the systematic error of the choice."""
 
     start: float
@@ -53,23 +53,24 @@ def choose_window(
     starts: Sequence[float],
     margin: float = MARGIN,
     usable: Callable[[Solution], bool] = lambda _: True,
-    power: float = 1.0,
-    noise: float = 1.0,
-) -> Window:
+    bias_power: float = 1.0,
+    noise_errors: float = 1.0,
+) -> FitWindow:
     """Apply the rule to ``fit(start)``, which fits the points from `start` on.
 
     1. Find the first window whose fit is acceptable, and whose results no later window moves.
     2. Report the one that starts `margin` times later. The last window is kept for comparison,
        and one whose fit is not `usable` gives way to an earlier one.
-    3. Add a systematic error: the bias that is left, if it falls as ``start**-power`` and caused
-       the whole change between those two windows. If they are one window, it is the shift to the
-       next, as far as that exceeds `noise` errors; and if that window is the last, the shift to it.
+    3. Add a systematic error: the bias that is left, if it falls as ``start**-bias_power`` and
+       caused the whole change between those two windows. If they are one window, it is the shift
+       to the next, as far as that exceeds `noise_errors` standard errors. If only the last window
+       is good, it is the shift from one that starts half as late.
     """
     fit = cache(fit)
     results = cache(lambda start: results_of(fit(start)))
 
     def is_steady(start: float) -> bool:
-        later = (other for other in starts if other >= APART * start and usable(fit(other)))
+        later = (other for other in starts if other >= TWICE * start and usable(fit(other)))
         # In a strong transient, the priors alone can make the earliest windows seem acceptable.
         reported = next((other for other in starts if other >= margin * start), start)
         acceptable = fit(start).goodness.acceptable and fit(reported).goodness.acceptable
@@ -86,16 +87,16 @@ def choose_window(
 
     reported, settled = results(start), len(starts) == 1 or start != starts[-1]
     if start > first:
-        share = min(1 / ((start / first) ** power - 1), 1)
+        share = min(1 / ((start / first) ** bias_power - 1), 1)
         shifts = [share * (x.value - results(first)[name].value) for name, x in reported.items()]
     elif settled:
         later = next((other for other in starts if other > start and usable(fit(other))), start)
-        shifts = [beyond_noise(x - results(later)[name], noise) for name, x in reported.items()]
+        shifts = [beyond_noise(x - results(later)[n], noise_errors) for n, x in reported.items()]
     else:
-        earlier = max((other for other in starts if other <= start / APART), default=starts[0])
+        earlier = max((other for other in starts if other <= start / TWICE), default=starts[0])
         shifts = [x.value - results(earlier)[name].value for name, x in reported.items()]
     widened = with_systematic(list(reported.values()), shifts)
-    return Window(start, fit(start), dict(zip(reported, widened, strict=True)), settled)
+    return FitWindow(start, fit(start), dict(zip(reported, widened, strict=True)), settled)
 
 
 def fit_diagnostic(goodness: Goodness, remedy: str) -> Diagnostic:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from epilib._common.checks import real_number, whole_number
 from epilib.analysis._diagnostics import InconclusiveError
-from epilib.analysis._reading import finite, read_duration, read_runs, read_sweep
+from epilib.analysis._reading import finite, read_duration, read_experiment, read_runs
 from epilib.analysis._results import Fit
 from epilib.analysis._solver import Data, Problem
 from epilib.analysis._windows import fit_diagnostic
@@ -160,14 +160,8 @@ def _across_crossover(
     """Times that enclose the crossover, and the runs on each side at those times."""
     for _ in range(_ATTEMPTS):
         times = np.geomspace(until / 20, until, 60)
-        pair = experiment(distance, times)
-        _, by_value = read_sweep(pair, {"run", "time"}, "the experiment's runs", unlabelled=True)
-        if len(by_value) != 2 or pair.sizes["time"] != len(times):
-            raise ValueError(
-                "experiment must return runs at the given times and at two values of one "
-                f"parameter, not {dict(pair.sizes)}"
-            )
-        sides = [_runs_over_time(side)[1] for side in by_value.values()]
+        pair = read_experiment(experiment(distance, times), 2, len(times))
+        sides = [_runs_over_time(side)[1] for side in pair]
         gap, dead = _log_ratio(*sides), [not side[:, 0].any() for side in sides]
         if gap[0] >= 1 or all(dead):
             until /= 8

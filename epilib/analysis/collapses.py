@@ -94,7 +94,7 @@ def collapse(
     a, b, origin = (found[name].value for name in ("y_exponent", "x_exponent", "critical"))
     fitted, left_out = {}, {}
     for size, curve in family.items():
-        scaled = curve._with(curve.x - origin, curve.y, curve._noise).scaled(size**b, size**-a)
+        scaled = curve._at(curve.x - origin).scaled(size**b, size**-a)
         is_used = np.isin(curve.x, used.x[used.scale == size])
         fitted[size], left_out[size] = scaled._where(is_used), scaled._where(~is_used)
     diagnostics = _shared_diagnostics(fit, form, "add larger scales, or give a correction")
@@ -139,7 +139,7 @@ def collapse_decay(
     first = 0.0 if since is None else real_number("since", since, minimum=0)
     family = {x: with_errors(c._where(c.x > 0)) for x, c in as_family(curves, 3).items()}
     parts = [Points.at_value(str(x), x, logarithm(c.between(first))) for x, c in family.items()]
-    fit = form.solve(Points.joined(parts), over_time=True, whole=since is not None)
+    fit = form.solve(Points.joined(parts), over_time=True, fixed_window=since is not None)
     used, found = fit.used, fit.estimates
     delta, nu, origin = -found["y_exponent"], 1 / found["x_exponent"], found["critical"].value
     fitted, left_out = {}, {}

@@ -68,6 +68,10 @@ class Curve:
         curve._set(x, y, noise, runs)
         return curve
 
+    def _at(self, x: np.ndarray) -> Curve:
+        """The same measurements, placed at other values of x."""
+        return self._with(x, self.y, self._noise)
+
     def _where(self, keep: np.ndarray) -> Curve:
         runs = None if self._runs is None else self._runs[:, keep]
         return self._with(self.x[keep], self.y[keep], self._noise[:, keep], runs)
@@ -206,9 +210,8 @@ def through(family: dict[float, Curve], at: Estimate) -> Curve:
     logs = [logarithm(curve) for curve in family.values()]
     x = reduce(np.intersect1d, [curve.x for curve in logs])
     logs = [curve._where(np.isin(curve.x, x)) for curve in logs]
-    level, slope = np.linalg.inv(np.vander(np.subtract(list(family), at.value), increasing=True))[
-        :2
-    ]
+    powers = np.vander(np.subtract(list(family), at.value), increasing=True)
+    level, slope = np.linalg.inv(powers)[:2]  # the weight of each curve in those two
     y = np.array([curve.y for curve in logs])
     noise = np.tensordot(level, [curve._noise for curve in logs], 1)
     noise += replicas_of([at]) * (slope @ y)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from epilib.analysis._corrections import Correction
 from epilib.analysis._diagnostics import InconclusiveError, failures
 from epilib.analysis._griffiths import exponential_diagnostic
 from epilib.analysis._joint import JointFit
-from epilib.analysis._phases import Phases, whole_logarithm
+from epilib.analysis._phases import Phases, logarithm_if_alive
 from epilib.analysis._points import Points
 from epilib.analysis._results import Fit
 from epilib.analysis._scatter import allowing_for_scatter, with_errors
@@ -43,14 +44,10 @@ def critical_point(curves: Any, *, correction: Estimate | float | None = 1.0) ->
     critical value; None leaves the plain power law. The error of delta includes the threshold's.
     """
     term = Correction.in_time(correction)
-    return fit_decays(as_decays(curves), term)._reported()
-
-
-def as_decays(curves: Any) -> dict[float, Curve]:
     family = {value: with_errors(curve) for value, curve in as_family(curves, 3).items()}
     if min((curve.x > 0).sum() for curve in family.values()) < 6:
         raise ValueError("a decay curve needs at least six positive times")
-    return family
+    return fit_decays(family, term)._reported()
 
 
 def fit_decays(
@@ -101,7 +98,7 @@ def with_size_as_cause(refusal: InconclusiveError, family: dict[float, Curve]) -
 
 def critical_curve(family: dict[float, Curve], critical: float) -> Curve:
     """Interpolated between the nearest curves, on the times of the very nearest."""
-    alive = {value: logs for value, curve in family.items() if (logs := whole_logarithm(curve))}
+    alive = {value: logs for value, curve in family.items() if (logs := logarithm_if_alive(curve))}
     if len(alive) < 2:
         alive = {value: logarithm(c._where(c.x > 0)) for value, c in family.items()}
     nearest = sorted(alive, key=lambda value: abs(value - critical))[:3]
@@ -110,9 +107,7 @@ def critical_curve(family: dict[float, Curve], critical: float) -> Curve:
     for value in nearest:
         logs = alive[value]
         shared = times[(logs.x[0] <= times) & (times <= logs.x[-1])]
-        weights = np.array(
-            [np.interp(np.log(shared), np.log(logs.x), e) for e in np.eye(len(logs))]
-        )
-        y = np.exp(logs.y @ weights)
-        on_one_grid[value] = logs._with(shared, y, y * (logs._noise @ weights))
+        at_shared = partial(np.interp, np.log(shared), np.log(logs.x))
+        y, noise = np.exp(at_shared(logs.y)), np.apply_along_axis(at_shared, 1, logs._noise)
+        on_one_grid[value] = logs._with(shared, y, y * noise)
     return through(on_one_grid, Estimate(critical))

@@ -94,9 +94,7 @@ def spreading_exponents(
     known = 0.0 if eta is None else real_number("eta", eta)
     given = {} if critical is None else {"critical": as_estimate("critical", critical)}
     term = Correction.in_time(correction)
-    if not isinstance(runs, xr.Dataset):
-        raise TypeError(f"this needs a Dataset from spreading, not a {type(runs).__name__}")
-    _, by_value = read_sweep(runs, {"run", "time"}, "the runs", ["survival", "infected"])
+    _, by_value = read_sweep(runs, {"run", "time"}, "the spreading runs", ["survival", "infected"])
     for name in {"survival", "infected", "square_distance"} & set(map(str, runs)):
         if runs[name].isnull().any():
             raise ValueError(f"{name!r} has missing values: a run that has died out counts as 0")
@@ -123,7 +121,7 @@ def spreading_exponents(
         # With the class or the threshold known, a survival that is still level does no harm.
         rules_out_plateau=eta is None and critical is None,
     )
-    fit = joint.solve(whole=since is not None)
+    fit = joint.solve(fixed_window=since is not None)
     found, diagnostics = fit.estimates, fit.diagnostics
     if "depletion" in runs:
         found, size = _allowing_for_depletion(fit, usable)
@@ -221,16 +219,9 @@ def quasi_stationary_exponents(
     nodes. With no sweep, the runs are taken to be at the threshold, and its error is not counted.
     `correction` is the exponent w of a correction to scaling in ``size**-w``.
     """
-    fit, curves = _over_sizes(runs, ["ratio", "density", "extinction_rate"], correction)
+    crossing, powers = _over_sizes(runs, ["ratio", "density", "extinction_rate"], correction)
     return QuasiStationaryExponents(
-        fit.estimates.get("critical"),
-        math.e ** fit.estimates["ratio"],
-        curves,
-        -fit.estimates["density"],
-        -fit.estimates["extinction_rate"],
-        window=fit.window,
-        p_value=fit.p_value,
-        diagnostics=tuple(fit.diagnostics),
+        **vars(crossing), beta_over_nu=-powers["density"], z=-powers["extinction_rate"]
     )._reported()
 
 
@@ -241,19 +232,14 @@ def moment_ratio_crossing(
 
     The arguments are as in `quasi_stationary_exponents`.
     """
-    fit, curves = _over_sizes(runs, ["ratio"], correction)
-    critical, ratio = fit.estimates.get("critical"), math.e ** fit.estimates["ratio"]
-    return RatioCrossing(
-        critical,
-        ratio,
-        curves,
-        window=fit.window,
-        p_value=fit.p_value,
-        diagnostics=tuple(fit.diagnostics),
-    )._reported()
+    crossing, _ = _over_sizes(runs, ["ratio"], correction)
+    return crossing._reported()
 
 
-def _over_sizes(runs: Any, names: Sequence[str], correction: Any) -> tuple[JointResult, Families]:
+def _over_sizes(
+    runs: Any, names: Sequence[str], correction: Any
+) -> tuple[RatioCrossing, dict[str, Estimate]]:
+    """The joint fit of the observables `names`, and the power of the size in each of them."""
     term = Correction.of("correction", correction)
     means = {
         "ratio": lambda first, second, _: second / first**2,
@@ -294,9 +280,16 @@ def _over_sizes(runs: Any, names: Sequence[str], correction: Any) -> tuple[Joint
         f"the moment ratio tends to {ratio}, but must exceed 1 where the density fluctuates. The "
         "transition may be discontinuous, or lie outside these values"
     )
-    fit.diagnostics.append(check("moment ratio", ratio.value > 1, "it exceeds 1", failure))
-    fit.diagnostics[:0] = sizes_diagnostic(curves["ratio"])
-    return fit, {name: curves[name] for name in names}
+    possible = check("moment ratio", ratio.value > 1, "it exceeds 1", failure)
+    crossing = RatioCrossing(
+        fit.estimates.get("critical"),
+        ratio,
+        {name: curves[name] for name in names},
+        window=fit.window,
+        p_value=fit.p_value,
+        diagnostics=(*sizes_diagnostic(curves["ratio"]), *fit.diagnostics, possible),
+    )
+    return crossing, fit.estimates
 
 
 def _phases_over_sizes(curves: Families) -> Phases | None:
@@ -307,11 +300,9 @@ def _phases_over_sizes(curves: Families) -> Phases | None:
         for k, value in enumerate(curve.x.tolist()):
             rates.setdefault(value, {})[size] = curve[k]
             densities.setdefault(value, []).append(curves["density"][size].y[k])
-    if (
-        any(len(each) < len(curves["density"]) for each in rates.values())
-        or len(curves["density"]) < 3
-    ):
-        return None  # the sizes have values of their own
+    sizes = len(curves["density"])
+    if sizes < 3 or any(len(each) < sizes for each in rates.values()):
+        return None  # too few sizes share each value to show a shape
     family = {value: curve_of(list(each), list(each.values())) for value, each in rates.items()}
     order = by_height({value: -np.array(each) for value, each in densities.items()})
     return replace(Phases.of(family, order), names=("active", "absorbing"))

@@ -28,6 +28,7 @@ from epilib.analysis.estimate import Estimate, as_estimate, log, propagated
 from epilib.analysis.power_laws import fit_power
 
 _CORRECTION = Estimate(0.7, 0.2)
+_FEWEST_SIZES = 4  # a power of the size with its correction has three coefficients
 _UNIT = 3.0  # log-odds stay nearly straight over so large a change, as ln y does over a change of 1
 _MOST_ODDS = 100  # of the ratio at the threshold; the largest that we know, for U', are 28 to 1
 _REACH = 2.5  # how far from a size's middle value the threshold may lie, in half its range
@@ -92,8 +93,7 @@ def finite_size_scaling(
     value at the threshold is known, giving it makes the threshold sharper. A `critical` value
     from elsewhere takes the log_critical of the fitted one.
     """
-    if len(runs := read_sizes(runs, 1)) < 4:
-        raise ValueError(f"the fits need four positive sizes or more, not {list(runs)}")
+    runs = read_sizes(runs, _FEWEST_SIZES)
     if not isinstance(observables, Mapping):
         names = [observables] if isinstance(observables, str) else observables
         observables = {name: name for name in names}
@@ -165,7 +165,7 @@ def _weightable(curve: Curve) -> Curve:
 
 
 def _against_logarithm(curve: Curve) -> Curve:
-    return curve._with(np.log(curve.x), curve.y, curve._noise)
+    return curve._at(np.log(curve.x))
 
 
 def _at_threshold(
@@ -187,7 +187,7 @@ def _at_threshold(
 
     def terms(critical: float) -> Terms:
         distance = points.x - critical
-        u = form.response * distance * (points.scale / form.last) ** form.inverse_nu[0]
+        u = form.u_per_x * distance * (points.scale / form.last) ** form.inverse_nu[0]
         return {"level": 1.0 * own, "slope": own * distance[:, None], "bend": u[:, None] ** orders}
 
     lines = Problem(terms, points.data(), given={"critical": log_critical}).solve()

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from epilib._common.checks import whole_number
 from epilib.analysis._diagnostics import SIGNIFICANT, Diagnostic, InconclusiveError, check
-from epilib.analysis._reading import finite, read_bracket, read_duration
+from epilib.analysis._reading import finite, read_bracket, read_duration, read_experiment
 from epilib.analysis._results import Fit
 from epilib.analysis._solver import Data, Solution, polynomial
 from epilib.analysis._windows import fit_diagnostic
@@ -56,26 +55,25 @@ def find_standstill(
     times = until * _TIMES
 
     def densities(values: np.ndarray, count: int) -> np.ndarray:
-        found = experiment(values, times.copy(), count)
-        if not isinstance(found, xr.DataArray) or found.ndim != 3:
-            raise TypeError("experiment must return one density over the parameter, run and time")
-        return finite("the density", found.transpose("time", "run", ...))
+        """Over time, run and value."""
+        found = read_experiment(experiment(values, times.copy(), count), len(values), len(times))
+        return finite("the density", found).T
 
     centre, width = _steepest(lambda values: densities(values, 2)[-1], low, high)
     width = min(width, (high - low) / 2)
-    courses: dict[float, np.ndarray] = {}  # by value, over time and run
+    runs_by_value: dict[float, np.ndarray] = {}  # each over time and run
 
     def measure(offsets: list[float], count: int) -> tuple[Curve, Estimate, Solution]:
         reach = width * max(offsets)
         values = np.clip(centre, low + reach, high - reach) + width * np.array(offsets)
         values = values.clip(low, high)  # against rounding
-        courses.update(zip(values, densities(values, count).transpose(2, 0, 1), strict=True))
-        curve = _pooled(courses, [0, -1, 1]).scaled(y=1 / (times[2] - times[1]))
+        runs_by_value.update(zip(values, densities(values, count).transpose(2, 0, 1), strict=True))
+        curve = _pooled(runs_by_value, [0, -1, 1]).scaled(y=1 / (times[2] - times[1]))
         return curve, *_root(curve, centre, width)
 
     # Wide points fix the slope, once they are close enough together to lie nearly on a line.
     for _ in range(_ZOOMS):
-        courses.clear()
+        runs_by_value.clear()
         curve, critical, fit = measure([-1, -0.5, 0, 0.5, 1], runs // 2)
         _, slope, bend = map(abs, fit.estimates("powers"))
         if slope.value < _CLEAR * slope.error / fit.inflation:
@@ -97,7 +95,7 @@ def find_standstill(
         )
     diagnostics = (
         Diagnostic("range", True, "the density grows on one side and shrinks on the other"),
-        _coexistence_diagnostic(courses, critical.value, width),
+        _coexistence_diagnostic(runs_by_value, critical.value, width),
         fit_diagnostic(fit.goodness, "take a larger graph, or an earlier until"),
     )
     return Standstill(
@@ -131,12 +129,12 @@ def _steepest(
 
 
 def _coexistence_diagnostic(
-    courses: dict[float, np.ndarray], at: float, width: float
+    runs_by_value: dict[float, np.ndarray], at: float, width: float
 ) -> Diagnostic:
     """Two phases that coexist keep their densities, and their front moves at a constant speed."""
 
     def level_and_slope(weights: list[float]) -> list[Estimate]:
-        curve = _pooled(courses, weights)
+        curve = _pooled(runs_by_value, weights)
         return polynomial((curve.x - at) / width, Data.of(curve), 2).estimates("powers")[:2]
 
     density = level_and_slope([0, 1, 0])[0]
@@ -161,16 +159,16 @@ def _coexistence_diagnostic(
     )
 
 
-def _pooled(courses: dict[float, np.ndarray], weights: list[float]) -> Curve:
+def _pooled(runs_by_value: dict[float, np.ndarray], weights: list[float]) -> Curve:
     """A weighted sum of the densities at the three times, against the parameter.
 
     All values share one variance, which a few runs at each would leave too uncertain.
     """
-    changes = [weights @ course for course in courses.values()]
+    changes = [weights @ densities for densities in runs_by_value.values()]
     counts = np.array([len(each) for each in changes])
     squares = sum(((each - each.mean()) ** 2).sum() for each in changes)
     errors = np.sqrt(squares / (counts - 1).sum() / counts) + 1e-12
-    return Curve(list(courses), [each.mean() for each in changes], errors)
+    return Curve(list(runs_by_value), [each.mean() for each in changes], errors)
 
 
 def _root(curve: Curve, centre: float, width: float) -> tuple[Estimate, Solution]:

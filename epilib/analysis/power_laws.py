@@ -24,6 +24,7 @@ from epilib.analysis.curves import Curve, as_curve, fittable, logarithm
 from epilib.analysis.estimate import Estimate, as_estimate, with_error
 
 _LEAST_EXPONENT = 0.06  # below those of the known classes, which begin near 0.09
+_MAX_LOG_AMPLITUDE = 700  # beyond it the amplitude would overflow
 _SPAN = 4  # the least ratio between the ends of a window, where the data are long enough
 
 
@@ -62,7 +63,8 @@ def power_law(
     if shape is not None and shape.shape != curve.x.shape:
         raise ValueError(f"correction needs a value for each of the {len(curve)} points")
     term = Correction.of("correction", correction if shape is None else None)  # type: ignore[arg-type]
-    if w := term.exponent:  # a slower correction does more harm, in proportion to 1/w
+    if w := term.exponent:
+        # The bias goes as 1/w, so use the lower end of w's error bar, which gives the larger error.
         slower = max(w.value - w.error, w.value / 2)
         term = replace(term, exponent=with_error(w, w.error * w.value / slower))
     origin = None if critical is None else as_estimate("critical", critical)
@@ -99,7 +101,7 @@ def power_law(
         fit,
         lambda solution: {name: solution[name] for name in ("a", "c")},
         window_starts(position, enough),
-        noise=0,  # a few points hide a bias within their noise, so the whole shift counts
+        noise_errors=0,  # a few points hide a bias within their noise, so the whole shift counts
     )
     solution, used = window.solution, position >= window.start
     remedy = (
@@ -107,7 +109,7 @@ def power_law(
         "threshold"
     )
     bend = np.log(position[used] / position.max()) ** 2
-    if abs(window.results["c"].value) > 700:  # its exponential would overflow
+    if abs(window.results["c"].value) > _MAX_LOG_AMPLITUDE:
         raise InconclusiveError(f"local slopes: this is no power law: {remedy}")
     diagnostics = [
         *(size_diagnostic({0: curve}, 0) if origin is None and is_a_decay(curve) else ()),

@@ -10,13 +10,13 @@ import xarray as xr
 from epilib._common.checks import real_number, whole_number
 from epilib.analysis._diagnostics import InconclusiveError
 from epilib.analysis._observables import FEWEST_RUNS, Observable, log_odds, measure
-from epilib.analysis._reading import finite
+from epilib.analysis._reading import read_bracket
 
 _PILOT_VALUES, _PILOT_RUNS, _PILOT_SIZES = 12, 200, 3
 _STEP = 1.3  # between a size's values, in log-odds
 
 
-class _Line(NamedTuple):
+class _LogOddsLine(NamedTuple):
     """The log-odds of the ratio at one size, as ``offset + slope * ln(parameter)``."""
 
     size: float
@@ -40,8 +40,8 @@ def scan_transition(
     """
     if not callable(experiment):
         raise TypeError("experiment must be a function of (size, values, runs) that returns runs")
-    ends = finite("bracket", bracket)
-    if ends.shape != (2,) or not 0 < ends[0] < ends[1]:
+    ends = read_bracket(bracket)
+    if ends[0] <= 0:
         raise ValueError(f"bracket must be (low, high) with 0 < low < high, not {bracket!r}")
     if not isinstance(runs, Mapping) or not runs:
         raise TypeError(f"runs must be a dict {{size: number of runs}}, not {runs!r:.60}")
@@ -77,12 +77,12 @@ def scan_transition(
     found = {}
     pilots = {size: max(n // 10, _PILOT_RUNS) for size, n in list(counts.items())[:_PILOT_SIZES]}
     for stage in pilots, counts:
-        lines: list[_Line] = []
+        lines: list[_LogOddsLine] = []
         for size, count in stage.items():
             width = _STEP / (_next_slope(lines, size) if lines else first_slope)
             logs = centre + width * np.array([-1, 0, 1])
             found[size], odds = run(size, logs, count)
-            lines.append(_Line(size, *np.polyfit(logs, odds, 1)))
+            lines.append(_LogOddsLine(size, *np.polyfit(logs, odds, 1)))
             if lines[-1].slope <= 0 or not np.ptp(odds):
                 raise InconclusiveError(
                     f"at size {size} the ratio does not rise between {np.exp(logs[0]):g} and "
@@ -94,17 +94,17 @@ def scan_transition(
     return found
 
 
-def _steepening(lines: list[_Line]) -> float:
+def _steepening(lines: list[_LogOddsLine]) -> float:
     """The exponent 1/nu, roughly."""
     sizes, slopes, _ = np.transpose(lines)
     return np.clip(np.polyfit(np.log(sizes), np.log(slopes), 1)[0], 0.4, 2) if lines[1:] else 1.0
 
 
-def _next_slope(lines: list[_Line], size: float) -> float:
+def _next_slope(lines: list[_LogOddsLine], size: float) -> float:
     return lines[-1].slope * (size / lines[-1].size) ** _steepening(lines)
 
 
-def _step_to_crossing(lines: list[_Line], centre: float) -> float:
+def _step_to_crossing(lines: list[_LogOddsLine], centre: float) -> float:
     small, large = lines[-2:]
     gap = large.offset - small.offset + (large.slope - small.slope) * centre
     # The difference of two measured slopes would be noisier than this.

@@ -9,7 +9,7 @@ import numpy as np
 
 from epilib.analysis._corrections import Correction
 from epilib.analysis._diagnostics import InconclusiveError
-from epilib.analysis._phases import Phases, whole_logarithm
+from epilib.analysis._phases import Phases, logarithm_if_alive
 from epilib.analysis._reading import finite, read_bracket, read_duration
 from epilib.analysis._scatter import with_errors
 from epilib.analysis.curves import Curve, as_curve, average
@@ -168,7 +168,7 @@ class _Stage:
 def _neighbours(family: dict[float, Curve]) -> dict[float, Curve]:
     """The logarithms of the curves that end close to the critical one."""
     phases = Phases.of(family)
-    alive = {value: logs for value in sorted(family) if (logs := whole_logarithm(family[value]))}
+    alive = {value: logs for value in sorted(family) if (logs := logarithm_if_alive(family[value]))}
     if not phases.both or not set(phases.border) <= alive.keys():
         return {}
     dying, active = phases.border

@@ -54,7 +54,7 @@ def power_law(fit: Any, ax: Axes | None, **look: Any) -> Axes:
     ax = logarithmic(ax, "$x$" if fit.critical is None else "$|x - x_c|$", "$y$")
     look = {"color": style.BLUE, **look}
     origin = 0 if fit.critical is None else fit.critical
-    curve(fit.curve._with(abs(fit.curve.x - origin), fit.curve.y, fit.curve._noise), ax, **look)
+    curve(fit.curve._at(abs(fit.curve.x - origin)), ax, **look)
     x = np.geomspace(*abs(np.subtract(fit.window, origin)))
     ax.plot(x, fit(x), **style.UNSTABLE, label=f"exponent {fit.exponent}", zorder=3)
     if fit.fitted is not None:
@@ -144,9 +144,8 @@ def steady_branch(fit: Any, ax: Axes | None, **look: Any) -> Axes:
 
 
 def crossing(fit: Any, ax: Axes | None, **look: Any) -> Axes:
-    ax, pairs = style.axes(ax), fit.pairs
-    inverse = pairs._with(1 / pairs.x, pairs.y, pairs._noise)
-    curve(inverse, ax, **{"color": style.BLUE, "label": "successive sizes", **look})
+    inverse = fit.pairs._at(1 / fit.pairs.x)
+    ax = curve(inverse, ax, **{"color": style.BLUE, "label": "successive sizes", **look})
     style.points(
         ax, [0], [fit.critical], marker="s", color=style.VERMILION, label=f"{fit.critical}"
     )

@@ -111,7 +111,7 @@ DECAY = noisy(1 / np.arange(1, 50), np.arange(1, 50), np.random.default_rng(1))
         (lambda: crossover_times(alike, [0.1, 0.2], until=1), "must decrease"),
         (lambda: crossover_times(alike, [0.1], until=0), "positive time"),
         (lambda: crossover_times(alike, [0.1], until=1), "no crossover"),
-        (lambda: crossover_times(lambda *_: DECAY, [0.1], until=1), "two values"),
+        (lambda: crossover_times(lambda *_: DECAY, [0.1], until=1), "2 values"),
     ],
 )
 def test_bad_input_is_refused(call, message):

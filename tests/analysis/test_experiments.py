@@ -145,7 +145,7 @@ def test_every_observable_can_be_drawn():
 def test_mistakes_are_named():
     runs = mixed(0.99, 1, 1.01)
     for call, message in [
-        (lambda: ea.spreading_exponents(runs["infected"]), "Dataset from spreading"),
+        (lambda: ea.spreading_exponents(runs["infected"]), "spreading runs must be a Dataset"),
         (lambda: ea.spreading_exponents(runs.expand_dims(a=[1, 2])), "at most one parameter"),
         (lambda: ea.spreading_exponents(runs.isel(time=[0, 1])), "run for longer"),
         (lambda: ea.spreading_exponents(runs.isel(run=range(10))), "add runs"),

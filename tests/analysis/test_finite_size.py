@@ -147,7 +147,7 @@ def test_it_says_what_is_wrong_with_its_input(scan, change, options, message):
 
 
 def test_it_needs_four_sizes(scan):
-    with pytest.raises(ValueError, match="four positive sizes"):
+    with pytest.raises(ValueError, match="4 positive sizes"):
         finite_size_scaling({size: scan[size] for size in SIZES[:3]}, share)
 
 

@@ -45,7 +45,7 @@ def test_a_bracket_without_a_transition_is_refused():
         find_standstill(front(1), (0.01, 0.1), until=400)
     with pytest.raises(ValueError, match="ends of the bracket"):
         find_standstill(front(1), (1, 1), until=40)
-    with pytest.raises(TypeError, match="one density"):
+    with pytest.raises(TypeError, match="one DataArray"):
         find_standstill(lambda *_: np.zeros(3), (1, 2), until=40)
 
 
