@@ -1,10 +1,15 @@
 """The pictures put things where the theory has them, and leave the user's settings alone."""
 
+import itertools
+import tracemalloc
+
 import matplotlib
 import numpy as np
 import pytest
+import xarray as xr
 from matplotlib import pyplot
 from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
 from pytest import approx
 
 import epilib as ep
@@ -94,3 +99,91 @@ def test_curves_and_fits_draw_on_the_axes_given():
 def test_mistakes_are_named(mistake, words):
     with pytest.raises((TypeError, ValueError), match=words):
         mistake()
+
+
+def test_a_snapshot_colours_only_the_time_that_it_shows():
+    start = {"initial": {"I": 0.5}, "times": np.zeros(2000), "snapshots": True}
+    runs = ep.simulate(ep.models.sis, ep.lattice(64), {"lam": 1, "gamma": 1}, **start)
+    ax = pyplot.subplots()[1]
+    tracemalloc.start()
+    ep.plot.snapshot(runs, ax=ax)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < runs["configuration"].size  # the colours of all times take 12 bytes for each
+
+
+def test_a_selected_time_is_drawn_as_the_last_one_is():
+    outbreak = ep.outbreaks(8, 3, 0.5, 0.5, 0.5, 0.1, times=range(4), snapshots=True, seed=1)
+    one, until = (ep.plot.snapshot(outbreak.sel(time=time)) for time in (2, [0, 1, 2]))
+    assert one.get_title() == until.get_title() == "$t$ = 2"
+    pixels = one.images[0].get_array()
+    assert np.array_equal(pixels, until.images[0].get_array())
+    is_infected = np.isclose(pixels, to_rgb(style.STATES["I"])).all(axis=-1)
+    assert np.array_equal(is_infected, outbreak["infected_map"].isel(run=0).sel(time=2) > 0)
+
+
+def long_film():
+    start = {"initial": {"I": 0.5}, "times": range(50_000), "snapshots": True}
+    return ep.plot.film(ep.simulate(ep.models.sis, ep.lattice(3), {"lam": 1, "gamma": 1}, **start))
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (long_film, "1 to 2000 frames"),
+        (lambda: style.slider(Figure(), print, itertools.count()), "1 to 2000 frames"),
+        (lambda: style.slider(Figure(), print, []), "given none"),
+        (lambda: style.slider(Figure(), print, [1], frames_per_second=0), "must be positive"),
+        (lambda: style.panels(1000, 1000), "up to 400 panels"),
+        (lambda: style.shades(10**9), "at most 100,000"),
+    ],
+)
+def test_work_with_no_bound_is_refused(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()
+
+
+def shown(text):
+    """What Matplotlib draws for a label that is not mathematics."""
+    text.figure.draw_without_rendering()
+    assert "$" not in text.get_text().replace(r"\$", "")
+    return text.get_text().replace(r"\$", "$")
+
+
+@pytest.mark.parametrize("name", ["_", "__", "_a", "a_", "a__b"])
+def test_a_parameter_that_is_no_symbol_is_drawn_as_text(name):
+    theory = ep.mean_field(ep.Model({"S + I -> 2I": name, "I -> S": "a_b_c"}))
+    ax = ep.plot.branches(theory, {name: (0.5, 2)}, {"a_b_c": 1})
+    assert shown(ax.xaxis.label) == name
+    ax = ep.plot.phases(theory, {"a_b_c": (0.5, 1), name: (0.1, 2)})
+    assert shown(ax.yaxis.label) == name and ax.get_xlabel() == "$a_{b c}$"
+
+
+@pytest.mark.parametrize("name", ["_", "$", "$^$", r"$\frac$", "50% {x", "</td>", "a^b^c"])
+def test_the_names_in_a_fit_are_drawn_as_text(name):
+    rng = np.random.default_rng(1)
+    p = {size: 2 * np.exp(np.array([-1, 0.1, 1]) / size) for size in (8, 16, 32, 64)}
+    shares = {size: rng.normal(1, 0.01, (100, 3)) / (1 + (2 / p[size]) ** size) for size in p}
+    runs = {size: xr.Dataset({"w": (("run", name), shares[size])}, {name: p[size]}) for size in p}
+    fit = ea.finite_size_scaling(runs, "w", {name: "w"})
+    assert shown(fit.plot().xaxis.label) == name
+    assert shown(fit.plot(observable=name).yaxis.label) == name
+
+    def probe(rho):
+        growth = np.outer([-0.02, 0.02], [-0.5, 0.5])
+        densities = rho * np.exp(growth) * rng.normal(1, 0.001, (20, 2, 2))
+        return xr.DataArray(densities, {"run": range(20), name: [0.98, 1.02], "time": [0, 1]})
+
+    branch = ea.steady_branch([probe(rho) for rho in (0.01, 0.05, 0.1, 0.2)], np.ones_like)
+    assert shown(branch.plot().xaxis.label) == name
+
+
+def test_a_caption_stays_text():
+    page = style.slider(Figure((1, 1)), len, ['"></td><b>'], "<i>{}").html
+    assert page.count("&lt;i&gt;&quot;&gt;&lt;/td&gt;&lt;b&gt;") == 2 and "<b>" not in page
+
+
+@pytest.mark.parametrize("label", [r"$\lambda_{c}$ = {:g}", "{} {}", "{", 3])
+def test_a_label_that_is_no_format_is_named(label):
+    with pytest.raises(ValueError, match="braces doubled"):
+        ep.plot.curves({1: ea.Curve([1, 2], [1, 2])}, label=label)

@@ -6,12 +6,20 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
+from epilib._common.checks import require_memory
+
 REPLICAS = 400  # an error bar is then itself known to 3.5%
 
 #: Names for the independent origins of a number's error: ensembles of runs, and stated errors.
 Sources = frozenset[object]
 #: Among the sources of data that came with no errors, which were estimated from their scatter.
 SCATTER = "scatter"
+
+
+def require_room(points: int, copies: int = 4) -> None:
+    """Refuse to hold so many `copies` of the replicas of the points, if memory is short."""
+    size = copies * 8 * REPLICAS * points
+    require_memory(size, f"resampling {points:,} points", "keep fewer, evenly spaced in ln x")
 
 
 def spread(noise: np.ndarray) -> np.ndarray:

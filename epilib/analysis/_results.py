@@ -13,7 +13,7 @@ from epilib.analysis.estimate import Estimate
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MARKUP = re.compile(r"[\\`*_<>\[\]$&{}]")  # a message may quote the name of a user's parameter
+_MARKUP = re.compile(r"[\\`*_~<>\[\]$&{}]")  # a message may quote the name of a user's parameter
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ class Fit:
         cells = {f"`{name}`": text for name, text in self._summary().items()}
         rows = cells, ["---"] * len(cells), cells.values()
         table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-        return "\n\n".join([table, *(_MARKUP.sub(r"\\\g<0>", line) for line in self._verdicts())])
+        lines = (" ".join(line.split()) for line in self._verdicts())  # a break could start a block
+        return "\n\n".join([table, *(_MARKUP.sub(r"\\\g<0>", line) for line in lines)])
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={text}" for name, text in self._summary().items())

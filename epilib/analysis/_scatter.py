@@ -11,6 +11,7 @@ from epilib.analysis.curves import Curve, fittable
 
 _NEIGHBOURS = 5  # a cubic through so many points leaves one residual, and follows any smooth curve
 _POOLED = 5  # residuals to either side that are pooled, since a single one is too noisy
+_BLOCK = 500  # points that are weighted at once; a residual further away has no weight
 _ROUNDING = 1e-10  # the least relative error, so that exact points can still be weighted
 
 
@@ -61,6 +62,11 @@ def _scatter(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     powers = local[..., None] ** np.arange(width - 1)
     difference = np.linalg.qr(powers, mode="complete").Q[..., -1]
     residuals = (difference * sliding_window_view(y, width)).sum(axis=1)
-    offsets = np.arange(len(x))[:, None] - (np.arange(len(residuals)) + (width - 1) / 2)
-    weights = np.exp(-0.5 * (offsets / _POOLED) ** 2)
-    return np.sqrt(weights @ residuals**2 / weights.sum(axis=1))
+    scatter = np.empty(len(x))
+    for first in range(0, len(x), _BLOCK):
+        points = np.arange(first, min(first + _BLOCK, len(x)))
+        near = np.arange(max(first - _BLOCK, 0), min(first + 2 * _BLOCK, len(residuals)))
+        offsets = points[:, None] - (near + (width - 1) / 2)
+        weights = np.exp(-0.5 * (offsets / _POOLED) ** 2)
+        scatter[points] = np.sqrt(weights @ residuals[near] ** 2 / weights.sum(axis=1))
+    return scatter

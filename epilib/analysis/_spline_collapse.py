@@ -13,6 +13,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.interpolate import BSpline
 from scipy.special import expit
 
@@ -33,6 +34,7 @@ from epilib.analysis.estimate import Estimate, as_estimate, with_systematic
 _LARGEST = 6.0  # no exponent b is sought beyond this
 _DEGREE = 5  # of the spline; a cubic would need too many pieces for precise data
 _MOST_PIECES = 40
+_MOST_POINTS = 50_000  # they take minutes, and the time grows faster than their number
 _OVERLAP = 0.3  # the least share of points that must lie within the range of another curve
 _TAIL = 1.2  # how far beyond the range of the narrowest curve the others are fitted
 _SPAN = 8  # the least ratio between the ends of a window, where the data are long enough
@@ -89,6 +91,11 @@ class SplineCollapse:
 
         With `fixed_window`, all of that other axis is fitted.
         """
+        if len(points) > _MOST_POINTS:
+            raise ValueError(
+                f"a collapse takes up to {_MOST_POINTS:,} points, not {len(points):,}: keep fewer, "
+                "evenly spaced in ln x"
+            )
         self.fixed_window = fixed_window
         offset = points.x - self.origin
         self.one_sided = not self.free and bool((offset >= 0).all() or (offset <= 0).all())
@@ -330,9 +337,11 @@ class SplineCollapse:
 
     def _overlap(self, points: Points, at: dict[str, float]) -> bool:
         v = self._argument(points, at["x_exponent"], at.get("critical", self.origin))
-        own = points.scale == np.unique(points.scale)[:, None]
-        low, high = np.where(own, v, np.inf).min(1), np.where(own, v, -np.inf).max(1)
-        return ((low[:, None] <= v) & (v <= high[:, None]) & ~own).any(0).mean() >= _OVERLAP
+        by_scale = pd.Series(v).groupby(points.scale)
+        lows, highs = np.sort(by_scale.min()), np.sort(by_scale.max())
+        # The number of scales whose range holds each point. Its own scale is one of them.
+        ranges = np.searchsorted(lows, v, side="right") - np.searchsorted(highs, v, side="left")
+        return np.mean(ranges > 1) >= _OVERLAP
 
     def _has_rival(self, points: Points, best: Solution) -> bool:
         """Whether the data cannot tell the best b from a very different one.

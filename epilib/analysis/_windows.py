@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from epilib.analysis._diagnostics import SIGNIFICANT, Diagnostic, check
+from epilib.analysis._replicas import require_room
 from epilib.analysis._solver import Goodness, Solution
 from epilib.analysis.estimate import Estimate, beyond_noise, with_systematic
 
@@ -67,6 +68,8 @@ def choose_window(
        is good, it is the shift from one that starts half as late.
     """
     fit = cache(fit)
+    # The fit of each window is kept, with the replicas of its points and of its residuals.
+    require_room(len(fit(starts[0]).fitted), copies=2 * len(starts))
     results = cache(lambda start: results_of(fit(start)))
 
     def is_steady(start: float) -> bool:

@@ -23,6 +23,7 @@ from epilib.analysis.estimate import Estimate, log, replicas_of, sources_of, val
 from epilib.analysis.means import bootstrap
 
 _ORDERS = np.arange(1, 21)  # of the series of corrections
+_MOST_STEPS = 10_000  # far finer than any measured decay resolves
 _ATTEMPTS = 10  # to find a length of run that holds the crossover
 
 
@@ -113,7 +114,9 @@ def fall_times(decay: xr.DataArray, *, start: float, steps: int = 10) -> Curve:
             f"start must be a density through which the decay falls, from {mean[0]:.3g} "
             f"to {lowest:.3g}, not {start:g}"
         )
-    levels = np.geomspace(start, lowest, whole_number("steps", steps) + 1)
+    if (steps := whole_number("steps", steps)) > _MOST_STEPS:
+        raise ValueError(f"steps must be at most {_MOST_STEPS:,}, not {steps:,}")
+    levels = np.geomspace(start, lowest, steps + 1)
 
     def durations(runs: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore"):

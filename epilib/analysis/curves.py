@@ -13,11 +13,19 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from epilib._common.checks import real_number, require_memory
+from epilib._common.checks import real_number
 from epilib.analysis._diagnostics import SIGNIFICANT, InconclusiveError
 from epilib.analysis._frames import labelled, tidy
 from epilib.analysis._reading import finite, read_runs, read_sample, read_sweep
-from epilib.analysis._replicas import REPLICAS, Sources, fingerprint, redraws, spread, unit_noise
+from epilib.analysis._replicas import (
+    REPLICAS,
+    Sources,
+    fingerprint,
+    redraws,
+    require_room,
+    spread,
+    unit_noise,
+)
 from epilib.analysis.estimate import Estimate, as_estimate, replicas_of, resampled, sources_of
 
 if TYPE_CHECKING:
@@ -49,7 +57,7 @@ class Curve:
             )
         if (error < 0).any():
             raise ValueError("error must not be negative")
-        _require_room(x.size)
+        require_room(x.size)
         self._set(x, y, error * unit_noise(x.size, x, y))
         self._sources = frozenset([fingerprint(x, y)])
 
@@ -140,7 +148,7 @@ def average(
             f"an error bar needs at least two runs, but x = {grid[count.argmin()]:g} "
             f"has {count.min()}"
         )
-    _require_room(grid.size)
+    require_room(grid.size)
 
     blocks, seed = min(len(first), _MOST_BLOCKS), fingerprint(first)
     weights = np.array(list(islice(redraws(blocks, seed), REPLICAS)))
@@ -247,8 +255,9 @@ def as_curve(data: Any) -> Curve:
 def as_family(data: Any, fewest: int = 2) -> dict[float, Curve]:
     """Curves sorted by label, from a dict, a DataArray over a parameter and time, or a table."""
     if isinstance(data, pd.DataFrame | pd.Series):
-        groups = tidy(data, family=True).groupby("label")
-        data = {label: _from_rows(rows) for label, rows in groups}
+        table = tidy(data, family=True)
+        require_room(table.groupby(["label", "x"]).ngroups)
+        data = {label: _from_rows(rows) for label, rows in table.groupby("label")}
     elif isinstance(data, xr.DataArray):
         data = data.rename(t="time") if "t" in data.dims and "time" not in data.coords else data
         parameter, by_value = read_sweep(data, {"time", *{"run"} & {*data.dims}}, "the curves")
@@ -257,6 +266,7 @@ def as_family(data: Any, fewest: int = 2) -> dict[float, Curve]:
                 f"a DataArray of curves needs one parameter beside {data.dims}; otherwise give a "
                 "dict {label: curve}"
             )
+        require_room(len(by_value) * data.sizes["time"])
         data = by_value
     if not isinstance(data, Mapping) or isinstance(data, xr.Dataset):
         raise TypeError(
@@ -297,8 +307,3 @@ def _from_rows(rows: pd.DataFrame) -> Curve:
     if "run" in rows and rows["run"].nunique() > 1:
         return average(rows.pivot(index="run", columns="x", values="y"))
     return Curve(rows["x"], rows["y"], rows.get("error", 0.0))
-
-
-def _require_room(points: int) -> None:
-    size = 4 * 8 * REPLICAS * points
-    require_memory(size, f"resampling {points:,} points", "keep fewer, evenly spaced in ln x")

@@ -14,7 +14,7 @@ from epilib._common.checks import whole_number
 from epilib.analysis._diagnostics import InconclusiveError, warn
 from epilib.analysis._frames import labelled, with_nan
 from epilib.analysis._reading import finite, read_series
-from epilib.analysis._replicas import REPLICAS, fingerprint, redraws
+from epilib.analysis._replicas import REPLICAS, fingerprint, redraws, require_room
 from epilib.analysis.curves import average
 from epilib.analysis.estimate import (
     Estimate,
@@ -26,6 +26,7 @@ from epilib.analysis.estimate import (
 
 _MANY_RUNS = 10  # from which the scatter of their means is the better error
 _FEWEST_INDEPENDENT = 6  # samples in a lone run, for its autocovariance to be trusted
+_MOST_REPLICAS = 1_000_000  # an error bar is then itself known to 0.07%
 _UNEVEN = 0.15  # steps that differ by less, as months and rounded times do, count as equal
 
 
@@ -112,7 +113,8 @@ def bootstrap(
     """
     if not callable(statistic) or not ensembles:
         raise TypeError("call bootstrap(statistic, runs): a function, then one ensemble or more")
-    replicas = whole_number("replicas", replicas, 2)
+    if (replicas := whole_number("replicas", replicas, 2)) > _MOST_REPLICAS:
+        raise ValueError(f"replicas must be at most {_MOST_REPLICAS:,}, not {replicas:,}")
     seed = whole_number("seed", seed, 0)
     data = [_ensemble(each) for each in ensembles]
     sizes = [
@@ -126,6 +128,7 @@ def bootstrap(
     value = finite("the statistic", statistic(*data))
     if value.ndim > 1:
         raise ValueError(f"statistic must return a number or a flat list, not shape {value.shape}")
+    require_room(value.size, copies=4 + 2 * replicas // REPLICAS)
     origins = [_fingerprint(each) for each in data]
     # An ensemble that is given twice is still resampled independently. NumPy ignores zeros at the
     # end of a seed, so by default a lone ensemble gets the replicas that `average` gives it.

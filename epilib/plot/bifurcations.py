@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from epilib._common.checks import real_number
-from epilib.model.typeset import latex
 from epilib.plot import style
+from epilib.plot.labels import symbol
 from epilib.theory.deterministic.portrait import Portrait
 from epilib.theory.deterministic.theory import Theory
 
@@ -64,7 +64,7 @@ def branches(
         1.08 * portrait.highest_density(), ax.get_ylim()[1] if label and ax.get_legend() else 0
     )
     ax.set(xlim=(low, high), ylim=(-0.03 * (top or 1), top or 1))
-    ax.set(xlabel=f"${latex(name)}$", ylabel=r"infected density $\rho$")
+    ax.set(xlabel=symbol(name), ylabel=r"infected density $\rho$")
     return _with_legend(ax)
 
 
@@ -101,8 +101,7 @@ def phases(
             look: dict[str, Any] = {"color": style.VERMILION, "markersize": 6, "zorder": 3}
             if low <= point[up] <= high:
                 ax.plot(point[across], point[up], "o", label="tricritical point", **look)
-    ax.set(xlim=(left, right), ylim=(low, high), xlabel=f"${latex(across)}$")
-    ax.set_ylabel(f"${latex(up)}$")
+    ax.set(xlim=(left, right), ylim=(low, high), xlabel=symbol(across), ylabel=symbol(up))
     return _with_legend(ax)
 
 

@@ -21,10 +21,11 @@ def snapshot(
 
     Select another run or time beforehand, with `sel` or `isel`. `colours` are by state.
     """
-    times, pictures = _pictures(runs, colours)
+    last = _first_run(runs).isel(time=-1)
+    pixels = _picture(last, colours)
     ax = style.axes(ax, (3.6, 3.6))
-    ax.imshow(pictures[-1], interpolation="nearest")
-    ax.set(xticks=[], yticks=[], title=f"$t$ = {times[-1]:,g}")
+    ax.imshow(pixels, interpolation="nearest")
+    ax.set(xticks=[], yticks=[], title=f"$t$ = {last['time'].item():,g}")
     ax.spines[:].set_visible(False)
     return ax
 
@@ -33,14 +34,14 @@ def film(
     runs: xr.Dataset, *, ax: Axes | None = None, colours: Mapping[str, Any] | None = None
 ) -> Slider:
     """Every time of the first run, behind a slider and a play button. It needs no Python."""
-    times, pictures = _pictures(runs, colours)
-    ax = snapshot(runs, ax=ax, colours=colours)
+    run = _first_run(runs)
+    ax = snapshot(run, ax=ax, colours=colours)
     ax.set_title("")
-    frames, figure = dict(zip(times, pictures, strict=True)), ax.figure
+    frames, figure = {time: k for k, time in enumerate(run["time"].values.tolist())}, ax.figure
     assert isinstance(figure, Figure)
     return slider(
         figure,
-        lambda time: ax.images[-1].set_data(frames[time]),
+        lambda time: ax.images[-1].set_data(_picture(run.isel(time=frames[time]), colours)),
         frames,
         "t = {:g}",
         start=len(frames) // 2,
@@ -48,32 +49,34 @@ def film(
     )
 
 
-def _pictures(runs: Any, colours: Mapping[str, Any] | None) -> tuple[list[float], np.ndarray]:
-    """The times, and the colour of each node at each of them."""
+def _first_run(runs: Any) -> xr.Dataset:
+    """With the dimension ``time``, even if only one time is left."""
     if not isinstance(runs, xr.Dataset) or not {"configuration", "infected_map"} & set(runs):
         raise TypeError("pass the Dataset of simulate or outbreaks, with times and snapshots=True")
     run = runs.isel(run=0, missing_dims="ignore")
     run = run.squeeze([dim for dim in run.dims if run.sizes[dim] == 1 and dim not in ("x", "y")])
     if swept := set(run.dims) - {"time", "node", "x", "y", "cluster_size"}:
         raise ValueError(f"choose one value of {swept.pop()!r} first, with sel or isel")
-    times = np.atleast_1d(run["time"]).tolist()
+    return run if "time" in run.dims else run.expand_dims("time")
+
+
+def _picture(run: xr.Dataset, colours: Mapping[str, Any] | None) -> np.ndarray:
+    """The colour of each node, for one run at one time."""
     if "infected_map" in run:
-        return times, _outbreak(run, times, {"S": style.SKY, "R": style.BLACK, **(colours or {})})
+        return _outbreak(run, {"S": style.SKY, "R": style.BLACK, **(colours or {})})
     side = math.isqrt(run.attrs["nodes"])
     if run.attrs["graph_kind"] != "lattice" and run.attrs.get("dimension") != 2:
         raise ValueError(f"a snapshot needs a lattice in the plane, not {run.attrs['graph']}")
     states = run["configuration"].attrs["states"].split()
     chosen = {**style.node_colours(states), **(colours or {})}
     palette = np.array([to_rgb(chosen[state]) for state in states], np.float32)
-    return times, palette[run["configuration"].values.reshape(-1, side, side)]
+    return palette[run["configuration"].values.reshape(side, side)]
 
 
-def _outbreak(run: xr.Dataset, times: list[float], colours: dict[str, Any]) -> np.ndarray:
+def _outbreak(run: xr.Dataset, colours: dict[str, Any]) -> np.ndarray:
     """The susceptibles pale as they are used up; activated nodes take the colour of R."""
-    shape = len(times), run.sizes["y"], run.sizes["x"]
-    left = run["susceptible_map"].values.reshape(shape) * math.prod(shape[1:]) / int(run["walkers"])
+    left = run["susceptible_map"].values * run["susceptible_map"].size / int(run["walkers"])
     pixels = 1 - left.clip(0, 1)[..., None] * (1 - np.array(to_rgb(colours["S"])))
-    pixels[run["activation_time"].values <= np.reshape(times, (-1, 1, 1))] = to_rgb(colours["R"])
-    infected = run["infected_map"].values.reshape(shape) > 0
-    pixels[infected] = to_rgb(colours.get("I", style.STATES["I"]))
+    pixels[run["activation_time"].values <= run["time"].item()] = to_rgb(colours["R"])
+    pixels[run["infected_map"].values > 0] = to_rgb(colours.get("I", style.STATES["I"]))
     return pixels

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from epilib.analysis.curves import Curve, as_curve, as_family, local_slopes
-from epilib.model.typeset import latex
 from epilib.plot import style
+from epilib.plot.labels import filled, literal, symbol
 
 _MOST_MARKERS = 20
 
@@ -38,7 +38,7 @@ def curves(family: Any, *, ax: Axes | None = None, label: str | None = "{:g}", *
     colours = style.shades(len(family))
     for k, (value, each) in enumerate(family.items()):
         own: dict[str, Any] = {"color": colours[k], "marker": style.MARKERS[k % len(style.MARKERS)]}
-        curve(each, ax, label=label and label.format(value), **own | look)
+        curve(each, ax, label=label and filled(label, value), **own | look)
     if label:
         ax.legend()
     return ax
@@ -109,11 +109,11 @@ def finite_size(fit: Any, ax: Axes | None, observable: str | None = None, **look
         value, error = fit.critical.value, fit.critical.error
         curves(fit.ratios, ax=ax, **{"label": "$L = {:g}$", "ls": "-", "lw": 0.8, **look})
         ax.axvspan(value - error, value + error, color=style.GREY, alpha=0.4)
-        ax.set(xlabel=fit.parameter, ylabel="ratio")
+        ax.set(xlabel=literal(fit.parameter), ylabel="ratio")
         return ax
     look = {"color": style.BLUE, "label": f"exponent {fit.exponent(observable)}", **look}
     measured = fit.curves[observable]
-    curve(measured, logarithmic(ax, "size $L$", observable), **look)
+    curve(measured, logarithmic(ax, "size $L$", literal(observable)), **look)
     ax.plot(measured.x, np.exp(fit._power(observable).fitted), color=look["color"], linewidth=1)
     style.plain_ticks(ax).set_xticks(measured.x, [f"{size:g}" for size in measured.x])
     ax.set_xticks([], minor=True)
@@ -139,7 +139,7 @@ def steady_branch(fit: Any, ax: Axes | None, **look: Any) -> Axes:
     """The density against the parameter, as `plot.branches` draws it for a theory."""
     ax, look = style.axes(ax), {"color": style.VERMILION, "markersize": 3, **look}
     style.points(ax, fit.curve.y, fit.curve.x, xerr=fit.curve.error, **look)
-    ax.set(xlabel=f"${latex(fit.parameter)}$", ylabel=r"infected density $\rho$")
+    ax.set(xlabel=symbol(fit.parameter), ylabel=r"infected density $\rho$")
     return ax
 
 

@@ -5,6 +5,7 @@ import html
 import io
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import matplotlib
@@ -13,7 +14,11 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 from PIL import Image
 
+from epilib._common.checks import real_number
+from epilib.plot.labels import filled
+
 PIXELS_PER_INCH = 100  # on the page; images hold twice as many, for dense screens
+_MOST_FRAMES = 2000  # several minutes of drawing, and a page of some 40 MB
 
 # Whatever the user's own settings for saving are.
 _AS_DRAWN: Any = {"savefig.bbox": None, "savefig.transparent": False, "savefig.facecolor": "auto"}
@@ -75,8 +80,14 @@ def slider(
     `label` is plain text with a place for the value, such as ``"η = {:.2f}"``, and `start` is
     the index of the frame shown first. A frame costs about 0.2 s and 20 kB.
     """
-    values = list(values)
+    values = list(islice(values, _MOST_FRAMES + 1))
+    if not 0 < len(values) <= _MOST_FRAMES:
+        found = "more: keep only some of the values or times" if values else "none"
+        raise ValueError(f"a slider takes from 1 to {_MOST_FRAMES} frames, but was given {found}")
+    if real_number("frames_per_second", frames_per_second) <= 0:
+        raise ValueError(f"frames_per_second must be positive, not {frames_per_second}")
     start = range(len(values))[start]
+    captions = [html.escape(filled(label, value)) for value in values]
     figure.set_dpi(1.5 * PIXELS_PER_INCH)
     still, images, width = "", [], round(figure.get_figwidth() * PIXELS_PER_INCH)
     for index, value in enumerate(values):
@@ -94,7 +105,7 @@ def slider(
         png = base64.b64encode(buffer.getvalue()).decode()
         still = png if index == start else still
         images.append(
-            f'<img alt="{html.escape(label.format(value))}" width="{width}" '
+            f'<img alt="{captions[index]}" width="{width}" '
             f'style="max-width: 100%{"" if index == start else "; display: none"}" '
             f'src="data:image/png;base64,{png}">'
         )
@@ -105,6 +116,6 @@ def slider(
         f'<button type="button" onclick="{play}">Play</button> '
         f'<input type="range" aria-label="Frame" autocomplete="off" min="0" '
         f'max="{len(values) - 1}" value="{start}" oninput="{_SHOW_FRAME}"> '
-        f"<output>{html.escape(label.format(values[start]))}</output></div></div>",
+        f"<output>{captions[start]}</output></div></div>",
         still,
     )

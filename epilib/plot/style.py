@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 from numpy.typing import ArrayLike
 
+from epilib._common.checks import whole_number
 from epilib.analysis.estimate import values_and_errors
 from epilib.plot.sliders import PIXELS_PER_INCH
 from epilib.plot.sliders import slider as slider
@@ -33,6 +34,8 @@ UNSTABLE: dict[str, Any] = {**THEORY, "linestyle": "--"}
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 1.0, "linestyle": ":"}
 
 WIDTH = 7.6  # inches; fills the page's column
+_MOST_PANELS = 400  # the time for their layout grows faster than their number
+_MOST_SHADES = 100_000  # far more curves than a figure can show
 
 
 def use() -> None:
@@ -70,6 +73,9 @@ def panels(
 
     `height` is that of one row, in inches. `options` go to `pyplot.subplots`.
     """
+    columns, rows = whole_number("columns", columns), whole_number("rows", rows)
+    if columns * rows > _MOST_PANELS:
+        raise ValueError(f"a figure takes up to {_MOST_PANELS} panels, not {columns} by {rows}")
     use()
     height = height or {1: 3.4, 2: 3.1}.get(columns, 2.6)
     size = (5.2 if columns == 1 else WIDTH, rows * height)
@@ -107,6 +113,8 @@ def letter(axes: Iterable[Axes]) -> None:
 
 def shades(count: int) -> list[str]:
     """Colours for an ordered family of curves, such as growing sizes: light to dark."""
+    if (count := whole_number("count", count, 0)) > _MOST_SHADES:
+        raise ValueError(f"count must be at most {_MOST_SHADES:,}, not {count:,}")
     return [to_hex(c) for c in matplotlib.colormaps["viridis"](np.linspace(0.85, 0.05, count))]
 
 

@@ -102,3 +102,11 @@ GOOD = probes(backward)
 def test_bad_input_is_refused(runs, guide, message):
     with pytest.raises((TypeError, ValueError), match=message):
         steady_branch(runs, guide)
+
+
+def test_the_name_of_a_parameter_stays_text_in_a_notebook():
+    name = "</td>$a_b$\n\n# ~~c~~"
+    shrinking = [(each * np.exp(-0.2 * each["time"])).rename(r=name) for each in GOOD]
+    with pytest.warns(FitWarning):
+        shown = steady_branch(shrinking, backward)._repr_markdown_()
+    assert r"both sides of \</td\>\$a\_b\$ # \~\~c\~\~ = " in shown
