@@ -1,4 +1,13 @@
-"""Arrays in, estimates with errors out. Nothing here knows a model."""
+"""Arrays in, estimates with errors out. Nothing here knows a model.
+
+Where a call takes a *curve*, that may be a `Curve`; a DataArray over ``run`` and one other
+dimension, or over one dimension alone; a dict from each x to an Estimate, a number or a list of
+runs; or a pandas table with named columns. Several curves are a dict ``{label: curve}``, one
+DataArray over a parameter, ``time`` and perhaps ``run``, or a table.
+
+A call that is wrong raises a `TypeError` or a `ValueError`. Data that cannot decide the question
+raise an `InconclusiveError`, and a result that breaks an assumption comes with a `FitWarning`.
+"""
 
 from epilib.analysis._diagnostics import FitWarning, InconclusiveError
 from epilib.analysis.characteristic_times import asymptotic_exponent, crossover_times, fall_times

@@ -20,13 +20,15 @@ _MARKUP = re.compile(r"[\\`*_~<>\[\]$&{}]")  # a message may quote the name of a
 class Fit:
     """The part that all results of fits share.
 
+    Printing a fit, or showing it in a notebook, gives its estimates and its diagnostics.
+
     Attributes
     ----------
     window : tuple of float
         The range that was fitted.
     p_value : float
         How often noise alone fits worse. It is NaN if no point is left over to test the fit.
-    diagnostics : tuple
+    diagnostics : tuple of Diagnostic
         The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
     """
 
@@ -36,7 +38,29 @@ class Fit:
     _picture: ClassVar[str]  # its function in epilib.plot.measurements
 
     def plot(self, ax: Axes | None = None, **look: Any) -> Axes:
-        """Draw the data in the way that shows whether this fit is right."""
+        """Draw the data in the way that shows whether this fit is right.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        **look
+            Options for the measured points, such as `color` or `label`, which go to Matplotlib.
+            Fits of spreading and of quasi-stationary runs also take `observable`, which is a key
+            of their `curves`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> t = np.geomspace(1, 1000, 20)
+        >>> ax = ea.power_law(ea.Curve(t, t**-0.5, error=1e-4)).plot(color="black")
+        >>> ax.get_xscale(), ax.get_yscale()
+        ('log', 'log')
+        """
         from epilib.plot import measurements
 
         return getattr(measurements, self._picture)(self, ax, **look)

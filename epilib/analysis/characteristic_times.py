@@ -29,18 +29,48 @@ _ATTEMPTS = 10  # to find a length of run that holds the crossover
 
 @dataclass(frozen=True, repr=False)
 class AsymptoticExponent(Fit):
-    """The law ``y = amplitude * x**exponent`` that the points `x`, `y` approach."""
+    """The result of `asymptotic_exponent`: the law ``y = amplitude * x**exponent`` in the limit.
+
+    Its `plot` draws the points, the fit (solid) and its asymptote (dashed).
+
+    Attributes
+    ----------
+    exponent : Estimate
+        The power p in the limit of zero density.
+    amplitude : Estimate
+        The factor A in that limit.
+    x, y : list of Estimate
+        The points, in the order in which they were given.
+    fitted : list of float
+        The fit with its corrections, at each x.
+    window : tuple of float
+        The smallest and the largest x. All points are fitted.
+    p_value : float
+        How often noise alone fits worse. It is NaN if no point is left over to test the fit.
+    diagnostics : tuple of Diagnostic
+        The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+    """
 
     exponent: Estimate
     amplitude: Estimate
     x: list[Estimate]
     y: list[Estimate]
-    fitted: list[float]  # y with its corrections, at each x
+    fitted: list[float]
     _picture = "asymptotic_exponent"
 
 
 class CrossoverTimes(NamedTuple):
-    """For each `distance`, the `time` of the crossover and the `density` at that time."""
+    """The result of `crossover_times`: three lists of one length, which can be unpacked.
+
+    Attributes
+    ----------
+    distance : list of float
+        The distances from the critical point, as they were given.
+    time : list of Estimate
+        At each, the time by which the decays on the two sides differ by a factor e.
+    density : list of Estimate
+        The geometric mean of their two densities at that time.
+    """
 
     distance: list[float]
     time: list[Estimate]
@@ -52,11 +82,47 @@ def asymptotic_exponent(
 ) -> AsymptoticExponent:
     """Fit ``y = A x**p`` in the limit of zero density, from points that are far from that limit.
 
-    `x`, `y` and `density` have an entry for each point: a number or an Estimate.
     Corrections to scaling are fitted as a power series in the density. Each term has a Gaussian
-    prior `width` times as wide as that term of ``ln(1 + density / radius)``, so the error includes
-    what the data leave open about the series. Check the prior on a case whose exponent is known,
-    such as the rate equations.
+    prior, so the error includes what the data leave open about the series. Check the prior on a
+    case whose exponent is known, such as the rate equations.
+
+    Parameters
+    ----------
+    x, y : sequence of float or Estimate
+        The positive coordinates of the points. Each point needs an error, in x or in y.
+    density : sequence of float or Estimate
+        The density at each point, on which its corrections depend. Its errors are not used.
+    width : float, default 1
+        The width of each term's prior, as a multiple of that term of ``ln(1 + density / radius)``.
+    radius : float, default 1/3
+        The density at which the corrections are taken to be of order one.
+
+    Returns
+    -------
+    AsymptoticExponent
+        With the `exponent` p and the `amplitude` A.
+
+    Raises
+    ------
+    ValueError
+        If the lengths differ, a number is not positive, a point has no error, or a density exceeds
+        three times the radius.
+    InconclusiveError
+        If a point is undetermined.
+
+    Warns
+    -----
+    FitWarning
+        If the series does not describe the points.
+
+    Examples
+    --------
+    A straight line through these points has a slope of 2.08.
+
+    >>> rho = np.geomspace(0.01, 0.2, 8)
+    >>> y = [ea.Estimate(value, 0.001 * value) for value in rho**2 * (1 + 1.5 * rho)]
+    >>> round(ea.asymptotic_exponent(rho, y, density=rho).exponent.value, 2)
+    2.0
     """
     x, y = _positive("x", x), _positive("y", y)
     xs, ys, small = (values_and_errors(each)[0] for each in (x, y, _positive("density", density)))
@@ -99,9 +165,39 @@ def asymptotic_exponent(
 def fall_times(decay: xr.DataArray, *, start: float, steps: int = 10) -> Curve:
     """The time that a mean decay takes over equal steps in ln(density), against that density.
 
-    `decay` is over ``run`` and ``time``. The steps lead from the density `start` down to the last
-    that is reached. For a decay as ``(t + t0)**-delta`` these times scale as
-    ``density**(-1/delta)``, whatever t0 is.
+    For a decay as ``(t + t0)**-delta`` these times scale as ``density**(-1/delta)``, whatever the
+    shift t0 is.
+
+    Parameters
+    ----------
+    decay : xarray.DataArray
+        The density over ``run`` and ``time``, such as ``simulate(...)["I"]``.
+    start : float
+        The density at which the first step begins. The last one ends 5% above the lowest positive
+        mean density.
+    steps : int, default 10
+        The number of steps, at most 10,000.
+
+    Returns
+    -------
+    Curve
+        The duration of each step (y), against the geometric mean of the densities at its ends (x).
+
+    Raises
+    ------
+    ValueError
+        If the decay does not fall through `start`, or its times do not increase.
+    InconclusiveError
+        If the density is zero at all positive times.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> t = np.geomspace(1, 1000, 200)
+    >>> runs = np.outer([0.99, 1, 1.01], (t + 20) ** -0.5)
+    >>> curve = ea.fall_times(xr.DataArray(runs, {"time": t}, ("run", "time")), start=0.2, steps=4)
+    >>> ea.local_slopes(curve, span=1.1).y.round(2)
+    array([-2., -2., -2.])
     """
     times, runs = _runs_over_time(decay)
     runs, log_time = runs[:, times > 0], np.log(times[times > 0])
@@ -131,12 +227,43 @@ def crossover_times(
 ) -> CrossoverTimes:
     """When the decays at equal distances above and below a critical point differ by a factor e.
 
-    ``experiment(distance, times)`` returns the density on both sides: a DataArray over ``run``,
-    ``time`` and a parameter with two values. The time scales as ``distance**-nu_parallel``, and
-    the geometric mean of the two densities at that time as ``distance**beta``.
+    That time scales as ``distance**-nu_parallel``, and the geometric mean of the two densities then
+    as ``distance**beta``. Neither needs an exponent to be assumed.
 
-    Give the largest distance first, with a guess `until` at how long it needs. The times found so
-    far say how long to run at the next, and a run that misses the crossover is repeated.
+    Parameters
+    ----------
+    experiment : callable
+        ``experiment(distance, times)`` returns the density at that distance on both sides of the
+        critical point: a DataArray over ``run``, ``time`` and a parameter with two values.
+    distances : array_like
+        The positive distances, from the largest to the smallest.
+    until : float
+        A guess at how long the largest distance needs. The times found so far say how long to run
+        at the next. A run that misses the crossover is repeated, twice as long or eight times as
+        short, in up to ten attempts.
+
+    Returns
+    -------
+    CrossoverTimes
+        The lists `distance`, `time` and `density`.
+
+    Raises
+    ------
+    ValueError
+        If the distances do not decrease, or the experiment returns other times or values.
+    InconclusiveError
+        If no attempt at some distance holds the crossover.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> def both_sides(distance, times):
+    ...     means = np.exp(np.outer([-distance, distance], times)) / times
+    ...     runs = np.multiply.outer([0.99, 1, 1.01], means)
+    ...     return xr.DataArray(runs, {"time": times}, ("run", "side", "time"))
+    >>> found = ea.crossover_times(both_sides, [0.1, 0.05, 0.01], until=10)
+    >>> [round(time.value, 1) for time in found.time]
+    [5.0, 10.0, 50.0]
     """
     if not callable(experiment):
         raise TypeError(f"experiment must be a function of distance and times: {experiment!r:.60}")

@@ -25,12 +25,34 @@ from epilib.analysis.estimate import Estimate
 
 @dataclass(frozen=True, repr=False)
 class Collapse(Fit):
-    """The fit ``y = s**y_exponent F((x - critical) s**x_exponent)``.
+    """The result of `collapse`: the fit ``y = s**y_exponent F((x - critical) s**x_exponent)``.
 
-    `ratio` is y_exponent / x_exponent, with their correlation allowed for. `curves` holds the
-    fitted points on the scaled axes, and `left_out` the others. If the data leave x_exponent open,
-    `determined` is False and the errors are infinite; `ratio` keeps a finite one if a pure power
-    law fixes it.
+    Its `plot` draws the curves on the scaled axes, with the points that were left out in grey.
+
+    Attributes
+    ----------
+    x_exponent : Estimate
+        The power b of the scale that multiplies x. In finite-size scaling it is 1/nu.
+    y_exponent : Estimate
+        The power a of the scale in y.
+    ratio : Estimate
+        a / b, with their correlation allowed for.
+    critical : Estimate or None
+        The value from which x is measured, whether fitted or given; None if there is none.
+    determined : bool
+        Whether the data tell b from a very different exponent. If not, all that was fitted has an
+        infinite error, except that `ratio` keeps a finite one where a pure power law fixes it.
+    curves : dict of float to Curve
+        By scale, the fitted points as ``y s**-a`` against ``(x - critical) s**b``.
+    left_out : dict of float to Curve
+        The other points, on the same axes.
+    window : tuple of float
+        The range that was fitted: of the scale if x lies on both sides of `critical` or that was
+        free, and otherwise of x.
+    p_value : float
+        How often noise alone fits worse. It is NaN if no point is left over to test the fit.
+    diagnostics : tuple of Diagnostic
+        The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
     """
 
     x_exponent: Estimate
@@ -45,11 +67,35 @@ class Collapse(Fit):
 
 @dataclass(frozen=True, repr=False)
 class DecayCollapse(Fit):
-    """The fit ``density = t**-delta F((value - critical) t**(1/nu_parallel))``.
+    """The result of `collapse_decay`.
 
-    `beta` is delta * nu_parallel. `curves` holds the fitted points as ``density * t**delta``
-    against ``t |value - critical|**nu_parallel``. `left_out` and `determined` are as in
-    `Collapse`.
+    It is the fit ``density = t**-delta F((value - critical) t**(1/nu_parallel))``. Its `plot` draws
+    the decays on the scaled axes, with the points that were left out in grey.
+
+    Attributes
+    ----------
+    delta : Estimate
+        The exponent of the critical decay.
+    nu_parallel : Estimate
+        The exponent of the correlation time.
+    beta : Estimate
+        The exponent of the steady density, ``delta * nu_parallel``.
+    critical : Estimate
+        The threshold, whether fitted or given.
+    determined : bool
+        Whether the data tell 1/nu_parallel from a very different exponent. If not, all that was
+        fitted has an infinite error.
+    curves : dict of float to Curve
+        By the parameter's value, the fitted points as ``density * t**delta`` against
+        ``t |value - critical|**nu_parallel``.
+    left_out : dict of float to Curve
+        The other points, on the same axes.
+    window : tuple of float
+        The first and the last time that were fitted.
+    p_value : float
+        How often noise alone fits worse. It is NaN if no point is left over to test the fit.
+    diagnostics : tuple of Diagnostic
+        The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
     """
 
     delta: Estimate
@@ -70,17 +116,56 @@ def collapse(
     correction: Estimate | float | None = None,
     x_correction: Estimate | float | None = None,
 ) -> Collapse:
-    """Fit ``y = s**a F(x s**b)`` to `curves`, a dict ``{s: curve}``, in the limit of large s.
+    """Fit ``y = s**a F(x s**b)`` to curves at several scales s, in the limit of large s.
 
-    Each curve may have its own grid. With `critical` (a value, or "free") x is replaced by
-    ``x - critical``. For a scale that tends to zero, label the curves with its reciprocal.
-    `y_exponent` holds a fixed, as at 0 for a moment ratio. `correction` is the exponent w of a
-    correction in ``s**-w``, and `x_correction` that of one in ``x**-w`` (a transient, if x is
-    time) or in ``|x - critical|**w``.
+    The scaling function F is not assumed: it is fitted as a spline. If x lies on both sides of
+    `critical`, the window drops small s, and the systematic error includes narrowing the range of
+    x. Otherwise the window drops small x (or x far from `critical`), and the systematic error
+    includes dropping the smallest s.
 
-    If x lies on both sides of `critical`, the window drops small s, and the systematic error
-    includes narrowing the range of x. Otherwise the window drops small x (or x far from
-    `critical`), and the systematic error includes dropping the smallest s.
+    Parameters
+    ----------
+    curves : dict, xarray.DataArray or pandas table
+        ``{s: curve}`` with positive y, for two positive scales or more, or three with `correction`.
+        Each curve may have its own values of x. For a scale that tends to zero, label the curves
+        with its reciprocal.
+    critical : Estimate, float or "free", optional
+        With it, x is replaced by ``x - critical``. "free" fits that value, and the error of an
+        Estimate enters the result. By default x itself is scaled, and must not be negative.
+    y_exponent : Estimate or float, optional
+        Holds a at this value, as at 0 for a moment ratio. By default it is fitted.
+    correction : Estimate or float, optional
+        The exponent w of a correction to scaling in ``s**-w``. Give 1 for small lattices.
+    x_correction : Estimate or float, optional
+        The exponent w of a correction in ``x**-w``, which is a transient if x is time. With
+        `critical`, the correction is in ``|x - critical|**w``.
+
+    Returns
+    -------
+    Collapse
+        With a as `y_exponent`, b as `x_exponent`, and the scaled `curves`.
+
+    Raises
+    ------
+    ValueError
+        If a scale is not positive, y is clearly negative, or there are over 50,000 points.
+    InconclusiveError
+        If too few points stand clear of their noise.
+
+    Warns
+    -----
+    FitWarning
+        If a diagnostic fails. The message names the cause, and what to run next.
+
+    Examples
+    --------
+    >>> def ratio(size):
+    ...     u = np.linspace(-2, 2, 9)
+    ...     return ea.Curve(0.5 + u / size**0.75, 2 + np.tanh(u), error=0.01)
+    >>> curves = {size: ratio(size) for size in (8, 16, 32, 64)}
+    >>> fit = ea.collapse(curves, critical="free", y_exponent=0)
+    >>> fit.determined, round(fit.critical.value, 2), round(fit.x_exponent.value, 2)
+    (True, 0.5, 0.75)
     """
     form = SplineCollapse(critical, y_exponent, correction, x_correction)
     family = {size: with_errors(curve) for size, curve in as_family(curves).items()}
@@ -126,12 +211,51 @@ def collapse_decay(
     correction: Estimate | float | None = None,
     since: float | None = None,
 ) -> DecayCollapse:
-    """Collapse decay curves ``{parameter value: curve}`` from either side of a critical point.
+    """Collapse the decays on both sides of a critical point, for delta, nu_parallel and beta.
 
-    `correction` is the exponent w of a correction in ``t**-w``. It brings with it one that is
-    linear in the distance from the critical point. The window drops early times by a cautious
-    rule, unless a recipe gives the first time as `since`. The systematic error includes dropping
-    the farthest curves.
+    The form is ``density = t**-delta F((value - critical) t**(1/nu_parallel))``, with a spline for
+    F. The systematic error includes dropping early times, and the farthest curves.
+
+    Parameters
+    ----------
+    curves : dict, xarray.DataArray or pandas table
+        The density against time: ``{value: curve}``, or a DataArray over the parameter, ``run`` and
+        ``time``. It takes three values or more, and best some twenty runs at each.
+    critical : Estimate, float or "free", default "free"
+        The threshold, or "free" to fit it. The error of an Estimate enters the result.
+    correction : Estimate or float, optional
+        The exponent w of a correction to scaling in ``t**-w``. It brings with it a correction that
+        is linear in the distance from the threshold. By default there is neither.
+    since : float, optional
+        The first time to fit. By default a cautious rule chooses it. With `since` the errors leave
+        out that choice, so give it only where it has been tested on a known case.
+
+    Returns
+    -------
+    DecayCollapse
+        With `delta`, `nu_parallel`, `beta`, `critical` and the scaled `curves`.
+
+    Raises
+    ------
+    ValueError
+        If there are fewer than three curves, or over 50,000 points.
+    InconclusiveError
+        If too few points stand clear of their noise.
+
+    Warns
+    -----
+    FitWarning
+        If a diagnostic fails. The message names the cause, and what to run next.
+
+    Examples
+    --------
+    >>> t = np.geomspace(1, 1000, 31)
+    >>> def decay(lam):
+    ...     density = t**-0.5 * np.exp((lam - 1.5) * t**0.8)
+    ...     return ea.Curve(t, density, error=0.003 * density)
+    >>> fit = ea.collapse_decay({lam: decay(lam) for lam in (1.498, 1.499, 1.501, 1.502)})
+    >>> round(fit.delta.value, 2), round(fit.nu_parallel.value, 2)
+    (0.5, 1.25)
     """
     if critical is None:
         raise TypeError("critical must be a number, an Estimate or 'free', not None")

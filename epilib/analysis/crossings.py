@@ -34,7 +34,23 @@ _FARTHEST_ZERO = 3.5  # from the middle of the measured range, in units of that 
 
 @dataclass(frozen=True, repr=False)
 class Crossing(Fit):
-    """`pairs` holds the crossing of each size with the next, against their geometric mean."""
+    """The result of `crossing`.
+
+    Its `plot` draws the crossings of successive sizes against 1 / size, and their limit.
+
+    Attributes
+    ----------
+    critical : Estimate
+        Where the curves of large sizes cross.
+    pairs : Curve
+        The crossing of each size with the next, against the geometric mean of the two sizes.
+    window : tuple of float
+        The smallest and the largest size that were used.
+    p_value : float
+        How often noise alone fits worse. It is NaN if no point is left over to test the fit.
+    diagnostics : tuple of Diagnostic
+        The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+    """
 
     critical: Estimate
     pairs: Curve
@@ -42,11 +58,44 @@ class Crossing(Fit):
 
 
 def crossing(curves: Any, *, drift: Estimate | float | None = None) -> Crossing:
-    """Where the curves ``{size: curve}`` of a scale-free ratio cross, as the size grows.
+    """Where the curves of a scale-free ratio cross, as the size grows.
 
-    Each size may have its own grid. With `drift`, the crossings of successive sizes are
-    extrapolated as ``critical + B size**-drift``; scaling theory gives drift = 1/nu + omega.
-    Without it they are averaged. Small sizes are dropped by the rule for the window.
+    Each size is crossed with the next. Small sizes whose crossings still move are dropped, and the
+    error includes that choice.
+
+    Parameters
+    ----------
+    curves : dict or pandas table
+        ``{size: curve}``: a ratio, such as Binder's, against the parameter. It takes two sizes or
+        more, or three with `drift`. Each may have its own values of the parameter.
+    drift : Estimate or float, optional
+        With it, the crossings are extrapolated as ``critical + B size**-drift``. Scaling theory
+        gives 1/nu + omega, where omega is the exponent of the leading correction. By default the
+        crossings are averaged.
+
+    Returns
+    -------
+    Crossing
+        With the limit `critical`, and the crossings of successive sizes as `pairs`.
+
+    Raises
+    ------
+    ValueError
+        If there are too few sizes, or one is not positive.
+    InconclusiveError
+        If two successive curves do not cross where both were measured.
+
+    Warns
+    -----
+    FitWarning
+        If a diagnostic fails. The message names the cause, and what to run next.
+
+    Examples
+    --------
+    >>> p = np.linspace(0.4, 0.6, 12)
+    >>> curves = {L: ea.Curve(p, 2 + np.tanh((p - 0.5) * L**0.75), 0.003) for L in (8, 16, 32)}
+    >>> round(ea.crossing(curves).critical.value, 3)
+    0.5
     """
     term = Correction.of("drift", drift)
     family = {L: fittable(with_errors(c)) for L, c in as_family(curves, 2 + len(term)).items()}
@@ -88,10 +137,34 @@ def crossing(curves: Any, *, drift: Estimate | float | None = None) -> Crossing:
 
 
 def zero_crossing(curve: Any) -> Estimate:
-    """The x at which a straight line through the curve passes through zero.
+    """The x at which a straight line fitted to a curve passes through zero.
 
-    It is undetermined if the slope is within three errors of zero, or if it lies further outside
-    the measured range than three times that range is long.
+    Parameters
+    ----------
+    curve : Curve, xarray.DataArray, dict or pandas table
+        Points near the zero, at two values of x or more. All of them are fitted.
+
+    Returns
+    -------
+    Estimate
+        Its error is infinite if the slope is within three errors of zero, or if the zero lies
+        further outside the measured range than three times that range is long.
+
+    Raises
+    ------
+    ValueError
+        If all points have the same x.
+
+    Warns
+    -----
+    FitWarning
+        If the curve has no errors, so that they were estimated from its scatter.
+
+    Examples
+    --------
+    >>> growth = ea.Curve([1, 2, 3], [-0.3, -0.1, 0.1], error=0.01)
+    >>> round(ea.zero_crossing(growth).value, 3)
+    2.5
     """
     curve = with_errors(as_curve(curve))
     if len(curve) < 2 or not np.ptp(curve.x):

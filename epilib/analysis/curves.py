@@ -38,8 +38,36 @@ class Curve:
     """Points ``(x, y)`` with standard errors, sorted by x.
 
     ``Curve(x, y, error)`` takes the errors to be independent. The points of a curve made by
-    `average` share their runs, and every fit allows for that. With no `error`, a fit estimates
-    one from the scatter of the points.
+    `average` share their runs, and every fit allows for that. ``curve[i]`` is one point as an
+    `Estimate`, and ``len(curve)`` is the number of points.
+
+    Parameters
+    ----------
+    x, y : array_like
+        Flat lists of finite numbers, of one length and in any order of x.
+    error : float or array_like, default 0
+        The standard error of y: one for all points, or one for each. With none, a fit estimates
+        errors from the scatter of the points, and warns of that.
+
+    Attributes
+    ----------
+    x : numpy.ndarray
+        The positions of the points, in rising order.
+    y : numpy.ndarray
+        The value at each of them.
+
+    Raises
+    ------
+    ValueError
+        If the lengths differ, a number is not finite or an error is negative.
+
+    Examples
+    --------
+    >>> curve = ea.Curve([4, 1, 2], [0.25, 1.0, 0.5], error=0.02)
+    >>> curve
+    Curve(3 points, x from 1 to 4)
+    >>> curve[-1]
+    0.25(2)
     """
 
     x: np.ndarray
@@ -86,20 +114,81 @@ class Curve:
 
     @property
     def error(self) -> np.ndarray:
-        """The standard error of each point."""
+        """The standard error of each point, as an array.
+
+        Examples
+        --------
+        >>> ea.Curve([1, 2], [5, 6], error=0.1).error
+        array([0.1, 0.1])
+        """
         return spread(self._noise)
 
     def between(self, low: float = -np.inf, high: float = np.inf) -> Curve:
-        """The points with ``low <= x <= high``."""
+        """The points with ``low <= x <= high``.
+
+        Parameters
+        ----------
+        low, high : float, optional
+            The ends of the range; by default it has no end on that side.
+
+        Returns
+        -------
+        Curve
+            Those points, with their correlations. It may be empty.
+
+        Examples
+        --------
+        >>> ea.Curve([1, 2, 4, 8], [8, 4, 2, 1], error=0.1).between(2, 5)
+        Curve(2 points, x from 2 to 4)
+        """
         return self._where((low <= self.x) & (self.x <= high))
 
     def scaled(self, x: ArrayLike = 1.0, y: ArrayLike = 1.0) -> Curve:
-        """The curve with x and y multiplied by a number, or by one number for each point."""
+        """The curve with x and y multiplied by exact factors.
+
+        Parameters
+        ----------
+        x, y : float or array_like, default 1
+            The factor for that axis: one number, or one for each point.
+
+        Returns
+        -------
+        Curve
+            A new curve, whose errors are scaled as y is.
+
+        Examples
+        --------
+        >>> curve = ea.Curve([1, 2, 4], [1.0, 0.5, 0.25], error=0.01)
+        >>> curve.scaled(y=curve.x).y
+        array([1., 1., 1.])
+        """
         x, y = finite("x", x), finite("y", y)
         return self._with(self.x * x, self.y * y, self._noise * y)
 
     def plot(self, ax: Axes | None = None, **look: Any) -> Axes:
-        """Draw error bars or, for many points or with ``band=True``, a line in a band."""
+        """Draw markers with error bars or, for many points, a line in a band of one error.
+
+        On axes whose y is already logarithmic, points within two errors of zero are left out.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        **look
+            ``band=True`` or ``band=False`` chooses the form, which by default is a band for more
+            than 20 points. Other options, such as `color` or `label`, go to Matplotlib.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> ax = ea.Curve([1, 2, 4], [1.0, 0.5, 0.25], error=0.05).plot(label="density")
+        >>> ax.get_legend_handles_labels()[1]
+        ['density']
+        """
         from epilib.plot.measurements import curve
 
         return curve(self, ax, **look)
@@ -130,10 +219,41 @@ def average(
 ) -> Curve:
     """The mean over runs at each x, with errors from a bootstrap over whole runs.
 
-    `runs` is a DataArray over ``run`` and one other dimension, or an array with a row for each
-    run and a column for each `x`. NaN marks a run that is missing at some x. Several observables
-    of the same runs need `combine`, a function of their means: a moment ratio is
-    ``average(r, r**2, combine=lambda m1, m2: m2 / m1**2)``.
+    Parameters
+    ----------
+    *runs : xarray.DataArray, pandas.DataFrame or array_like
+        An observable: a DataArray over ``run`` and one other dimension, or an array with a row for
+        each run and a column for each x. NaN marks a run that is missing at some x. Give several
+        observables of the same runs together with `combine`.
+    x : array_like, optional
+        The time or parameter value of each column; by default the DataArray's coordinate.
+    combine : callable, optional
+        A function of the observables' means, in their order, that acts element by element.
+
+    Returns
+    -------
+    Curve
+        The mean, or `combine` of the means. Its points are correlated as the runs show.
+
+    Raises
+    ------
+    TypeError
+        If a plain array comes without `x`, or several observables without `combine`.
+    ValueError
+        If the shapes do not agree, or there is only one run.
+    InconclusiveError
+        If fewer than two runs are present at some x, or `combine` is not finite there.
+
+    Examples
+    --------
+    >>> runs = np.array([[1.0, 2.0], [3.0, 6.0]])
+    >>> ea.average(runs, x=[10, 20]).y
+    array([2., 4.])
+
+    A moment ratio is a function of two means:
+
+    >>> ea.average(runs, runs**2, x=[10, 20], combine=lambda m1, m2: m2 / m1**2).y
+    array([1.25, 1.25])
     """
     if not runs or (len(runs) > 1 and combine is None):
         raise TypeError("give one array of runs, or several and combine=, a function of the means")
@@ -178,9 +298,33 @@ def average(
 
 
 def local_slopes(curve: Any, span: float = 3.0) -> Curve:
-    """The slope of ln y against ln x, between each point and the first that is `span` times on.
+    """The slope of ln y against ln x along a curve. A power law has a constant one, its exponent.
 
-    A power law has a constant slope. Points too noisy to have a logarithm are left out.
+    Parameters
+    ----------
+    curve : Curve, xarray.DataArray, dict or pandas table
+        The measured curve. Points with ``x <= 0``, or with y within three errors of zero, are left
+        out.
+    span : float, default 3
+        Each slope is taken from a point to the first whose x is at least so many times as large.
+        A larger span gives less noise and less detail.
+
+    Returns
+    -------
+    Curve
+        The slopes, each at the geometric mean of its two values of x.
+
+    Raises
+    ------
+    ValueError
+        If `span` does not exceed 1, or y is clearly negative somewhere.
+
+    Examples
+    --------
+    >>> t = np.array([1.0, 4.0, 16.0, 64.0])
+    >>> slopes = ea.local_slopes(ea.Curve(t, t**-0.5, error=0.001))
+    >>> slopes.x, slopes.y
+    (array([ 2.,  8., 32.]), array([-0.5, -0.5, -0.5]))
     """
     if real_number("span", span) <= 1:
         raise ValueError(f"span is a ratio of two values of x and must exceed 1, not {span}")
@@ -198,11 +342,35 @@ def local_slopes(curve: Any, span: float = 3.0) -> Curve:
 
 
 def interpolate(curves: Any, at: Estimate | float) -> Curve:
-    """The curve at the parameter value `at`, from ``{value: curve}`` on one grid.
+    """The curve at a parameter value between those that were measured.
 
-    ln y is interpolated through the three nearest curves, where all are clearly above zero. The
-    error of an Estimate is passed on, and is the same deviation in every curve made with it: this
-    is how the error of a critical point reaches a collapse of curves taken at that point.
+    ln y is interpolated by a parabola through the three nearest curves, or by a line if there are
+    only two.
+
+    Parameters
+    ----------
+    curves : dict, xarray.DataArray or pandas table
+        ``{value: curve}``, for two values or more. The nearest must share their values of x.
+    at : Estimate or float
+        The parameter's value. The error of an Estimate is passed on, and is the same deviation in
+        every curve made with it. That is how the error of a critical point reaches a collapse of
+        curves taken at that point.
+
+    Returns
+    -------
+    Curve
+        It has the values of x at which all the nearest curves are clearly above zero.
+
+    Raises
+    ------
+    ValueError
+        If `at` lies outside the measured values, or the curves have different values of x.
+
+    Examples
+    --------
+    >>> low, high = ea.Curve([1, 2], [1, 2], error=0.01), ea.Curve([1, 2], [4, 8], error=0.01)
+    >>> ea.interpolate({0.5: low, 0.7: high}, at=0.6).y
+    array([2., 4.])
     """
     family, at = as_family(curves), as_estimate("at", at)
     if not min(family) <= at.value <= max(family):

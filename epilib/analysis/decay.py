@@ -23,9 +23,27 @@ from epilib.analysis.estimate import Estimate
 
 @dataclass(frozen=True, repr=False)
 class CriticalPoint(Fit):
-    """At `critical` the density decays as ``t**-delta``.
+    """The result of `critical_point` and `find_critical_point`.
 
-    `curve` is that decay, interpolated between the measured `curves` ``{value: Curve}``.
+    Its `plot` draws each decay times ``t**delta``, so that only the critical one ends level.
+
+    Attributes
+    ----------
+    critical : Estimate
+        The parameter's value at the transition.
+    delta : Estimate
+        There the density decays as ``t**-delta``. Its error includes that of the threshold.
+    curve : Curve
+        The critical decay, interpolated between the nearest measured ones. Its errors leave out
+        that of the threshold.
+    curves : dict of float to Curve
+        The measured decays, by the parameter's value. After a search, those of its last stage.
+    window : tuple of float
+        The first and the last time that were fitted.
+    p_value : float
+        How often noise alone fits worse. It is NaN if no point is left over to test the fit.
+    diagnostics : tuple of Diagnostic
+        The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
     """
 
     critical: Estimate
@@ -38,10 +56,47 @@ class CriticalPoint(Fit):
 def critical_point(curves: Any, *, correction: Estimate | float | None = 1.0) -> CriticalPoint:
     """The parameter value whose decay curve is straightest on logarithmic axes.
 
-    `curves` is ``{value: curve}``, a DataArray over the parameter, ``run`` and ``time``, or a
-    table with named columns. The values lie on both sides of the transition. The curves are fitted
-    together, as ``A t**-delta exp(B t**-correction)`` times a smooth departure that vanishes at the
-    critical value; None leaves the plain power law. The error of delta includes the threshold's.
+    The curves are fitted together, as ``A t**-delta exp(B t**-w)`` times a smooth departure that
+    vanishes at the critical value. Early times and curves far from the threshold are dropped.
+
+    Parameters
+    ----------
+    curves : dict, xarray.DataArray or pandas table
+        The density against time from a fully active start: ``{value: curve}``, or a DataArray over
+        the parameter, ``run`` and ``time``. It takes three values or more, on both sides of the
+        transition, and six positive times or more, best evenly spaced in ln t.
+    correction : Estimate, float or None, default 1
+        The exponent w of a correction to scaling in ``t**-w``, or None for no correction. A plain
+        number is the exponent that leads a series: the fit allows for the next term, and for a
+        somewhat slower decline. An Estimate is an effective exponent, used with its own error.
+
+    Returns
+    -------
+    CriticalPoint
+        With the threshold `critical`, the exponent `delta` and the critical `curve`.
+
+    Raises
+    ------
+    ValueError
+        If there are too few curves or times.
+    InconclusiveError
+        If the curves do not pin a threshold, or the decay there is no power law. Its `values` may
+        say where to run next.
+
+    Warns
+    -----
+    FitWarning
+        If a diagnostic fails. The message names the cause, and what to run next.
+
+    Examples
+    --------
+    >>> t = np.geomspace(1, 1000, 31)
+    >>> def decay(lam):
+    ...     density = t**-0.5 * np.exp((lam - 1.5) * t**0.8)
+    ...     return ea.Curve(t, density, error=0.003 * density)
+    >>> fit = ea.critical_point({lam: decay(lam) for lam in (1.498, 1.499, 1.501, 1.502)})
+    >>> round(fit.critical.value, 4), round(fit.delta.value, 2)
+    (1.5, 0.5)
     """
     term = Correction.in_time(correction)
     family = {value: with_errors(curve) for value, curve in as_family(curves, 3).items()}

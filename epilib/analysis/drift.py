@@ -34,11 +34,31 @@ _SPARE_KNOTS = 8  # of a guide, beyond the densities in use: further ones do not
 
 @dataclass(frozen=True, repr=False)
 class SteadyBranch(Fit):
-    """A measured branch of steady states; `curve` holds the `parameter` against the density.
+    """The result of `steady_branch`: a measured branch of steady states.
 
-    The branch leaves zero density at `threshold`, with `slope` = d ln(parameter) / d density. For
-    a parameter that favours the disease, a negative slope means a jump. `fold` is where the branch
-    turns, or the threshold if it does not, and `window` is the distance between the two.
+    Its `plot` draws the density against the parameter, as `epilib.plot.branches` does for a theory.
+
+    Attributes
+    ----------
+    threshold : Estimate
+        The parameter's value at which the branch leaves zero density.
+    fold : Estimate
+        Its value where the branch turns back, or the threshold if it does not do so within the
+        probed densities.
+    window : Estimate
+        The distance between those two, which is the width of the bistable range. In other fits
+        this name is the range that was fitted.
+    slope : Estimate
+        d ln(parameter) / d density at the threshold. For a parameter that favours the disease, a
+        negative slope means a discontinuous transition.
+    curve : Curve
+        The parameter's value (y) against the density (x).
+    parameter : str
+        The name of the parameter.
+    p_value : float
+        How often noise alone fits worse. It is NaN if no point is left over to test the fit.
+    diagnostics : tuple of Diagnostic
+        The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
     """
 
     threshold: Estimate
@@ -57,16 +77,62 @@ def steady_branch(
     densities: ArrayLike | None = None,
     bend: float = 0.3,
 ) -> SteadyBranch:
-    """The curve on which the growth rate of the density vanishes.
+    """Steady states, stable or not, as the curve on which the density's growth rate vanishes.
 
-    Each of three or more `probes` holds short runs from one density, over ``run``, ``time`` and a
-    parameter with values a few percent to either side of the branch. Their times begin once the
-    transient is over. `guide` is a rough branch: a theory's ``branch``, or the parameter as a
-    function of the density. The result's curve is given at `densities`, or over the probed range.
+    The growth rate of short runs is fitted as ``(a0 + a1 rho) x - (q0 + q1 rho + q2 rho**2)``,
+    where rho is the density and x is the relative distance of the parameter from a rough branch.
 
-    The growth rate is fitted as ``(a0 + a1 rho) x - (q0 + q1 rho + q2 rho**2)``, where x is the
-    relative distance of the parameter from the guide. The errors include the change on using
-    ``rho / (1 + rho / bend)`` for rho, which lets the curve bend more sharply near zero.
+    Parameters
+    ----------
+    probes : iterable of xarray.DataArray
+        Three or more, each with the densities of short runs that start from one density. A probe is
+        over ``run``, ``time`` and the parameter, whose values lie a few percent to either side of
+        the branch. Its times begin once the transient is over.
+    guide : xarray.Dataset or callable
+        The rough branch: a theory's ``branch``, or a function that gives the parameter's positive
+        value for an array of densities.
+    densities : array_like, optional
+        Where to give the result's `curve`; by default at 21 densities from zero to the largest that
+        was probed.
+    bend : float, default 0.3
+        A density. The fit is repeated with ``rho / (1 + rho / bend)`` for rho, which lets the
+        branch bend more sharply near zero, and the change joins the errors.
+
+    Returns
+    -------
+    SteadyBranch
+        With the `threshold`, the `fold` and the `curve` of steady states.
+
+    Raises
+    ------
+    ValueError
+        If there are too few probes, one has other dimensions, or the guide does not reach their
+        densities.
+    InconclusiveError
+        If the probes do not stay alive at three different densities.
+
+    Warns
+    -----
+    FitWarning
+        If all probes grow or all shrink, or the form does not describe their growth.
+
+    Examples
+    --------
+    The true branch here has its threshold at 1, and folds at 0.96.
+
+    >>> import xarray as xr
+    >>> rng = np.random.default_rng(1)
+    >>> def branch(rho):
+    ...     return 1 - 0.4 * rho + rho**2
+    >>> def probe(rho):
+    ...     away = np.array([-0.02, 0.02])
+    ...     runs = rho * np.exp(np.outer(away, [-0.5, 0.5])) * rng.normal(1, 0.001, (30, 2, 2))
+    ...     coordinates = {"lam": branch(rho) * (1 + away), "time": [0, 1]}
+    ...     return xr.DataArray(runs, coordinates, ("run", "lam", "time"))
+    >>> probes = [probe(rho) for rho in (0.01, 0.1, 0.2, 0.3)]
+    >>> fit = ea.steady_branch(probes, guide=lambda rho: 1.01 * branch(rho))
+    >>> round(fit.threshold.value, 2), round(fit.fold.value, 2)
+    (1.0, 0.96)
     """
     parameter, probes = _checked(probes)
     if real_number("bend", bend) <= 0:

@@ -41,10 +41,41 @@ class _WithParts:
 class Estimate(_WithParts):
     """A value and its standard error, which prints as ``0.5898(5)``.
 
-    Arithmetic propagates errors to first order and keeps correlations: ``a - a`` is exact, and
-    two results of one fit combine as their bootstrap replicas do. Each ``Estimate(value, error)``
-    that you make is independent of all others. An infinite error says that the data do not
-    determine the value.
+    The operators ``+ - * / **`` and `abs` propagate errors to first order and keep correlations:
+    ``a - a`` is exact, and two results of one fit combine as their bootstrap replicas do. Each
+    ``Estimate(value, error)`` that you make is independent of all others. ``float(estimate)`` is
+    its value.
+
+    Parameters
+    ----------
+    value : float
+        The best estimate. It must be finite.
+    error : float, default 0
+        Its standard error. An infinite one says that the data do not determine the value.
+
+    Attributes
+    ----------
+    value : float
+        The best estimate.
+    error : float
+        Its standard error.
+
+    Raises
+    ------
+    TypeError
+        If the value or the error is not one real number.
+    ValueError
+        If the value is not finite, or the error is negative or NaN.
+
+    Examples
+    --------
+    >>> nu = ea.Estimate(1.29, 0.01)
+    >>> nu / ea.Estimate(0.74, 0.04)
+    1.74(10)
+    >>> nu - nu
+    0
+    >>> f"{nu:.3f}"
+    '1.290 ± 0.010'
     """
 
     value: float
@@ -80,7 +111,21 @@ class Estimate(_WithParts):
     def distance(self, other: Estimate | float) -> float:
         """How many standard errors of their difference lie between this estimate and another.
 
-        It is NaN if either is undetermined, so that it passes neither for near nor for far.
+        Parameters
+        ----------
+        other : Estimate or float
+            What to compare with. A plain number is exact.
+
+        Returns
+        -------
+        float
+            Zero or more. It is infinite for two exact values that differ. It is NaN if either is
+            undetermined, so that it passes neither for near nor for far.
+
+        Examples
+        --------
+        >>> round(ea.Estimate(1.0, 0.3).distance(ea.Estimate(2.0, 0.4)), 6)
+        2.0
         """
         gap = self - other
         if math.isinf(gap.error):
@@ -90,7 +135,23 @@ class Estimate(_WithParts):
         return abs(gap.value) / gap.error
 
     def widened(self, *errors: float) -> Estimate:
-        """The same value, with further independent errors added in quadrature."""
+        """The same value, with further independent errors added in quadrature.
+
+        Parameters
+        ----------
+        *errors : float
+            The further standard errors, such as systematic ones. Their signs do not matter.
+
+        Returns
+        -------
+        Estimate
+            A new estimate, which keeps the correlations of this one.
+
+        Examples
+        --------
+        >>> ea.Estimate(1.0, 0.03).widened(0.04)
+        1.00(5)
+        """
         further = Estimate(self.value, math.hypot(*errors))
         return propagated(self.value, [(1, self), (1, further)])
 

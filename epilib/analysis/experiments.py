@@ -37,10 +37,31 @@ _FEWEST_SURVIVORS = 30  # with fewer, the logarithm of a mean is too skewed to b
 
 @dataclass(frozen=True, repr=False)
 class SpreadingExponents(Fit):
-    """At `critical`: survival ``~ t**-delta``, cases ``~ t**eta`` and ``R**2 ~ t**(2/z)``.
+    """The result of `spreading_exponents`.
 
-    `z` is None off a lattice, and `critical` where no parameter was swept. `curves` holds each
-    observable, by the parameter's value.
+    Its `plot` draws the local slopes of an observable, of which only the critical one ends level.
+    ``plot(observable=)`` takes a key of `curves`, and by default "infected".
+
+    Attributes
+    ----------
+    critical : Estimate or None
+        The threshold, whether fitted or given; None if no parameter was swept.
+    delta : Estimate
+        There the probability of survival falls as ``t**-delta``.
+    eta : Estimate
+        The mean number of cases, over all runs, grows as ``t**eta``.
+    z : Estimate or None
+        Their mean square distance from the first case grows as ``t**(2/z)``. It is None if the runs
+        have no distances, as off a lattice.
+    curves : dict of str to dict of float to Curve
+        Those three observables against time, as "survival", "infected" and "square_distance", each
+        by the parameter's value. With no sweep that value is 0.
+    window : tuple of float
+        The first and the last time that were fitted.
+    p_value : float
+        How often noise alone fits worse. It is NaN if no point is left over to test the fit.
+    diagnostics : tuple of Diagnostic
+        The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
     """
 
     critical: Estimate | None
@@ -53,9 +74,24 @@ class SpreadingExponents(Fit):
 
 @dataclass(frozen=True, repr=False)
 class RatioCrossing(Fit):
-    """At `critical`, the moment ratios of large sizes all have the value `ratio`.
+    """The result of `moment_ratio_crossing`.
 
-    `curves` holds each observable against the parameter, by size.
+    Its `plot` draws the moment ratio of each size against the parameter.
+
+    Attributes
+    ----------
+    critical : Estimate or None
+        The threshold; None if no parameter was swept.
+    ratio : Estimate
+        The value that ``<rho**2> / <rho>**2`` has there for all large sizes.
+    curves : dict of str to dict of float to Curve
+        Under "ratio", and by size, the moment ratio against the parameter.
+    window : tuple of float
+        The smallest and the largest size that were fitted.
+    p_value : float
+        How often noise alone fits worse. It is NaN if no point is left over to test the fit.
+    diagnostics : tuple of Diagnostic
+        The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
     """
 
     critical: Estimate | None
@@ -66,7 +102,31 @@ class RatioCrossing(Fit):
 
 @dataclass(frozen=True, repr=False)
 class QuasiStationaryExponents(RatioCrossing):
-    """There the density also falls as ``L**-beta_over_nu``, and the lifetime grows as ``L**z``."""
+    """The result of `quasi_stationary_exponents`.
+
+    Its `plot` draws an observable over its power of the size, so that the sizes cross at the
+    threshold. ``plot(observable=)`` takes a key of `curves`, and by default "ratio".
+
+    Attributes
+    ----------
+    critical : Estimate or None
+        The threshold; None if no parameter was swept.
+    beta_over_nu : Estimate
+        There the density falls with the size L as ``L**-beta_over_nu``.
+    z : Estimate
+        The lifetime grows as ``L**z``.
+    ratio : Estimate
+        The value that ``<rho**2> / <rho>**2`` has there for all large sizes.
+    curves : dict of str to dict of float to Curve
+        The observables "ratio", "density" and "extinction_rate" against the parameter, each by
+        size. The extinction rate is the mean of 1 / lifetime.
+    window : tuple of float
+        The smallest and the largest size that were fitted.
+    p_value : float
+        How often noise alone fits worse. It is NaN if no point is left over to test the fit.
+    diagnostics : tuple of Diagnostic
+        The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+    """
 
     beta_over_nu: Estimate
     z: Estimate
@@ -80,15 +140,65 @@ def spreading_exponents(
     eta: float | None = None,
     since: float | None = None,
 ) -> SpreadingExponents:
-    """The threshold, delta, eta and z from a result of `spreading`.
+    """The threshold, delta, eta and z, from outbreaks that start with one case.
 
-    Sweep one parameter over three values or more about the threshold, with times evenly spaced in
-    ln t over two decades. With no sweep, the runs are taken to be at the threshold, and its error
-    is not counted. `correction` is the exponent w of a correction to scaling in ``t**-w``.
+    The survival, the cases and their spread are fitted together. Times are used while 30 runs or
+    more have cases, and until 1% of the survivors have reached the edge of a lattice. Off a
+    lattice, the errors include the effect of the nodes that the outbreaks use up.
 
-    What is known from elsewhere sharpens the rest: give the `critical` value, whose error is passed
-    on, or the `eta` of the universality class. The first time that is fitted is chosen by a
-    cautious rule, unless a recipe gives it as `since`.
+    Parameters
+    ----------
+    runs : xarray.Dataset
+        A result of `spreading`, or of `outbreaks` with `times`. Other data need the variables
+        ``survival``, ``infected`` and, for z, ``square_distance``, over ``run`` and ``time``. Space
+        the times evenly in ln t, over two decades. Sweep one parameter over three values or more
+        about the threshold, which should change the last time's observables by about half from
+        one to the next. With no sweep, the runs are taken to be at the threshold, and its error is
+        not counted.
+    correction : Estimate, float or None, default 1
+        The exponent w of a correction to scaling in ``t**-w``, or None for no correction. A plain
+        number is the exponent that leads a series: the fit allows for the next term, and for a
+        somewhat slower decline. An Estimate is an effective exponent, used with its own error.
+    critical : Estimate or float, optional
+        The threshold, if it is known from elsewhere. Its error is passed on to the exponents. The
+        runs must be swept across it.
+    eta : float, optional
+        The exponent of the universality class. Giving it makes the threshold sharper, which then
+        assumes that class.
+    since : float, optional
+        The first time to fit. By default a cautious rule chooses it. With `since` the errors leave
+        out that choice, so give it only where it has been tested on a known case.
+
+    Returns
+    -------
+    SpreadingExponents
+        With `critical`, `delta`, `eta` and `z`.
+
+    Raises
+    ------
+    ValueError
+        If a variable is missing or holds NaN, more than one parameter is swept, or `critical` lies
+        far outside the sweep.
+    InconclusiveError
+        If the runs do not pin a threshold, or the survival there is no power law. Its `values` may
+        say where to run next; `refine` follows them.
+
+    Warns
+    -----
+    FitWarning
+        If a diagnostic fails. The message names the cause, and what to run next.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> t = xr.Dataset(coords={"time": np.geomspace(1, 1000, 31)})["time"]
+    >>> lam = xr.Dataset(coords={"lam": [1.499, 1.5002, 1.501]})["lam"]
+    >>> means = xr.Dataset({"survival": t**-0.45, "infected": t**0.23})
+    >>> noise = np.random.default_rng(1).normal(1, 0.0001, (40, 31, 3))
+    >>> noise = xr.DataArray(noise, dims=("run", "time", "lam"))
+    >>> fit = ea.spreading_exponents(means * np.exp((lam - 1.5) * t**0.8) * noise)
+    >>> round(fit.critical.value, 3), round(fit.delta.value, 2), round(fit.eta.value, 2)
+    (1.5, 0.45, 0.23)
     """
     first = 0.0 if since is None else real_number("since", since, minimum=0)
     known = 0.0 if eta is None else real_number("eta", eta)
@@ -212,12 +322,57 @@ def _allowing_for_depletion(
 def quasi_stationary_exponents(
     runs: Mapping[Any, xr.Dataset], *, correction: Estimate | float | None = _SIZE_CORRECTION
 ) -> QuasiStationaryExponents:
-    """The threshold, beta/nu and z from ``{size: result of quasi_stationary}``.
+    """The threshold, beta/nu and z, from quasi-stationary runs at several sizes.
 
-    Take four sizes or more, each with eight runs or more and three values of one parameter about
-    the threshold. The exponents are in terms of these sizes, which off a lattice may be numbers of
-    nodes. With no sweep, the runs are taken to be at the threshold, and its error is not counted.
-    `correction` is the exponent w of a correction to scaling in ``size**-w``.
+    The moment ratio, the density and the extinction rate are fitted together. The exponents are in
+    terms of the sizes that label the runs, which off a lattice may be numbers of nodes.
+
+    Parameters
+    ----------
+    runs : dict of float to xarray.Dataset
+        ``{size: result of quasi_stationary}``. Other data need the variables ``density``,
+        ``density_squared`` and ``lifetime``, over ``run``. Take four sizes or more (the fit needs
+        three), each with eight runs or more. Sweep one parameter over three values or more about
+        the threshold, which should change the largest size's observables by about half from one
+        to the next. With no sweep, the runs are taken to be at the threshold, and its error is not
+        counted.
+    correction : Estimate, float or None, default Estimate(0.75, 0.25)
+        The exponent w of a correction to scaling in ``size**-w``, or None for no correction. The
+        error of an Estimate enters the result.
+
+    Returns
+    -------
+    QuasiStationaryExponents
+        With `critical`, `beta_over_nu`, `z` and the moment `ratio`.
+
+    Raises
+    ------
+    ValueError
+        If there are too few sizes, a variable is missing, or the sizes sweep different parameters.
+    InconclusiveError
+        If the runs do not pin a threshold. Its `values` may say where to run next; `refine` follows
+        them.
+
+    Warns
+    -----
+    FitWarning
+        If a diagnostic fails. The message names the cause, and what to run next.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> rng = np.random.default_rng(1)
+    >>> lam = xr.Dataset(coords={"lam": [1.498, 1.5005, 1.502]})["lam"]
+    >>> def steady(size):
+    ...     u = (lam - 1.5) * size
+    ...     rho = size**-0.8 * np.exp(u)
+    ...     square, lifetime = 1.3 * rho**2 * np.exp(-u / 3), size**1.7 * np.exp(2 * u)
+    ...     means = xr.Dataset({"density": rho, "density_squared": square, "lifetime": lifetime})
+    ...     return means * xr.DataArray(rng.normal(1, 0.001, (40, 3)), dims=("run", "lam"))
+    >>> runs = {size: steady(size) for size in (8, 16, 32, 64, 128)}
+    >>> fit = ea.quasi_stationary_exponents(runs)
+    >>> round(fit.critical.value, 3), round(fit.beta_over_nu.value, 1), round(fit.z.value, 1)
+    (1.5, 0.8, 1.7)
     """
     crossing, powers = _over_sizes(runs, ["ratio", "density", "extinction_rate"], correction)
     return QuasiStationaryExponents(
@@ -228,9 +383,56 @@ def quasi_stationary_exponents(
 def moment_ratio_crossing(
     runs: Mapping[Any, xr.Dataset], *, correction: Estimate | float | None = _SIZE_CORRECTION
 ) -> RatioCrossing:
-    """Where ``<rho**2> / <rho>**2`` is the same for all large sizes. It assumes no power law.
+    """Where the moment ratio ``<rho**2> / <rho>**2`` is the same for all large sizes.
 
-    The arguments are as in `quasi_stationary_exponents`.
+    Unlike `quasi_stationary_exponents`, it assumes no power law for the density or the lifetime.
+
+    Parameters
+    ----------
+    runs : dict of float to xarray.Dataset
+        ``{size: result of quasi_stationary}``. Other data need the variables ``density``,
+        ``density_squared`` and ``lifetime``, over ``run``. Take four sizes or more (the fit needs
+        three), each with eight runs or more. Sweep one parameter over three values or more about
+        the threshold, which should change the largest size's observables by about half from one
+        to the next. With no sweep, the runs are taken to be at the threshold, and its error is not
+        counted.
+    correction : Estimate, float or None, default Estimate(0.75, 0.25)
+        The exponent w of a correction to scaling in ``size**-w``, or None for no correction. The
+        error of an Estimate enters the result.
+
+    Returns
+    -------
+    RatioCrossing
+        With the threshold `critical`, and the `ratio` there.
+
+    Raises
+    ------
+    ValueError
+        If there are too few sizes, a variable is missing, or the sizes sweep different parameters.
+    InconclusiveError
+        If the runs do not pin a threshold. Its `values` may say where to run next; `refine` follows
+        them.
+
+    Warns
+    -----
+    FitWarning
+        If a diagnostic fails. The message names the cause, and what to run next.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> rng = np.random.default_rng(1)
+    >>> lam = xr.Dataset(coords={"lam": [1.498, 1.5005, 1.502]})["lam"]
+    >>> def steady(size):
+    ...     u = (lam - 1.5) * size
+    ...     rho = size**-0.8 * np.exp(u)
+    ...     square, lifetime = 1.3 * rho**2 * np.exp(-u / 3), size**1.7 * np.exp(2 * u)
+    ...     means = xr.Dataset({"density": rho, "density_squared": square, "lifetime": lifetime})
+    ...     return means * xr.DataArray(rng.normal(1, 0.001, (40, 3)), dims=("run", "lam"))
+    >>> runs = {size: steady(size) for size in (8, 16, 32, 64, 128)}
+    >>> fit = ea.moment_ratio_crossing(runs)
+    >>> round(fit.critical.value, 3), round(fit.ratio.value, 1)
+    (1.5, 1.3)
     """
     crossing, _ = _over_sizes(runs, ["ratio"], correction)
     return crossing._reported()

@@ -36,21 +36,78 @@ _REACH = 2.5  # how far from a size's middle value the threshold may lie, in hal
 
 @dataclass(frozen=True, repr=False)
 class FiniteSizeScaling(Fit):
-    """The errors hold the bootstrap, the threshold's error, and that of `correction`."""
+    """The result of `finite_size_scaling`.
+
+    Its errors include the noise, the threshold's error and that of `correction`.
+
+    Attributes
+    ----------
+    critical : Estimate
+        The threshold, whether fitted or given.
+    one_over_nu : Estimate
+        The power of the size with which the ratio steepens at the threshold.
+    parameter : str
+        The name of the swept parameter.
+    ratios : dict of float to Curve
+        For each size, the ratio against the parameter.
+    curves : dict of str to Curve
+        Values at the threshold, against the size. Each observable is there under its name.
+        "steepness" is the slope of the ratio's log-odds against ln(parameter), and "steepness of
+        NAME" that of an observable's logarithm; both are taken without their sign.
+    correction : Estimate, float or None
+        The exponent of the correction to scaling, as it was given.
+    window : tuple of float
+        The smallest and the largest size in the fit of the threshold.
+    p_value : float
+        How often noise alone fits worse. It is NaN if no point is left over to test the fit.
+    diagnostics : tuple of Diagnostic
+        The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+    """
 
     critical: Estimate
     one_over_nu: Estimate
     parameter: str
-    #: For each size, the ratio against the parameter.
     ratios: dict[float, Curve]
-    #: Against size, at the threshold: each observable, and the "steepness" of the ratio and the
-    #: "steepness of" each observable: the slope of its logarithm against ln(parameter).
     curves: dict[str, Curve]
     correction: Any
     _picture = "finite_size"
 
     def exponent(self, name: str, *others: str) -> Estimate:
-        """The power of the size with which an observable grows, or that several have in common."""
+        """The power of the size with which an observable grows at the threshold.
+
+        Parameters
+        ----------
+        name : str
+            An observable, or any other key of `curves`.
+        *others : str
+            Further ones that should have the same exponent. The result is then their weighted mean,
+            and its error includes any scatter among them that their noise does not explain.
+
+        Returns
+        -------
+        Estimate
+            The exponent, fitted to all sizes with the correction to scaling.
+
+        Raises
+        ------
+        ValueError
+            If a name is not among `curves`.
+
+        Examples
+        --------
+        >>> import xarray as xr
+        >>> rng = np.random.default_rng(1)
+        >>> def measure(size):
+        ...     p = 0.6 * np.exp(np.array([-1, 0.1, 1]) / size)
+        ...     wraps = rng.normal(1, 0.001, (100, 3)) / (1 + (0.6 / p) ** size)
+        ...     over = "run", "p"
+        ...     variables = {"wraps": (over, wraps), "mass": (over, wraps * size**1.9)}
+        ...     return xr.Dataset(variables, {"p": p})
+        >>> runs = {size: measure(size) for size in (8, 16, 32, 64, 128)}
+        >>> fit = ea.finite_size_scaling(runs, "wraps", ["mass"])
+        >>> round(fit.exponent("mass").value, 1)
+        1.9
+        """
         powers = [self._power(each)["a"] for each in (name, *others)]
         weights = np.array([power.error for power in powers]) ** -2
         weights /= weights.sum()
@@ -61,7 +118,39 @@ class FiniteSizeScaling(Fit):
         return mean.widened(math.sqrt(max(excess, 0)))
 
     def plot(self, ax: Any = None, *, observable: str | None = None, **look: Any) -> Any:
-        """Draw the ratio for each size and the threshold, or an `observable` and its fit."""
+        """Draw the ratio of each size and the threshold, or an observable and its fit.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        observable : str, optional
+            A key of `curves`, to draw against the size. By default the ratios are drawn.
+        **look
+            Options for the measured points, such as `color` or `label`, which go to Matplotlib.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        ValueError
+            If `observable` is not among `curves`.
+
+        Examples
+        --------
+        >>> import xarray as xr
+        >>> rng = np.random.default_rng(1)
+        >>> def measure(size):
+        ...     p = 0.6 * np.exp(np.array([-1, 0.1, 1]) / size)
+        ...     wraps = rng.normal(1, 0.001, (100, 3)) / (1 + (0.6 / p) ** size)
+        ...     return xr.Dataset({"wraps": (("run", "p"), wraps)}, {"p": p})
+        >>> fit = ea.finite_size_scaling({L: measure(L) for L in (8, 16, 32, 64)}, "wraps")
+        >>> fit.plot().get_xlabel(), fit.plot(observable="steepness").get_xlabel()
+        ('p', 'size $L$')
+        """
         return super().plot(ax, observable=observable, **look)
 
     def _power(self, name: str) -> Solution:
@@ -82,16 +171,62 @@ def finite_size_scaling(
     critical: Estimate | float | None = None,
     correction: Estimate | float | None = _CORRECTION,
 ) -> FiniteSizeScaling:
-    """The threshold, 1/nu, and the power of the size in each of the `observables`.
+    """The threshold and 1/nu from a scale-free ratio, and the powers of the size there.
 
-    `runs` is ``{size: Dataset}`` for four sizes or more. Each Dataset is over ``run``, with 100 or
-    more, and a positive parameter, with three values or more about the threshold. The `ratio` lies
-    between 0 and 1, and is scale-free at the threshold. It and each observable are the name of a
-    variable, for its mean, or a function of means: ``lambda m2, m4: m2**2 / m4``.
+    Parameters
+    ----------
+    runs : dict of float to xarray.Dataset
+        ``{size: Dataset}`` for four sizes or more, as `scan_transition` returns it. Each Dataset is
+        over ``run``, with 100 runs or more, and a positive parameter, with three values or more
+        about the threshold. Each size may have its own values.
+    ratio : str or callable
+        A quantity between 0 and 1 that does not depend on the size at the threshold, such as the
+        probability of wrapping. It is the name of a variable, for its mean, or a function of means
+        whose arguments are named after variables: ``lambda m2, m4: m2**2 / m4``.
+    observables : dict or iterable of str, default ()
+        Positive quantities whose power of the size is wanted: names of variables, or a dict from
+        names of your choice to quantities given as `ratio` is. The name "steepness" is taken.
+    universal : Estimate or float, optional
+        The ratio's value at the threshold, if it is known. Giving it makes the threshold sharper.
+    critical : Estimate or float, optional
+        A threshold from elsewhere, in place of the fitted one. Its error enters the exponents.
+    correction : Estimate, float or None, default Estimate(0.7, 0.2)
+        The exponent w of a correction to scaling in ``size**-w``, or None for no correction. The
+        error of an Estimate enters the result.
 
-    The fits have a correction in ``size**-correction``. If the ratio's `universal`
-    value at the threshold is known, giving it makes the threshold sharper. A `critical` value
-    from elsewhere takes the log_critical of the fitted one.
+    Returns
+    -------
+    FiniteSizeScaling
+        With `critical`, `one_over_nu`, and ``exponent(name)`` for each observable.
+
+    Raises
+    ------
+    ValueError
+        If there are too few sizes, runs or values, a variable is missing, or the ratio leaves the
+        range from 0 to 1.
+    InconclusiveError
+        If the values of some size miss the threshold, or an observable is not clearly above zero.
+
+    Warns
+    -----
+    FitWarning
+        If a diagnostic fails. The message names the cause, and what to run next.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> rng = np.random.default_rng(1)
+    >>> def measure(size):
+    ...     p = 0.6 * np.exp(np.array([-1, 0.1, 1]) / size)
+    ...     wraps = rng.normal(1, 0.001, (100, 3)) / (1 + (0.6 / p) ** size)
+    ...     over = "run", "p"
+    ...     return xr.Dataset({"wraps": (over, wraps), "mass": (over, wraps * size**1.9)}, {"p": p})
+    >>> runs = {size: measure(size) for size in (8, 16, 32, 64, 128)}
+    >>> fit = ea.finite_size_scaling(runs, "wraps", ["mass"])
+    >>> round(fit.critical.value, 3), round(fit.one_over_nu.value, 1)
+    (0.6, 1.0)
+    >>> round(fit.exponent("mass").value, 1)
+    1.9
     """
     runs = read_sizes(runs, _FEWEST_SIZES)
     if not isinstance(observables, Mapping):

@@ -29,7 +29,23 @@ _STRAIGHT = 0.2  # the most bend, relative to the slope, with which a parabola i
 
 @dataclass(frozen=True, repr=False)
 class Standstill(Fit):
-    """At `critical` the density neither grows nor shrinks. `curve` is its rate of growth."""
+    """The result of `find_standstill`.
+
+    Its `plot` draws the growth of the density against the parameter, and its zero.
+
+    Attributes
+    ----------
+    critical : Estimate
+        The coexistence point, at which the density neither grows nor shrinks.
+    curve : Curve
+        The density's mean rate of change over the window, against the parameter.
+    window : tuple of float
+        The times between which that change was measured: ``until / 4`` and `until`.
+    p_value : float
+        How often noise alone fits worse. It is NaN if no point is left over to test the fit.
+    diagnostics : tuple of Diagnostic
+        The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+    """
 
     critical: Estimate
     curve: Curve
@@ -43,12 +59,65 @@ def find_standstill(
     until: float,
     runs: int = 16,
 ) -> Standstill:
-    """The parameter value at which the border between two phases stands still.
+    """The coexistence point of a discontinuous transition, where a front's velocity vanishes.
 
-    ``experiment(values, times, runs)`` starts with both phases side by side, and returns the
-    density over the parameter, ``run`` and ``time``. Growth is measured from ``until / 4`` on, by
-    when the border must have taken its shape. The error is that of the noise: the result belongs to
-    this size and shape of border, so compare two sizes.
+    Each run starts with the two phases side by side. The density grows if the active phase
+    advances, and shrinks if it retreats. The search narrows the bracket, and takes the zero of a
+    parabola through those rates of growth. The error is that of the noise alone. The result
+    belongs to this size of system and shape of front, so compare two sizes.
+
+    Parameters
+    ----------
+    experiment : callable
+        ``experiment(values, times, runs)`` makes so many runs at each of an array of values of the
+        parameter. It returns their density as a DataArray over the parameter, ``run`` and ``time``,
+        such as ``simulate(...)["I"]``. The times are 1/16, 1/4 and all of `until`. Start each phase
+        near its steady density.
+    bracket : tuple of float
+        Two values of the parameter that enclose the coexistence point, in either order. No value
+        outside them is tried.
+    until : float
+        The last time of each run. Growth is measured from ``until / 4`` on, so the front must have
+        taken its shape by then. By `until` it must not have crossed the system, at values near the
+        result. The time ``until / 16`` serves only to test that the phases are steady.
+    runs : int, default 16
+        The runs at each of the last four values, which fix the zero; at least 4. The search before
+        them takes 2 runs at each value at first, and then half of `runs`.
+
+    Returns
+    -------
+    Standstill
+        With the coexistence point `critical`, and the rates of growth as `curve`.
+
+    Raises
+    ------
+    TypeError
+        If the experiment does not return one DataArray.
+    ValueError
+        If that has other dimensions or sizes than were asked for.
+    InconclusiveError
+        If nothing changes within the bracket, the density jumps with no front between the phases,
+        or its growth has no zero.
+
+    Warns
+    -----
+    FitWarning
+        If no steady front moves between steady phases, as at a continuous transition, or if the
+        parabola does not fit.
+
+    Examples
+    --------
+    This front moves at a speed in proportion to ``lam - 1``.
+
+    >>> import xarray as xr
+    >>> rng = np.random.default_rng(1)
+    >>> def front(lam, times, runs):
+    ...     density = np.clip(0.3 + 0.004 * np.outer(lam - 1, times), 0, 0.6)
+    ...     noise = rng.normal(0, 0.001, (runs, *density.shape))
+    ...     return xr.DataArray(density + noise, dims=("run", "lam", "time"))
+    >>> fit = ea.find_standstill(front, (0.5, 2), until=40)
+    >>> round(fit.critical.value, 2)
+    1.0
     """
     low, high = read_bracket(sorted(bracket) if np.shape(bracket) == (2,) else bracket)
     until, runs = read_duration("until", until), whole_number("runs", runs, 4)

@@ -31,13 +31,41 @@ _UNEVEN = 0.15  # steps that differ by less, as months and rounded times do, cou
 
 
 def time_average(series: ArrayLike) -> Estimate:
-    """The mean of a stationary time series, or of several runs of it.
+    """The mean of a stationary time series, with an error that allows for its autocorrelation.
 
-    `series` is flat, has a row for each run, or is a DataArray over ``time`` and perhaps ``run``.
-    Cut off the transient first. With ten runs or more the error is the scatter of their means.
-    With fewer, the autocovariance is summed until it first turns negative, and the error is
-    infinite if the series is too short for that to be trusted. It warns if the series has times,
-    and they are uneven.
+    With ten runs or more, the error comes from the scatter of their means. With fewer, the
+    autocovariance is summed until it first turns negative.
+
+    Parameters
+    ----------
+    series : array_like, xarray.DataArray or pandas.Series
+        One flat series, an array with a row for each run, or a DataArray over ``time`` and perhaps
+        ``run``. The samples must be evenly spaced in time. Cut off the transient first.
+
+    Returns
+    -------
+    Estimate
+        The mean of all samples. Its error is infinite if the series is too short, compared with
+        its correlation time, for an error to be found.
+
+    Raises
+    ------
+    ValueError
+        If there are fewer than two samples, or one is not finite.
+
+    Warns
+    -----
+    FitWarning
+        If the series has times, and they are uneven.
+
+    Examples
+    --------
+    Each value is repeated ten times here, so the error is that of 10,000 samples, not of 100,000.
+
+    >>> series = np.repeat(np.random.default_rng(1).normal(5, 1, 10_000), 10)
+    >>> mean = ea.time_average(series)
+    >>> print(f"{mean.value:.1f} ± {mean.error:.2f}")
+    5.0 ± 0.01
     """
     times, table = read_series(series)
     if table.ndim != 2 or table.size < 2:
@@ -82,8 +110,34 @@ def _remark_on_uneven(times: np.ndarray) -> None:
 def common_value(estimates: Iterable[Estimate], independent: ArrayLike = 0.0) -> Estimate:
     """The weighted mean of estimates of one quantity that share their runs or their assumptions.
 
-    Their errors are taken to move together, so they do not average out, except for the part of each
-    that is given as `independent`.
+    Their errors are taken to move together, so they do not average out. The weights are the
+    inverse squares of the errors, and an undetermined estimate is left out.
+
+    Parameters
+    ----------
+    estimates : iterable of Estimate
+        The measurements. Each must have an error.
+    independent : float or array_like, default 0
+        The part of each error that the others do not share, and which does average out: one
+        number for all, or one for each estimate.
+
+    Returns
+    -------
+    Estimate
+        The mean. It is undetermined if all the estimates are.
+
+    Raises
+    ------
+    ValueError
+        If there are no estimates, or an error is zero or smaller than its independent part.
+
+    Examples
+    --------
+    >>> estimates = [ea.Estimate(value, 0.04) for value in (0.44, 0.45, 0.47, 0.48)]
+    >>> ea.common_value(estimates)
+    0.46(4)
+    >>> ea.common_value(estimates, independent=0.04)
+    0.46(2)
     """
     estimates = list(estimates)
     values, errors = values_and_errors(estimates)
@@ -104,12 +158,39 @@ def common_value(estimates: Iterable[Estimate], independent: ArrayLike = 0.0) ->
 def bootstrap(
     statistic: Callable[..., Any], *ensembles: Any, replicas: int = REPLICAS, seed: int = 0
 ) -> Any:
-    """``statistic(*ensembles)``, with the error found by resampling whole runs.
+    """Any statistic of runs, with the error found by resampling whole runs.
 
-    An ensemble is an array whose first axis counts runs, or a DataArray or Dataset with a ``run``
-    dimension. Ensembles are resampled independently, so observables of the same runs belong in
-    one. Returns an Estimate or, if the statistic returns several numbers, a list of correlated
-    ones.
+    Parameters
+    ----------
+    statistic : callable
+        ``statistic(*ensembles)`` returns a number or a flat list of numbers.
+    *ensembles : array_like, xarray.DataArray or xarray.Dataset
+        Each is an array whose first axis counts the runs, or has the dimension ``run``. Ensembles
+        are resampled independently, so observables of the same runs belong in one.
+    replicas : int, default 400
+        How often the runs are redrawn, from 2 to a million. With 400, the error is itself known
+        to 3.5%.
+    seed : int, default 0
+        The draws are seeded by the data and by this number, so a call repeats exactly.
+
+    Returns
+    -------
+    Estimate or list of Estimate
+        The statistic of the runs as given; for several numbers, a list of correlated estimates.
+
+    Raises
+    ------
+    ValueError
+        If an ensemble has fewer than two runs, or the statistic is not finite.
+    InconclusiveError
+        If the statistic of some resampled runs is not finite.
+
+    Examples
+    --------
+    >>> sizes = np.arange(1.0, 101.0)  # one number for each run
+    >>> ratio = ea.bootstrap(lambda s: np.mean(s**2) / np.mean(s) ** 2, sizes)
+    >>> print(f"{ratio:.2f}")
+    1.33 ± 0.05
     """
     if not callable(statistic) or not ensembles:
         raise TypeError("call bootstrap(statistic, runs): a function, then one ensemble or more")

@@ -30,17 +30,58 @@ _SPAN = 4  # the least ratio between the ends of a window, where the data are lo
 
 @dataclass(frozen=True, repr=False)
 class PowerLaw(Fit):
-    """The leading term of a fit, ``amplitude * x**exponent``; call it to draw it."""
+    """The result of `power_law`: the leading term ``amplitude * x**exponent``.
+
+    Call it with values of x to evaluate that term. Its `plot` draws the data and the fit on
+    logarithmic axes.
+
+    Attributes
+    ----------
+    exponent : Estimate
+        The power p, with its sign: a decay has a negative one.
+    amplitude : Estimate
+        The factor A.
+    curve : Curve
+        All the data, including the points outside the window.
+    critical : float or None
+        The value from which x was measured, if one was given.
+    fitted : tuple of numpy.ndarray or None
+        The values of x in the window, and the fit with its correction there. It is None if the
+        fit has no correction.
+    window : tuple of float
+        The smallest and the largest x that were fitted.
+    p_value : float
+        How often noise alone fits worse. It is NaN if no point is left over to test the fit.
+    diagnostics : tuple of Diagnostic
+        The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+    """
 
     exponent: Estimate
     amplitude: Estimate
     curve: Curve = field(compare=False)
     critical: float | None
-    #: The points of the window, and the fit with its correction there; None if it has none.
     fitted: tuple[np.ndarray, np.ndarray] | None = field(compare=False)
     _picture = "power_law"
 
     def __call__(self, x: ArrayLike) -> np.ndarray:
+        """The leading term, without the correction.
+
+        Parameters
+        ----------
+        x : array_like
+            Where to evaluate it. If the fit has a `critical` value, give the distances from it.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``amplitude * x**exponent``.
+
+        Examples
+        --------
+        >>> t = np.geomspace(1, 1000, 20)
+        >>> ea.power_law(ea.Curve(t, 3 * t**-0.5, error=0.001))([100, 10_000])
+        array([0.3 , 0.03])
+        """
         return self.amplitude.value * np.asarray(x, dtype=float) ** self.exponent.value
 
 
@@ -52,11 +93,46 @@ def power_law(
 ) -> PowerLaw:
     """Fit ``y = A x**p`` for large x or, given `critical`, ``y = A |x - critical|**p`` near it.
 
-    `correction` is the exponent w of a further factor ``exp(B x**-w)``, or
-    ``exp(B |x - critical|**w)``, with B fitted. It may instead be an array u, one value for each
-    point in order of x, for a factor ``exp(B u)``. The error of an Estimate given for `correction`
-    or `critical` enters the result. The window is chosen at the non-asymptotic end only: remove a
-    finite-size cut-off with `Curve.between`.
+    Points that are too far from that limit are dropped, and the errors include that choice. The
+    other end is never cut: remove a finite-size cut-off yourself, with `Curve.between`.
+
+    Parameters
+    ----------
+    curve : Curve, xarray.DataArray, dict or pandas table
+        The measured curve. Points within three errors of zero are left out.
+    correction : Estimate, float or array_like, optional
+        The exponent w of a correction to scaling: a further factor ``exp(B x**-w)`` or, with
+        `critical`, ``exp(B |x - critical|**w)``. B is fitted, and the error of an Estimate enters
+        the result. An array u, with a value for each point in order of x, gives the factor
+        ``exp(B u)``. By default there is no correction.
+    critical : Estimate or float, optional
+        The value of x at which the power law has its origin. All points must lie on one side of
+        it. The error of an Estimate enters the result.
+
+    Returns
+    -------
+    PowerLaw
+        With the `exponent` p and the `amplitude` A.
+
+    Raises
+    ------
+    ValueError
+        If y is clearly negative, x lies on both sides of `critical`, or w is not positive.
+    InconclusiveError
+        If too few points stand clear of their noise, or the curve is far from any power law.
+
+    Warns
+    -----
+    FitWarning
+        If a diagnostic fails. The message names the cause, and what to run next.
+
+    Examples
+    --------
+    >>> t = np.geomspace(1, 1000, 20)
+    >>> y = 3 * t**-0.5 * np.exp(-1 / t)
+    >>> fit = ea.power_law(ea.Curve(t, y, error=0.01 * y), correction=1)
+    >>> round(fit.exponent.value, 3), round(fit.amplitude.value, 3)
+    (-0.5, 3.0)
     """
     curve = with_errors(as_curve(curve))
     shape = finite("correction", correction) if np.ndim(correction) else None  # type: ignore[arg-type]

@@ -31,12 +31,51 @@ def scan_transition(
     *,
     runs: Mapping[Any, int],
 ) -> dict[Any, xr.Dataset]:
-    """For each size, `runs[size]` runs at three values about the threshold.
+    """From a wide bracket, place the runs of each size at three values about the threshold.
 
-    ``experiment(size, values, runs)`` returns a Dataset over the parameter and ``run``, as
-    `finite_size_scaling` takes it. Each size is about twice the last. The smallest is searched
-    within the positive `bracket`. Each later one is centred where the `ratio` of the two before it
-    crosses, and its values differ by about one in the log-odds of the ratio.
+    The smallest size is searched within the bracket, with 200 runs at each of 24 values. Pilot runs
+    at the first three sizes then find where their ratios cross. Each later size is centred on the
+    crossing of the two before it, and its values differ by about one in the log-odds of the ratio,
+    ``ln(ratio / (1 - ratio))``.
+
+    Parameters
+    ----------
+    experiment : callable
+        ``experiment(size, values, runs)`` returns a Dataset over the parameter and ``run``, with so
+        many runs at each of the values.
+    bracket : tuple of float
+        ``(low, high)``, both positive. Between them the ratio of the smallest size must rise
+        through 1/2.
+    ratio : str or callable
+        A quantity between 0 and 1, given as in `finite_size_scaling`. It must rise with the
+        parameter: give one that falls as 1 minus itself.
+    runs : dict of float to int
+        ``{size: number of runs}``, with 100 runs or more. Each size is 1.5 to 2.5 times the last.
+
+    Returns
+    -------
+    dict of float to xarray.Dataset
+        For each size, the experiment's last result, ready for `finite_size_scaling`.
+
+    Raises
+    ------
+    ValueError
+        If the bracket, the sizes or the numbers of runs are not as described.
+    InconclusiveError
+        If the ratio does not rise through 1/2 in the bracket, or does not rise at some size.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> rng = np.random.default_rng(1)
+    >>> def measure(size, p, runs):
+    ...     wraps = rng.random((runs, len(p))) < 1 / (1 + (0.6 / p) ** size)
+    ...     return xr.Dataset({"wraps": (("run", "p"), wraps)}, {"p": p})
+    >>> scans = ea.scan_transition(measure, (0.1, 1), "wraps", runs={8: 2000, 16: 2000, 32: 2000})
+    >>> dict(scans[32].sizes)
+    {'run': 2000, 'p': 3}
+    >>> scans[32]["p"].values.round(1)
+    array([0.6, 0.6, 0.6])
     """
     if not callable(experiment):
         raise TypeError("experiment must be a function of (size, values, runs) that returns runs")

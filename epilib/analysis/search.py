@@ -35,11 +35,57 @@ def find_critical_point(
     until: float,
     correction: Estimate | float | None = 1.0,
 ) -> CriticalPoint:
-    """Narrow a wide `bracket` to the critical point, with short runs first and long ones last.
+    """Narrow a wide bracket to the critical point, with short decays first and long ones last.
 
-    ``experiment(value, times)`` returns the runs of one decay from a fully active state, such as
-    ``simulate(...)["I"]``. It is called some twenty times, five to nine of them up to the time
-    `until`, and those are fitted as in `critical_point`. A later `until` gives a smaller error.
+    The search runs to 1/16, 1/4 and all of `until`, and fits the last curves as `critical_point`
+    does. It assumes one continuous transition in the bracket, and runs that can die out.
+
+    Parameters
+    ----------
+    experiment : callable
+        ``experiment(value, times)`` returns the density of decays from a fully active state, at one
+        value of the parameter and at the given times. That is a curve, such as
+        ``simulate(...)["I"]``, or an array with a row for each run. It is called some twenty times,
+        five to nine of them up to `until`.
+    bracket : tuple of float
+        ``(low, high)``, which enclose the transition. The parameter may favour the disease or
+        hinder it, and no value outside the bracket is tried.
+    until : float
+        The last time of the longest runs. A later one gives a smaller error, as long as the system
+        is large enough.
+    correction : Estimate, float or None, default 1
+        The exponent w of a correction to scaling in ``t**-w``, or None for no correction. A plain
+        number is the exponent that leads a series: the fit allows for the next term, and for a
+        somewhat slower decline. An Estimate is an effective exponent, used with its own error.
+
+    Returns
+    -------
+    CriticalPoint
+        With the threshold `critical`, the exponent `delta` and the critical `curve`.
+
+    Raises
+    ------
+    ValueError
+        If the bracket does not rise, or the experiment measures at other times than it is given.
+    InconclusiveError
+        If the bracket holds no power law, or the decays are too noisy to pin the threshold.
+
+    Warns
+    -----
+    FitWarning
+        If a diagnostic fails. The message names the cause, and what to run next.
+
+    Examples
+    --------
+    The mean-field decay has its threshold at 1, and delta = 1.
+
+    >>> def decay(lam, times):
+    ...     growth = lam - 1
+    ...     density = 1 / (np.exp(-growth * times) - lam * np.expm1(-growth * times) / growth)
+    ...     return ea.Curve(times, density, error=0.01 * density)
+    >>> fit = ea.find_critical_point(decay, (0.7, 1.6), until=1000)
+    >>> round(fit.critical.value, 3), round(fit.delta.value, 1)
+    (1.0, 1.0)
     """
     if not callable(experiment):
         raise TypeError("experiment must be a function of (value, times) that returns runs")
@@ -66,9 +112,42 @@ def find_critical_point(
 
 
 def refine(analysis: Callable[[Any], T], experiment: Callable[[np.ndarray], Any], values: Any) -> T:
-    """``analysis(experiment(values))``, repeated elsewhere, up to four times, if it asks for that.
+    """Run an experiment and analyse it, moving to other values for as long as the analysis asks.
 
-    The analysis is `spreading_exponents` or one of its kind.
+    An analysis that cannot pin the threshold raises an `InconclusiveError` with the `values` at
+    which to run next. That advice is followed up to four times.
+
+    Parameters
+    ----------
+    analysis : callable
+        A function of the experiment's result, such as `spreading_exponents`,
+        `quasi_stationary_exponents`, `moment_ratio_crossing` or `critical_point`.
+    experiment : callable
+        ``experiment(values)`` makes the runs for an array of values of the swept parameter.
+    values : array_like
+        The first values to try: three or more, about a guess at the threshold.
+
+    Returns
+    -------
+    object
+        What `analysis` returns for the last values. Earlier runs are not pooled with those.
+
+    Raises
+    ------
+    InconclusiveError
+        If the analysis refuses with no advice, or still refuses after following it four times.
+
+    Examples
+    --------
+    These values all lie below the threshold of 1.5.
+
+    >>> t = np.geomspace(1, 1000, 31)
+    >>> def decays(values):
+    ...     densities = {lam: t**-0.5 * np.exp((lam - 1.5) * t**0.8) for lam in values}
+    ...     return {lam: ea.Curve(t, y, error=0.003 * y) for lam, y in densities.items()}
+    >>> fit = ea.refine(ea.critical_point, decays, [1.495, 1.496, 1.497])
+    >>> round(fit.critical.value, 3)
+    1.5
     """
     values = finite("values", values)
     for _ in range(_MOST_ADVICE):

@@ -39,10 +39,44 @@ def branches(
     color: Any = style.BLACK,
     label: str | None = None,
 ) -> Axes:
-    """The steady density against one parameter, as in ``span={"lam": (0.3, 0.8)}``.
+    """A bifurcation diagram: the steady density of the infected against one parameter.
 
     Stable states are solid and unstable ones dashed. Thresholds and folds are marked, and the
-    bistable range is shaded, unless a `label` says that this is one theory among several.
+    bistable range is shaded.
+
+    Parameters
+    ----------
+    theory : Theory
+        A result of `mean_field` or `pair_approximation`.
+    span : dict
+        One parameter and its range, as in ``{"lam": (0.3, 0.8)}``.
+    at : dict, optional
+        The values of all other parameters.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+    color : colour, default "#222222"
+        The colour of the lines.
+    label : str, optional
+        The theory's name in the legend, for several theories on one Axes. With a label, the marks
+        and the shading are left out.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If `theory` is no deterministic theory, or the ranges are not given as described.
+    ValueError
+        If a parameter is unknown or has no value, or a range does not rise.
+
+    Examples
+    --------
+    >>> ax = ep.plot.branches(ep.mean_field(ep.models.sis), {"lam": (0.5, 3)}, at={"gamma": 1})
+    >>> ax.get_legend_handles_labels()[1]
+    ['stable', 'unstable', 'continuous threshold']
     """
     ((name, (low, high)),) = _checked_spans(theory, span, 1)
     portrait, ax = theory._portrait(name, at, (low, high), stride=0.04), style.axes(ax)
@@ -75,9 +109,40 @@ def phases(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Which states are stable in a plane, as in ``spans={"sigma": (0, 1), "lam": (0, 1)}``.
+    """A phase diagram: which steady states are stable, in the plane of two parameters.
 
-    The first parameter runs to the right. Transitions are sought along the second.
+    The phases are filled, the lines of thresholds and folds are drawn between them, and tricritical
+    points are marked.
+
+    Parameters
+    ----------
+    theory : Theory
+        A result of `mean_field` or `pair_approximation`.
+    spans : dict
+        Two parameters and their ranges, as in ``{"sigma": (0, 1), "lam": (0, 1)}``. The first runs
+        to the right. The second runs upwards, and transitions are sought along it.
+    at : dict, optional
+        The values of all other parameters.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If `theory` is no deterministic theory, or the ranges are not given as described.
+    ValueError
+        If a parameter is unknown or has no value, or a range does not rise.
+
+    Examples
+    --------
+    >>> ax = ep.plot.phases(ep.mean_field(ep.models.sis), {"gamma": (0.5, 1), "lam": (0.1, 2)})
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['disease-free', 'endemic', 'continuous threshold']
     """
     (across, (left, right)), (up, (low, high)) = _checked_spans(theory, spans, 2)
     ax, at = style.axes(ax), dict(at or {})

@@ -17,9 +17,39 @@ from epilib.plot.sliders import Slider, slider
 def snapshot(
     runs: xr.Dataset, *, ax: Axes | None = None, colours: Mapping[str, Any] | None = None
 ) -> Axes:
-    """The last time of the first run in a result with ``snapshots=True``.
+    """A picture of the lattice, at the last time of the first run.
 
-    Select another run or time beforehand, with `sel` or `isel`. `colours` are by state.
+    Parameters
+    ----------
+    runs : xarray.Dataset
+        A result of `simulate` on a planar lattice, or of `outbreaks`, made with `times` and
+        ``snapshots=True``. Choose one value of any swept parameter first, and another run or other
+        times if you like, with `sel` or `isel`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+    colours : dict, optional
+        Matplotlib colours by state, as in ``{"S": "white"}``. By default the states have the book's
+        colours, with the healthy pale. In an outbreak among walkers, "S" fades as the susceptibles
+        are used up, "R" marks the activated nodes and "I" those with an infected walker.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If the result holds no snapshots.
+    ValueError
+        If a parameter is still swept, or the graph is no planar lattice.
+
+    Examples
+    --------
+    >>> runs = ep.simulate(ep.models.sis, ep.lattice(8), {"lam": 2, "gamma": 1},
+    ...                    initial={"I": 0.5}, times=[0, 1, 2], snapshots=True, seed=1)
+    >>> ep.plot.snapshot(runs.sel(time=1)).get_title()
+    '$t$ = 1'
     """
     last = _first_run(runs).isel(time=-1)
     pixels = _picture(last, colours)
@@ -33,7 +63,40 @@ def snapshot(
 def film(
     runs: xr.Dataset, *, ax: Axes | None = None, colours: Mapping[str, Any] | None = None
 ) -> Slider:
-    """Every time of the first run, behind a slider and a play button. It needs no Python."""
+    """Every time of the first run, behind a slider and a play button.
+
+    Parameters
+    ----------
+    runs : xarray.Dataset
+        A result of `simulate` on a planar lattice, or of `outbreaks`, made with `times` and
+        ``snapshots=True``. Choose one value of any swept parameter first, and another run or other
+        times if you like, with `sel` or `isel`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure. The whole figure becomes the film, and is closed.
+    colours : dict, optional
+        Matplotlib colours by state, as in ``{"S": "white"}``. By default the states have the book's
+        colours, with the healthy pale. In an outbreak among walkers, "S" fades as the susceptibles
+        are used up, "R" marks the activated nodes and "I" those with an infected walker.
+
+    Returns
+    -------
+    Slider
+        A notebook shows it, and it moves without Python. Its `html` can be put into any page.
+
+    Raises
+    ------
+    TypeError
+        If the result holds no snapshots.
+    ValueError
+        If a parameter is still swept, the graph is no planar lattice, or there are over 2000 times.
+
+    Examples
+    --------
+    >>> runs = ep.simulate(ep.models.sis, ep.lattice(8), {"lam": 2, "gamma": 1},
+    ...                    initial={"I": 0.5}, times=[0, 1, 2], snapshots=True, seed=1)
+    >>> ep.plot.film(runs).html.count("<img")
+    3
+    """
     run = _first_run(runs)
     ax = snapshot(run, ax=ax, colours=colours)
     ax.set_title("")

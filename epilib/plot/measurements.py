@@ -28,10 +28,40 @@ def curve(data: Any, ax: Axes | None = None, *, band: bool | None = None, **look
 
 
 def curves(family: Any, *, ax: Axes | None = None, label: str | None = "{:g}", **look: Any) -> Axes:
-    """Curves ``{value: curve}``, or a DataArray over a parameter, run and time: light to dark.
+    """Draw a family of curves with their errors, from light to dark as their value rises.
 
-    `label` formats each value for the legend, and None leaves the legend out. `look` goes to
-    `Curve.plot`.
+    On axes whose y is already logarithmic, points within two errors of zero are left out.
+
+    Parameters
+    ----------
+    family : dict, xarray.DataArray or pandas table
+        ``{value: curve}``, or a DataArray over a parameter, ``run`` and ``time``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+    label : str or None, default "{:g}"
+        The legend's entry for each curve, as a format with a place for its value. Matplotlib reads
+        ``$...$`` in it as mathematics; double any braces there. None leaves the legend out.
+    **look
+        Options as for `Curve.plot`: ``band=True`` or ``band=False``, and those of Matplotlib.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If `family` is not a family of curves.
+    ValueError
+        If `label` is not such a format.
+
+    Examples
+    --------
+    >>> t = np.geomspace(1, 100, 10)
+    >>> family = {size: ea.Curve(t, np.exp(-t / size), error=0.01) for size in (16, 32)}
+    >>> ep.plot.curves(family, label="L = {:g}").get_legend_handles_labels()[1]
+    ['L = 16', 'L = 32']
     """
     family, ax = as_family(family, 1), style.axes(ax)
     look.setdefault("band", max(map(len, family.values())) > _MOST_MARKERS)

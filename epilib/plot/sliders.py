@@ -38,9 +38,14 @@ def encode(figure: Figure) -> tuple[str, int]:
 
 @dataclass(frozen=True, repr=False)
 class Slider:
-    """A figure with controls. It needs neither Python nor a network.
+    """A figure with controls, which a notebook shows. It needs neither Python nor a network.
 
-    `still` is one frame for paper, as a PNG in base 64.
+    Attributes
+    ----------
+    html : str
+        The figure and its controls, to be put into any page.
+    still : str
+        One frame for paper, as a PNG in base 64.
     """
 
     html: str
@@ -75,10 +80,46 @@ def slider(
     start: int = 0,
     frames_per_second: float = 4,
 ) -> Slider:
-    """A slider, or an animation, over `values`; `draw(value)` updates `figure` for each.
+    """A slider with a play button, over frames that are all drawn beforehand.
 
-    `label` is plain text with a place for the value, such as ``"η = {:.2f}"``, and `start` is
-    the index of the frame shown first. A frame costs about 0.2 s and 20 kB.
+    A frame costs about 0.2 s and 20 kB.
+
+    Parameters
+    ----------
+    figure : matplotlib.figure.Figure
+        The figure to show. It keeps the layout of the first frame, and is closed at the end.
+    draw : callable
+        ``draw(value)`` updates the figure for one frame.
+    values : iterable
+        The value of each frame, for 1 to 2000 frames.
+    label : str, default "{:g}"
+        The caption: plain text with a place for the value, such as ``"η = {:.2f}"``.
+    start : int, default 0
+        The index of the frame that is shown first, and on paper.
+    frames_per_second : float, default 4
+        The speed at which it plays.
+
+    Returns
+    -------
+    Slider
+        A notebook shows it, and `Chapter.figure` takes it.
+
+    Raises
+    ------
+    ValueError
+        If there are no frames or too many, the speed is not positive, or `label` is no such format.
+    IndexError
+        If there is no frame `start`.
+
+    Examples
+    --------
+    >>> from epilib.plot import style
+    >>> figure, ax = style.panels()
+    >>> x = np.linspace(0, 1, 20)
+    >>> (line,) = ax.plot(x, x)
+    >>> shown = style.slider(figure, lambda p: line.set_ydata(x**p), [1, 2], "power {:g}")
+    >>> "<output>power 1</output>" in shown.html
+    True
     """
     values = list(islice(values, _MOST_FRAMES + 1))
     if not 0 < len(values) <= _MOST_FRAMES:
