@@ -30,6 +30,13 @@ class Fit:
         How often noise alone fits worse. It is NaN if no point is left over to test the fit.
     diagnostics : tuple of Diagnostic
         The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+
+    Examples
+    --------
+    >>> t = np.geomspace(1, 1000, 20)
+    >>> fit = ea.power_law(ea.Curve(t, t**-0.5, error=1e-4))
+    >>> {each.name: each.passed for each in fit.diagnostics}
+    {'exponents': True, 'local slopes': True, 'fit': True}
     """
 
     window: tuple[float, float] = field(kw_only=True)

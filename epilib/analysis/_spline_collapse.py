@@ -341,7 +341,7 @@ class SplineCollapse:
         lows, highs = np.sort(by_scale.min()), np.sort(by_scale.max())
         # The number of scales whose range holds each point. Its own scale is one of them.
         ranges = np.searchsorted(lows, v, side="right") - np.searchsorted(highs, v, side="left")
-        return np.mean(ranges > 1) >= _OVERLAP
+        return (ranges > 1).mean() >= _OVERLAP
 
     def _has_rival(self, points: Points, best: Solution) -> bool:
         """Whether the data cannot tell the best b from a very different one.

@@ -49,6 +49,14 @@ class AsymptoticExponent(Fit):
         How often noise alone fits worse. It is NaN if no point is left over to test the fit.
     diagnostics : tuple of Diagnostic
         The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+
+    Examples
+    --------
+    >>> rho = np.geomspace(0.01, 0.2, 8)
+    >>> y = [ea.Estimate(value, 0.001 * value) for value in 3 * rho**2 * (1 + 1.5 * rho)]
+    >>> fit = ea.asymptotic_exponent(rho, y, density=rho)
+    >>> round(fit.exponent.value, 1), round(fit.amplitude.value, 1), len(fit.fitted)
+    (2.0, 3.0, 8)
     """
 
     exponent: Estimate
@@ -70,6 +78,18 @@ class CrossoverTimes(NamedTuple):
         At each, the time by which the decays on the two sides differ by a factor e.
     density : list of Estimate
         The geometric mean of their two densities at that time.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> def both_sides(distance, times):
+    ...     means = np.exp(np.outer([-distance, distance], times)) / times
+    ...     runs = np.multiply.outer([0.99, 1, 1.01], means)
+    ...     return xr.DataArray(runs, {"time": times}, ("run", "side", "time"))
+    >>> found = ea.crossover_times(both_sides, [0.1, 0.05, 0.01], until=10)
+    >>> distance, time, density = found
+    >>> distance, [round(each.value, 2) for each in density]
+    ([0.1, 0.05, 0.01], [0.2, 0.1, 0.02])
     """
 
     distance: list[float]

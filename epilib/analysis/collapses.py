@@ -53,6 +53,16 @@ class Collapse(Fit):
         How often noise alone fits worse. It is NaN if no point is left over to test the fit.
     diagnostics : tuple of Diagnostic
         The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+
+    Examples
+    --------
+    >>> def ratio(size):
+    ...     u = np.linspace(-2, 2, 9)
+    ...     return ea.Curve(0.5 + u / size**0.75, 2 + np.tanh(u), error=0.01)
+    >>> curves = {size: ratio(size) for size in (8, 16, 32, 64)}
+    >>> fit = ea.collapse(curves, critical="free", y_exponent=0)
+    >>> fit.y_exponent, fit.determined
+    (0, True)
     """
 
     x_exponent: Estimate
@@ -96,6 +106,16 @@ class DecayCollapse(Fit):
         How often noise alone fits worse. It is NaN if no point is left over to test the fit.
     diagnostics : tuple of Diagnostic
         The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+
+    Examples
+    --------
+    >>> t = np.geomspace(1, 1000, 31)
+    >>> def decay(lam):
+    ...     density = t**-0.5 * np.exp((lam - 1.5) * t**0.8)
+    ...     return ea.Curve(t, density, error=0.003 * density)
+    >>> fit = ea.collapse_decay({lam: decay(lam) for lam in (1.498, 1.499, 1.501, 1.502)})
+    >>> round(fit.critical.value, 3), round(fit.beta.value, 1)
+    (1.5, 0.6)
     """
 
     delta: Estimate

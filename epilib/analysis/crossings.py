@@ -50,6 +50,14 @@ class Crossing(Fit):
         How often noise alone fits worse. It is NaN if no point is left over to test the fit.
     diagnostics : tuple of Diagnostic
         The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+
+    Examples
+    --------
+    >>> p = np.linspace(0.4, 0.6, 12)
+    >>> curves = {L: ea.Curve(p, 2 + np.tanh((p - 0.5) * L**0.75), 0.003) for L in (8, 16, 32)}
+    >>> pairs = ea.crossing(curves).pairs
+    >>> pairs.x.round(1), pairs.y.round(3)
+    (array([11.3, 22.6]), array([0.5, 0.5]))
     """
 
     critical: Estimate

@@ -44,6 +44,18 @@ class CriticalPoint(Fit):
         How often noise alone fits worse. It is NaN if no point is left over to test the fit.
     diagnostics : tuple of Diagnostic
         The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+
+    Examples
+    --------
+    >>> t = np.geomspace(1, 1000, 31)
+    >>> def decay(lam):
+    ...     density = t**-0.5 * np.exp((lam - 1.5) * t**0.8)
+    ...     return ea.Curve(t, density, error=0.003 * density)
+    >>> fit = ea.critical_point({lam: decay(lam) for lam in (1.498, 1.499, 1.501, 1.502)})
+    >>> list(fit.curves)
+    [1.498, 1.499, 1.501, 1.502]
+    >>> fit.curve
+    Curve(31 points, x from 1 to 1000)
     """
 
     critical: Estimate

@@ -59,6 +59,22 @@ class SteadyBranch(Fit):
         How often noise alone fits worse. It is NaN if no point is left over to test the fit.
     diagnostics : tuple of Diagnostic
         The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> rng = np.random.default_rng(1)
+    >>> def branch(rho):
+    ...     return 1 - 0.4 * rho + rho**2
+    >>> def probe(rho):
+    ...     away = np.array([-0.02, 0.02])
+    ...     runs = rho * np.exp(np.outer(away, [-0.5, 0.5])) * rng.normal(1, 0.001, (30, 2, 2))
+    ...     coordinates = {"lam": branch(rho) * (1 + away), "time": [0, 1]}
+    ...     return xr.DataArray(runs, coordinates, ("run", "lam", "time"))
+    >>> probes = [probe(rho) for rho in (0.01, 0.1, 0.2, 0.3)]
+    >>> fit = ea.steady_branch(probes, guide=lambda rho: 1.01 * branch(rho))
+    >>> fit.parameter, round(fit.slope.value, 1), round(fit.window.value, 2)
+    ('lam', -0.4, 0.04)
     """
 
     threshold: Estimate

@@ -62,6 +62,20 @@ class SpreadingExponents(Fit):
         How often noise alone fits worse. It is NaN if no point is left over to test the fit.
     diagnostics : tuple of Diagnostic
         The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> t = xr.Dataset(coords={"time": np.geomspace(1, 1000, 31)})["time"]
+    >>> lam = xr.Dataset(coords={"lam": [1.499, 1.5002, 1.501]})["lam"]
+    >>> means = xr.Dataset({"survival": t**-0.45, "infected": t**0.23})
+    >>> noise = np.random.default_rng(1).normal(1, 0.0001, (40, 31, 3))
+    >>> noise = xr.DataArray(noise, dims=("run", "time", "lam"))
+    >>> fit = ea.spreading_exponents(means * np.exp((lam - 1.5) * t**0.8) * noise)
+    >>> list(fit.curves), fit.z
+    (['survival', 'infected'], None)
+    >>> fit.plot(observable="survival").get_ylabel()
+    'local slope of survival'
     """
 
     critical: Estimate | None
@@ -92,6 +106,22 @@ class RatioCrossing(Fit):
         How often noise alone fits worse. It is NaN if no point is left over to test the fit.
     diagnostics : tuple of Diagnostic
         The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> rng = np.random.default_rng(1)
+    >>> lam = xr.Dataset(coords={"lam": [1.498, 1.5005, 1.502]})["lam"]
+    >>> def steady(size):
+    ...     u = (lam - 1.5) * size
+    ...     rho = size**-0.8 * np.exp(u)
+    ...     square, lifetime = 1.3 * rho**2 * np.exp(-u / 3), size**1.7 * np.exp(2 * u)
+    ...     means = xr.Dataset({"density": rho, "density_squared": square, "lifetime": lifetime})
+    ...     return means * xr.DataArray(rng.normal(1, 0.001, (40, 3)), dims=("run", "lam"))
+    >>> runs = {size: steady(size) for size in (8, 16, 32, 64, 128)}
+    >>> fit = ea.moment_ratio_crossing(runs)
+    >>> list(fit.curves["ratio"])
+    [8.0, 16.0, 32.0, 64.0, 128.0]
     """
 
     critical: Estimate | None
@@ -126,6 +156,23 @@ class QuasiStationaryExponents(RatioCrossing):
         How often noise alone fits worse. It is NaN if no point is left over to test the fit.
     diagnostics : tuple of Diagnostic
         The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> rng = np.random.default_rng(1)
+    >>> lam = xr.Dataset(coords={"lam": [1.498, 1.5005, 1.502]})["lam"]
+    >>> def steady(size):
+    ...     u = (lam - 1.5) * size
+    ...     rho = size**-0.8 * np.exp(u)
+    ...     square, lifetime = 1.3 * rho**2 * np.exp(-u / 3), size**1.7 * np.exp(2 * u)
+    ...     means = xr.Dataset({"density": rho, "density_squared": square, "lifetime": lifetime})
+    ...     return means * xr.DataArray(rng.normal(1, 0.001, (40, 3)), dims=("run", "lam"))
+    >>> runs = {size: steady(size) for size in (8, 16, 32, 64, 128)}
+    >>> fit = ea.quasi_stationary_exponents(runs)
+    >>> list(fit.curves)
+    ['ratio', 'density', 'extinction_rate']
+    >>> ax = fit.plot(observable="density")
     """
 
     beta_over_nu: Estimate

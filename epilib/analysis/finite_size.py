@@ -62,6 +62,20 @@ class FiniteSizeScaling(Fit):
         How often noise alone fits worse. It is NaN if no point is left over to test the fit.
     diagnostics : tuple of Diagnostic
         The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> rng = np.random.default_rng(1)
+    >>> def measure(size):
+    ...     p = 0.6 * np.exp(np.array([-1, 0.1, 1]) / size)
+    ...     wraps = rng.normal(1, 0.001, (100, 3)) / (1 + (0.6 / p) ** size)
+    ...     over = "run", "p"
+    ...     return xr.Dataset({"wraps": (over, wraps), "mass": (over, wraps * size**1.9)}, {"p": p})
+    >>> runs = {size: measure(size) for size in (8, 16, 32, 64, 128)}
+    >>> fit = ea.finite_size_scaling(runs, "wraps", ["mass"])
+    >>> fit.parameter, list(fit.curves)
+    ('p', ['mass', 'steepness', 'steepness of mass'])
     """
 
     critical: Estimate

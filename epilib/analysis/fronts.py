@@ -45,6 +45,18 @@ class Standstill(Fit):
         How often noise alone fits worse. It is NaN if no point is left over to test the fit.
     diagnostics : tuple of Diagnostic
         The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> rng = np.random.default_rng(1)
+    >>> def front(lam, times, runs):
+    ...     density = np.clip(0.3 + 0.004 * np.outer(lam - 1, times), 0, 0.6)
+    ...     noise = rng.normal(0, 0.001, (runs, *density.shape))
+    ...     return xr.DataArray(density + noise, dims=("run", "lam", "time"))
+    >>> fit = ea.find_standstill(front, (0.5, 2), until=40)
+    >>> np.sign(fit.curve.y[[0, -1]])  # the density shrinks below the result, and grows above it
+    array([-1.,  1.])
     """
 
     critical: Estimate

@@ -54,6 +54,13 @@ class PowerLaw(Fit):
         How often noise alone fits worse. It is NaN if no point is left over to test the fit.
     diagnostics : tuple of Diagnostic
         The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+
+    Examples
+    --------
+    >>> lam = 2 + np.geomspace(0.001, 0.1, 10)
+    >>> fit = ea.power_law(ea.Curve(lam, (lam - 2) ** 0.58, error=1e-4), critical=2)
+    >>> round(fit.exponent.value, 3), fit.critical, fit.fitted
+    (0.58, 2.0, None)
     """
 
     exponent: Estimate

@@ -46,6 +46,16 @@ class Slider:
         The figure and its controls, to be put into any page.
     still : str
         One frame for paper, as a PNG in base 64.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from epilib.plot import style
+    >>> figure, ax = style.panels()
+    >>> shown = style.slider(figure, ax.axhline, [0.3, 0.6])
+    >>> _ = Path("figure.html").write_text(shown.html, "utf-8")  # a page that any browser opens
+    >>> shown.html.count("<img")
+    2
     """
 
     html: str
