@@ -116,6 +116,8 @@ def test_a_selected_time_is_drawn_as_the_last_one_is():
     outbreak = ep.outbreaks(8, 3, 0.5, 0.5, 0.5, 0.1, times=range(4), snapshots=True, seed=1)
     one, until = (ep.plot.snapshot(outbreak.sel(time=time)) for time in (2, [0, 1, 2]))
     assert one.get_title() == until.get_title() == "$t$ = 2"
+    with pytest.raises(ValueError, match="'time' was dropped"):
+        ep.plot.snapshot(outbreak.sel(time=2, drop=True))
     pixels = one.images[0].get_array()
     assert np.array_equal(pixels, until.images[0].get_array())
     is_infected = np.isclose(pixels, to_rgb(style.STATES["I"])).all(axis=-1)

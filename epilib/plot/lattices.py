@@ -116,6 +116,8 @@ def _first_run(runs: Any) -> xr.Dataset:
     """With the dimension ``time``, even if only one time is left."""
     if not isinstance(runs, xr.Dataset) or not {"configuration", "infected_map"} & set(runs):
         raise TypeError("pass the Dataset of simulate or outbreaks, with times and snapshots=True")
+    if "time" not in runs.coords:
+        raise ValueError("the coordinate 'time' was dropped: select a time without drop=True")
     run = runs.isel(run=0, missing_dims="ignore")
     run = run.squeeze([dim for dim in run.dims if run.sizes[dim] == 1 and dim not in ("x", "y")])
     if swept := set(run.dims) - {"time", "node", "x", "y", "cluster_size"}:
