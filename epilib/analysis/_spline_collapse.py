@@ -13,6 +13,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.interpolate import BSpline
 from scipy.special import expit
 
@@ -22,9 +23,9 @@ from epilib.analysis._points import Points
 from epilib.analysis._replicas import SCATTER
 from epilib.analysis._solver import Free, Problem, Solution, Terms
 from epilib.analysis._windows import (
-    APART,
     MARGIN,
     NO_MARGIN,
+    TWICE,
     choose_window,
     window_starts,
 )
@@ -33,6 +34,7 @@ from epilib.analysis.estimate import Estimate, as_estimate, with_systematic
 _LARGEST = 6.0  # no exponent b is sought beyond this
 _DEGREE = 5  # of the spline; a cubic would need too many pieces for precise data
 _MOST_PIECES = 40
+_MOST_POINTS = 50_000  # they take minutes, and the time grows faster than their number
 _OVERLAP = 0.3  # the least share of points that must lie within the range of another curve
 _TAIL = 1.2  # how far beyond the range of the narrowest curve the others are fitted
 _SPAN = 8  # the least ratio between the ends of a window, where the data are long enough
@@ -44,6 +46,7 @@ _PRIORS = {"curvature": (0, 1.0), "amplitude": (0, 2.0), "fading": (0, 0.5), "x_
 # A saturated tail can be a thousand times as precise as the middle, and would take up the spline.
 _MOST_PRECISION = 10  # so no point counts as more precise than this many times the median
 _SHARP = 0.15  # the largest relative error of b with which its linearised error can be trusted
+_MAX_CHI_SQUARE_OF_START = 30  # reduced; a worse fit is no start for the next search
 _RIVAL = 1.5  # standard errors by which chi-square must prefer the best b to a very different one
 
 
@@ -81,9 +84,19 @@ class SplineCollapse:
         self.corrections |= Correction.of("x_correction", x_correction).assumed
         self._start: dict[str, float] | None = None  # the last good fit's parameters
 
-    def solve(self, points: Points, over_time: bool = False, whole: bool = False) -> CollapseResult:
-        """Choose the range of one axis and, within it, the window on the other unless `whole`."""
-        self.whole = whole
+    def solve(
+        self, points: Points, over_time: bool = False, fixed_window: bool = False
+    ) -> CollapseResult:
+        """Choose the range of one axis and, within it, the window on the other.
+
+        With `fixed_window`, all of that other axis is fitted.
+        """
+        if len(points) > _MOST_POINTS:
+            raise ValueError(
+                f"a collapse takes up to {_MOST_POINTS:,} points, not {len(points):,}: keep fewer, "
+                "evenly spaced in ln x"
+            )
+        self.fixed_window = fixed_window
         offset = points.x - self.origin
         self.one_sided = not self.free and bool((offset >= 0).all() or (offset <= 0).all())
         self.along_x = self.one_sided and not over_time
@@ -123,11 +136,11 @@ class SplineCollapse:
             kept = curves(windows[solution][0]) / curves(points)
             return _is_sharp(solution) and (kept >= _LEAST_SHARE or not over_time)
 
-        starts = window_starts(other_axis, enough, APART)
+        starts = window_starts(other_axis, enough, TWICE) or [0.0]
         margin = MARGIN if self.two_sided else NO_MARGIN
         # A narrower range is far noisier, so only a shift of over two errors is systematic.
         window = choose_window(
-            fit, lambda x: windows[x][1], starts or [0.0], margin, is_usable, power=2, noise=2
+            fit, lambda x: windows[x][1], starts, margin, is_usable, bias_power=2, noise_errors=2
         )
         best, found, used = window.solution, window.results, windows[window.solution][0]
         if self.two_sided and "correction" not in self.corrections:
@@ -192,7 +205,7 @@ class SplineCollapse:
         window = choose_window(
             lambda start: self._fit(points.where(position >= start)),
             self._results,
-            window_starts(position, enough)[: 1 if self.whole else None],
+            window_starts(position, enough)[: 1 if self.fixed_window else None],
             MARGIN,
             _is_sharp,
         )
@@ -285,7 +298,7 @@ class SplineCollapse:
                 break
             pieces = finer
         if fixed is None:
-            self._start = start if solution.reduced_chi_square < 30 else None
+            self._start = start if solution.reduced_chi_square < _MAX_CHI_SQUARE_OF_START else None
         # A fitted correction c could as well be ln(1 + c).
         solution.allow_for(solution.part("fading", "x_fading") ** 2 / 2)
         return solution
@@ -324,9 +337,11 @@ class SplineCollapse:
 
     def _overlap(self, points: Points, at: dict[str, float]) -> bool:
         v = self._argument(points, at["x_exponent"], at.get("critical", self.origin))
-        own = points.scale == np.unique(points.scale)[:, None]
-        low, high = np.where(own, v, np.inf).min(1), np.where(own, v, -np.inf).max(1)
-        return ((low[:, None] <= v) & (v <= high[:, None]) & ~own).any(0).mean() >= _OVERLAP
+        by_scale = pd.Series(v).groupby(points.scale)
+        lows, highs = np.sort(by_scale.min()), np.sort(by_scale.max())
+        # The number of scales whose range holds each point. Its own scale is one of them.
+        ranges = np.searchsorted(lows, v, side="right") - np.searchsorted(highs, v, side="left")
+        return (ranges > 1).mean() >= _OVERLAP
 
     def _has_rival(self, points: Points, best: Solution) -> bool:
         """Whether the data cannot tell the best b from a very different one.

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from epilib._common.checks import whole_number
 from epilib.analysis._diagnostics import SIGNIFICANT, Diagnostic, InconclusiveError, check
-from epilib.analysis._reading import finite, read_bracket, read_duration
+from epilib.analysis._reading import finite, read_bracket, read_duration, read_experiment
 from epilib.analysis._results import Fit
 from epilib.analysis._solver import Data, Solution, polynomial
 from epilib.analysis._windows import fit_diagnostic
@@ -30,7 +29,35 @@ _STRAIGHT = 0.2  # the most bend, relative to the slope, with which a parabola i
 
 @dataclass(frozen=True, repr=False)
 class Standstill(Fit):
-    """At `critical` the density neither grows nor shrinks. `curve` is its rate of growth."""
+    """The result of `find_standstill`.
+
+    Its `plot` draws the growth of the density against the parameter, and its zero.
+
+    Attributes
+    ----------
+    critical : Estimate
+        The coexistence point, at which the density neither grows nor shrinks.
+    curve : Curve
+        The density's mean rate of change over the window, against the parameter.
+    window : tuple of float
+        The times between which that change was measured: ``until / 4`` and `until`.
+    p_value : float
+        How often noise alone fits worse. It is NaN if no point is left over to test the fit.
+    diagnostics : tuple of Diagnostic
+        The tests of the fit's assumptions, each with a `name`, `passed` and a `message`.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> rng = np.random.default_rng(1)
+    >>> def front(lam, times, runs):
+    ...     density = np.clip(0.3 + 0.004 * np.outer(lam - 1, times), 0, 0.6)
+    ...     noise = rng.normal(0, 0.001, (runs, *density.shape))
+    ...     return xr.DataArray(density + noise, dims=("run", "lam", "time"))
+    >>> fit = ea.find_standstill(front, (0.5, 2), until=40)
+    >>> np.sign(fit.curve.y[[0, -1]])  # the density shrinks below the result, and grows above it
+    array([-1.,  1.])
+    """
 
     critical: Estimate
     curve: Curve
@@ -44,38 +71,90 @@ def find_standstill(
     until: float,
     runs: int = 16,
 ) -> Standstill:
-    """The parameter value at which the border between two phases stands still.
+    """The coexistence point of a discontinuous transition, where a front's velocity vanishes.
 
-    ``experiment(values, times, runs)`` starts with both phases side by side, and returns the
-    density over the parameter, ``run`` and ``time``. Growth is measured from ``until / 4`` on, by
-    when the border must have taken its shape. The error is that of the noise: the result belongs to
-    this size and shape of border, so compare two sizes.
+    Each run starts with the two phases side by side. The density grows if the active phase
+    advances, and shrinks if it retreats. The search narrows the bracket, and takes the zero of a
+    parabola through those rates of growth. The error is that of the noise alone. The result
+    belongs to this size of system and shape of front, so compare two sizes.
+
+    Parameters
+    ----------
+    experiment : callable
+        ``experiment(values, times, runs)`` makes so many runs at each of an array of values of the
+        parameter. It returns their density as a DataArray over the parameter, ``run`` and ``time``,
+        such as ``simulate(...)["I"]``. The times are 1/16, 1/4 and all of `until`. Start each phase
+        near its steady density.
+    bracket : tuple of float
+        Two values of the parameter that enclose the coexistence point, in either order. No value
+        outside them is tried.
+    until : float
+        The last time of each run. Growth is measured from ``until / 4`` on, so the front must have
+        taken its shape by then. By `until` it must not have crossed the system, at values near the
+        result. The time ``until / 16`` serves only to test that the phases are steady.
+    runs : int, default 16
+        The runs at each of the last four values, which fix the zero; at least 4. The search before
+        them takes 2 runs at each value at first, and then half of `runs`.
+
+    Returns
+    -------
+    Standstill
+        With the coexistence point `critical`, and the rates of growth as `curve`.
+
+    Raises
+    ------
+    TypeError
+        If the experiment does not return one DataArray.
+    ValueError
+        If that has other dimensions or sizes than were asked for.
+    InconclusiveError
+        If nothing changes within the bracket, the density jumps with no front between the phases,
+        or its growth has no zero.
+
+    Warns
+    -----
+    FitWarning
+        If no steady front moves between steady phases, as at a continuous transition, or if the
+        parabola does not fit.
+
+    Examples
+    --------
+    This front moves at a speed in proportion to ``lam - 1``.
+
+    >>> import xarray as xr
+    >>> rng = np.random.default_rng(1)
+    >>> def front(lam, times, runs):
+    ...     density = np.clip(0.3 + 0.004 * np.outer(lam - 1, times), 0, 0.6)
+    ...     noise = rng.normal(0, 0.001, (runs, *density.shape))
+    ...     return xr.DataArray(density + noise, dims=("run", "lam", "time"))
+    >>> fit = ea.find_standstill(front, (0.5, 2), until=40)
+    >>> round(fit.critical.value, 2)
+    1.0
     """
     low, high = read_bracket(sorted(bracket) if np.shape(bracket) == (2,) else bracket)
     until, runs = read_duration("until", until), whole_number("runs", runs, 4)
     times = until * _TIMES
 
     def densities(values: np.ndarray, count: int) -> np.ndarray:
-        found = experiment(values, times.copy(), count)
-        if not isinstance(found, xr.DataArray) or found.ndim != 3:
-            raise TypeError("experiment must return one density over the parameter, run and time")
-        return finite("the density", found.transpose("time", "run", ...))
+        """Over time, run and value."""
+        found = read_experiment(experiment(values, times.copy(), count), len(values), len(times))
+        return finite("the density", found).T
 
     centre, width = _steepest(lambda values: densities(values, 2)[-1], low, high)
     width = min(width, (high - low) / 2)
-    courses: dict[float, np.ndarray] = {}  # by value, over time and run
+    runs_by_value: dict[float, np.ndarray] = {}  # each over time and run
 
     def measure(offsets: list[float], count: int) -> tuple[Curve, Estimate, Solution]:
         reach = width * max(offsets)
         values = np.clip(centre, low + reach, high - reach) + width * np.array(offsets)
         values = values.clip(low, high)  # against rounding
-        courses.update(zip(values, densities(values, count).transpose(2, 0, 1), strict=True))
-        curve = _pooled(courses, [0, -1, 1]).scaled(y=1 / (times[2] - times[1]))
+        runs_by_value.update(zip(values, densities(values, count).transpose(2, 0, 1), strict=True))
+        curve = _pooled(runs_by_value, [0, -1, 1]).scaled(y=1 / (times[2] - times[1]))
         return curve, *_root(curve, centre, width)
 
     # Wide points fix the slope, once they are close enough together to lie nearly on a line.
     for _ in range(_ZOOMS):
-        courses.clear()
+        runs_by_value.clear()
         curve, critical, fit = measure([-1, -0.5, 0, 0.5, 1], runs // 2)
         _, slope, bend = map(abs, fit.estimates("powers"))
         if slope.value < _CLEAR * slope.error / fit.inflation:
@@ -97,7 +176,7 @@ def find_standstill(
         )
     diagnostics = (
         Diagnostic("range", True, "the density grows on one side and shrinks on the other"),
-        _coexistence_diagnostic(courses, critical.value, width),
+        _coexistence_diagnostic(runs_by_value, critical.value, width),
         fit_diagnostic(fit.goodness, "take a larger graph, or an earlier until"),
     )
     return Standstill(
@@ -131,12 +210,12 @@ def _steepest(
 
 
 def _coexistence_diagnostic(
-    courses: dict[float, np.ndarray], at: float, width: float
+    runs_by_value: dict[float, np.ndarray], at: float, width: float
 ) -> Diagnostic:
     """Two phases that coexist keep their densities, and their front moves at a constant speed."""
 
     def level_and_slope(weights: list[float]) -> list[Estimate]:
-        curve = _pooled(courses, weights)
+        curve = _pooled(runs_by_value, weights)
         return polynomial((curve.x - at) / width, Data.of(curve), 2).estimates("powers")[:2]
 
     density = level_and_slope([0, 1, 0])[0]
@@ -161,16 +240,16 @@ def _coexistence_diagnostic(
     )
 
 
-def _pooled(courses: dict[float, np.ndarray], weights: list[float]) -> Curve:
+def _pooled(runs_by_value: dict[float, np.ndarray], weights: list[float]) -> Curve:
     """A weighted sum of the densities at the three times, against the parameter.
 
     All values share one variance, which a few runs at each would leave too uncertain.
     """
-    changes = [weights @ course for course in courses.values()]
+    changes = [weights @ densities for densities in runs_by_value.values()]
     counts = np.array([len(each) for each in changes])
     squares = sum(((each - each.mean()) ** 2).sum() for each in changes)
     errors = np.sqrt(squares / (counts - 1).sum() / counts) + 1e-12
-    return Curve(list(courses), [each.mean() for each in changes], errors)
+    return Curve(list(runs_by_value), [each.mean() for each in changes], errors)
 
 
 def _root(curve: Curve, centre: float, width: float) -> tuple[Estimate, Solution]:

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from epilib.analysis.curves import Curve, as_curve, as_family, local_slopes
-from epilib.model.typeset import latex
 from epilib.plot import style
+from epilib.plot.labels import filled, literal, symbol
 
 _MOST_MARKERS = 20
 
@@ -28,17 +28,47 @@ def curve(data: Any, ax: Axes | None = None, *, band: bool | None = None, **look
 
 
 def curves(family: Any, *, ax: Axes | None = None, label: str | None = "{:g}", **look: Any) -> Axes:
-    """Curves ``{value: curve}``, or a DataArray over a parameter, run and time: light to dark.
+    """Draw a family of curves with their errors, from light to dark as their value rises.
 
-    `label` formats each value for the legend, and None leaves the legend out. `look` goes to
-    `Curve.plot`.
+    On axes whose y is already logarithmic, points within two errors of zero are left out.
+
+    Parameters
+    ----------
+    family : dict, xarray.DataArray or pandas table
+        ``{value: curve}``, or a DataArray over a parameter, ``run`` and ``time``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+    label : str or None, default "{:g}"
+        The legend's entry for each curve, as a format with a place for its value. Matplotlib reads
+        ``$...$`` in it as mathematics; double any braces there. None leaves the legend out.
+    **look
+        Options as for `Curve.plot`: ``band=True`` or ``band=False``, and those of Matplotlib.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    TypeError
+        If `family` is not a family of curves.
+    ValueError
+        If `label` is not such a format.
+
+    Examples
+    --------
+    >>> t = np.geomspace(1, 100, 10)
+    >>> family = {size: ea.Curve(t, np.exp(-t / size), error=0.01) for size in (16, 32)}
+    >>> ep.plot.curves(family, label="L = {:g}").get_legend_handles_labels()[1]
+    ['L = 16', 'L = 32']
     """
     family, ax = as_family(family, 1), style.axes(ax)
     look.setdefault("band", max(map(len, family.values())) > _MOST_MARKERS)
     colours = style.shades(len(family))
     for k, (value, each) in enumerate(family.items()):
         own: dict[str, Any] = {"color": colours[k], "marker": style.MARKERS[k % len(style.MARKERS)]}
-        curve(each, ax, label=label and label.format(value), **own | look)
+        curve(each, ax, label=label and filled(label, value), **own | look)
     if label:
         ax.legend()
     return ax
@@ -54,7 +84,7 @@ def power_law(fit: Any, ax: Axes | None, **look: Any) -> Axes:
     ax = logarithmic(ax, "$x$" if fit.critical is None else "$|x - x_c|$", "$y$")
     look = {"color": style.BLUE, **look}
     origin = 0 if fit.critical is None else fit.critical
-    curve(fit.curve._with(abs(fit.curve.x - origin), fit.curve.y, fit.curve._noise), ax, **look)
+    curve(fit.curve._at(abs(fit.curve.x - origin)), ax, **look)
     x = np.geomspace(*abs(np.subtract(fit.window, origin)))
     ax.plot(x, fit(x), **style.UNSTABLE, label=f"exponent {fit.exponent}", zorder=3)
     if fit.fitted is not None:
@@ -109,11 +139,11 @@ def finite_size(fit: Any, ax: Axes | None, observable: str | None = None, **look
         value, error = fit.critical.value, fit.critical.error
         curves(fit.ratios, ax=ax, **{"label": "$L = {:g}$", "ls": "-", "lw": 0.8, **look})
         ax.axvspan(value - error, value + error, color=style.GREY, alpha=0.4)
-        ax.set(xlabel=fit.parameter, ylabel="ratio")
+        ax.set(xlabel=literal(fit.parameter), ylabel="ratio")
         return ax
     look = {"color": style.BLUE, "label": f"exponent {fit.exponent(observable)}", **look}
     measured = fit.curves[observable]
-    curve(measured, logarithmic(ax, "size $L$", observable), **look)
+    curve(measured, logarithmic(ax, "size $L$", literal(observable)), **look)
     ax.plot(measured.x, np.exp(fit._power(observable).fitted), color=look["color"], linewidth=1)
     style.plain_ticks(ax).set_xticks(measured.x, [f"{size:g}" for size in measured.x])
     ax.set_xticks([], minor=True)
@@ -139,14 +169,13 @@ def steady_branch(fit: Any, ax: Axes | None, **look: Any) -> Axes:
     """The density against the parameter, as `plot.branches` draws it for a theory."""
     ax, look = style.axes(ax), {"color": style.VERMILION, "markersize": 3, **look}
     style.points(ax, fit.curve.y, fit.curve.x, xerr=fit.curve.error, **look)
-    ax.set(xlabel=f"${latex(fit.parameter)}$", ylabel=r"infected density $\rho$")
+    ax.set(xlabel=symbol(fit.parameter), ylabel=r"infected density $\rho$")
     return ax
 
 
 def crossing(fit: Any, ax: Axes | None, **look: Any) -> Axes:
-    ax, pairs = style.axes(ax), fit.pairs
-    inverse = pairs._with(1 / pairs.x, pairs.y, pairs._noise)
-    curve(inverse, ax, **{"color": style.BLUE, "label": "successive sizes", **look})
+    inverse = fit.pairs._at(1 / fit.pairs.x)
+    ax = curve(inverse, ax, **{"color": style.BLUE, "label": "successive sizes", **look})
     style.points(
         ax, [0], [fit.critical], marker="s", color=style.VERMILION, label=f"{fit.critical}"
     )
