@@ -1,34 +1,26 @@
-# `epilib build` executes the chapters, stages book/ and then runs Jupyter Book with this file.
+# `epilib build` executes the chapters, stages book/ and then runs Jupyter Book with this file,
+# joined with the settings that any book needs (epilib/publishing/settings.py).
 title: Phase transitions in epidemic models
 author: the epilib authors
 copyright: "2026"
 
-execute:
-  execute_notebooks: "off"
-
-parse:
-  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
-
 bibtex_bibfiles: [references.bib]
-
-latex:
-  use_jupyterbook_latex: false
 
 html:
   favicon: _static/favicon.svg
 
 sphinx:
-  recursive_update: true
-  extra_extensions: [sphinx-mathjax-offline]
+  local_extensions:
+    epilib_reference: book/_extensions
   config:
-    language: en
-    bibtex_reference_style: author_year
-    bibtex_default_style: plain
-    myst_heading_anchors: 3
-    nb_merge_streams: true
-    nb_render_markdown_format: myst
-    html_theme_options:
-      # The theme would show two search bars.
-      navbar_persistent: []
-      home_page_in_toc: true
-      use_fullscreen_button: false
+    default_role: code
+    add_module_names: false
+    autodoc_typehints: none  # the docstrings give the types in words
+    autodoc_preserve_defaults: true
+    napoleon_google_docstring: false
+    napoleon_custom_sections: [[Attributes, params_style]]
+    napoleon_use_rtype: false
+    toc_object_entries_show_parents: hide
+    # A type in a docstring becomes a link if the reference has it, and otherwise stays as it is.
+    nitpick_ignore_regex: [["py:.*", '(?!epilib\b).*']]
+    suppress_warnings: [myst.domains, ref.python]

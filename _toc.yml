@@ -60,6 +60,14 @@ parts:
       - file: appendix/api_outbreaks
       - file: appendix/api_fluctuations
       - file: appendix/api_noise
+      - file: appendix/reference
+        sections:
+          - file: appendix/reference_models
+          - file: appendix/reference_simulation
+          - file: appendix/reference_theory
+          - file: appendix/reference_analysis
+          - file: appendix/reference_plot
+          - file: appendix/reference_book
       - file: appendix/performance
       - file: appendix/limits
       - file: appendix/building

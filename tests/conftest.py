@@ -7,7 +7,7 @@ import signal
 import pytest
 from hypothesis import HealthCheck, settings
 
-for name in ("EPILIB_CACHE", "EPILIB_SCHEDULER", "EPILIB_PROGRESS"):
+for name in ("EPILIB_CACHE", "EPILIB_SCHEDULER", "EPILIB_PROGRESS", "EPILIB_SOURCE"):
     os.environ.pop(name, None)
 os.environ["MPLBACKEND"] = "agg"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -13,6 +13,7 @@ from epilib import analysis as ea
 
 
 def modules_with_examples():
+    """The package's modules. Those of `epilib.studies` are the files in book/studies/."""
     for found in pkgutil.walk_packages(ep.__path__, "epilib."):
         origin = found.module_finder.find_spec(found.name).origin
         with open(origin, encoding="utf-8") as source:
@@ -31,3 +32,7 @@ def test_the_examples_of_a_module_run(name, tmp_path, monkeypatch):
         )
     pyplot.close("all")
     assert attempted and not failed
+
+
+def test_the_studies_are_among_the_modules():
+    assert "epilib.studies.histograms" in modules_with_examples()

@@ -11,6 +11,8 @@ from epilib.analysis.crossings import zero_crossing
 from epilib.analysis.estimate import Estimate
 from epilib.analysis.means import bootstrap
 
+__all__ = ["find_amplification"]  # shown in the reference
+
 
 def find_amplification(
     experiment: Callable[[float, int], np.ndarray],
@@ -19,11 +21,31 @@ def find_amplification(
     factor: float,
     runs: int,
 ) -> Estimate:
-    """The value at which the mean of ``experiment(value, runs)`` peaks at `factor`.
+    """Find the parameter value at which a passing outbreak grows by a given factor.
 
-    The experiment returns a row for each run and a column for each time, in units of the initial
-    value, and its peak rises across the `bracket`. Bisection spends few runs far from the answer.
-    An answer outside the bracket is undetermined.
+    Bisection spends few runs far from the answer, and three last measurements locate it.
+
+    Parameters
+    ----------
+    experiment : callable
+        ``experiment(value, runs)`` returns an array with a row for each run and a column for each
+        time, in units of the initial density.
+    bracket : tuple of float
+        The lowest and the highest value to try. The peak must rise from one to the other.
+    factor : float
+        The wanted height of the mean's peak, above 1.
+    runs : int
+        The number of runs at each value near the answer, at least 2.
+
+    Returns
+    -------
+    Estimate
+        The value. Its error is infinite if it lies outside the bracket, or the runs cannot tell.
+
+    Raises
+    ------
+    ValueError
+        If the bracket, `factor` or `runs` is out of range.
     """
     bracket = read_bracket(bracket)
     if real_number("factor", factor) <= 1:

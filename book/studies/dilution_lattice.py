@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 from scipy.optimize import brentq
 
 from epilib.analysis import Estimate, local_slopes
-from epilib.analysis.onsets import Onset
 from epilib.plot import style
 from epilib.publishing import Claim
-from epilib.studies import dilution_theory
 from epilib.theory.deterministic.theory import Theory
+
+from . import dilution_theory
+from .onsets import Onset
 
 PARAMETERS = {"eps": 0.01}
 

@@ -16,6 +16,15 @@ from epilib.theory.algebra import tidy
 from epilib.theory.deterministic.pairs import PairTheory
 from epilib.theory.deterministic.theory import Theory
 
+__all__ = [
+    "closed",
+    "onset",
+    "pole",
+    "rare_disease",
+    "relaxation",
+    "with_r",
+]  # shown in the reference
+
 PARAMETERS = {"a": 0.01, "c": 1.0, "degree": 4}
 SIZES = {
     "smoke": {"frames": 3, "samples": 3},
@@ -166,7 +175,18 @@ CLAIMS = [
 
 
 def relaxation(change: sp.Expr) -> sp.Expr:
-    """The solution of dV/dt = change that starts with nobody vaccinated."""
+    """The vaccinated fraction against time, from a start with nobody vaccinated.
+
+    Parameters
+    ----------
+    change : sympy.Expr
+        The rate of change dV/dt, linear in the symbol V.
+
+    Returns
+    -------
+    sympy.Expr
+        The solution, as a formula in t.
+    """
     unknown = sp.Function("V")
     equation = sp.Eq(unknown(t).diff(t), sp.expand(change).subs(_V, unknown(t)))
     solution = sp.dsolve(equation, ics={unknown(0): 0}).rhs
@@ -182,12 +202,38 @@ def by_matrix_exponential(theory: Theory) -> sp.Expr:
 
 
 def with_r(expression: Any) -> Any:
-    """The expression with the paper's r = 1 - 1/kappa in place of the degree."""
+    """Rewrite a formula with the paper's r = 1 - 1/kappa in place of the degree kappa.
+
+    Parameters
+    ----------
+    expression : sympy.Expr
+        A formula that may hold the symbol kappa.
+
+    Returns
+    -------
+    sympy.Expr
+        The same formula in r, simplified.
+    """
     return tidy(expression.subs(kappa, 1 / (1 - r)))
 
 
 def closed(theory: Theory, name: str) -> sp.Expr:
-    """One equation in the theory's variables alone, under the paper's names x, y, v and u."""
+    """One equation in the theory's variables alone, under the paper's names.
+
+    These are x, y and v for the densities of S, I and V, and u for that of pairs SI.
+
+    Parameters
+    ----------
+    theory : Theory
+        A mean field or pair approximation of `epilib.models.dilution`.
+    name : str
+        The variable whose equation is wanted, such as "I" or "P_SI".
+
+    Returns
+    -------
+    sympy.Expr
+        Its rate of change, with r = 1 - 1/kappa in place of the degree.
+    """
     change = theory.equations[name]
     if isinstance(theory, PairTheory):
         change = change.subs({sp.Symbol(pair): value for pair, value in theory.closure.items()})
@@ -195,7 +241,18 @@ def closed(theory: Theory, name: str) -> sp.Expr:
 
 
 def rare_disease(theory: Theory) -> sp.Matrix:
-    """The Jacobian of the variables that involve I, when a fraction v is vaccinated at random."""
+    """The linear equations of a rare disease, when a fraction v is vaccinated at random.
+
+    Parameters
+    ----------
+    theory : Theory
+        A mean field or pair approximation of `epilib.models.dilution`.
+
+    Returns
+    -------
+    sympy.Matrix
+        The Jacobian of the variables that involve I, where they are all zero.
+    """
     involved = [name for name in theory.equations if "I" in name]
     variables = [sp.Symbol(name).subs({_I: y, _SI: u}) for name in involved]
     jacobian = sp.Matrix([closed(theory, name) for name in involved]).jacobian(variables)
@@ -204,13 +261,35 @@ def rare_disease(theory: Theory) -> sp.Matrix:
 
 
 def onset(theory: Theory) -> sp.Expr:
-    """The A-E line: the b at which a rare disease neither grows nor shrinks while v is 0."""
+    """The line between the phases in which an outbreak is absent and in which it passes.
+
+    Parameters
+    ----------
+    theory : Theory
+        A mean field or pair approximation of `epilib.models.dilution`.
+
+    Returns
+    -------
+    sympy.Expr
+        The rate b at which a rare disease neither grows nor shrinks while nobody is vaccinated.
+    """
     (rate,) = sp.solve(rare_disease(theory).subs(v, 0).det(), b)
     return tidy(rate)
 
 
 def pole(threshold: sp.Expr) -> sp.Expr:
-    """The vaccinated fraction k0 at which a threshold in b goes to infinity."""
+    """The vaccinated fraction beyond which no rate of infection sustains the disease.
+
+    Parameters
+    ----------
+    threshold : sympy.Expr
+        A threshold in b, as a formula in the vaccinated fraction k.
+
+    Returns
+    -------
+    sympy.Expr
+        The positive k at which it goes to infinity.
+    """
     roots = sp.solve(sp.denom(sp.together(threshold)), k)
     (positive,) = (root for root in roots if root.subs({a: 1, c: 1, r: sp.S(3) / 4}) > 0)
     return positive

@@ -1,7 +1,8 @@
 """Decay, spreading and quasi-stationary runs side by side, on the contact process."""
 
 from epilib.publishing import Claim
-from epilib.studies.critical_point import KNOWN, SOURCE
+
+from .critical_point import KNOWN, SOURCE
 
 PARAMETERS: dict[str, float] = {}
 _SIDES = 6, 9, 14, 21, 32

@@ -7,10 +7,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from epilib.analysis.histograms import discrete_cdf
 from epilib.plot import style
 from epilib.plot.sliders import Slider, slider
 from epilib.publishing import Claim
+
+from .histograms import discrete_cdf
+
+__all__ = ["ThreeWays"]  # shown in the reference
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "lam": 0.5}
 
@@ -76,7 +79,17 @@ _DENSITY_AXES = {"xlabel": r"infected density $\rho$", "ylabel": "probability de
 
 
 class ThreeWays(NamedTuple):
-    """One quasi-stationary law: exact probabilities, a diffusion's density, and sampled values."""
+    """One quasi-stationary law of the infected density, found in three ways.
+
+    Parameters
+    ----------
+    exact : xarray.DataArray
+        The probabilities from the master equation.
+    diffusion : xarray.DataArray
+        The probability density from the diffusion approximation.
+    survivors : numpy.ndarray
+        The last densities of the simulated runs that survived.
+    """
 
     exact: xr.DataArray
     diffusion: xr.DataArray

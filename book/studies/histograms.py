@@ -10,15 +10,46 @@ from numpy.typing import ArrayLike
 from epilib.analysis._reading import finite, read_series
 from epilib.analysis.curves import Curve, average
 
+__all__ = [
+    "bin_probabilities",
+    "count_edges",
+    "count_peaks",
+    "decile_probabilities",
+    "discrete_cdf",
+    "histogram",
+]  # shown in the reference
+
 #: A bin that is expected to hold less is visited too seldom for its error to be Gaussian.
 _RAREST_BIN = 0.005
 
 
 def histogram(series: ArrayLike, edges: ArrayLike) -> Curve:
-    """The probability density of stationary runs, against the centres of the bins.
+    """The probability density of stationary runs.
 
-    `series` is as in `time_average`. Samples within a run are correlated, so each run counts as
-    one measurement.
+    Samples within a run are correlated, so each run counts as one measurement.
+
+    Parameters
+    ----------
+    series : array_like
+        A row for each run and a column for each time, as in `time_average`.
+    edges : array_like
+        The rising edges of the bins.
+
+    Returns
+    -------
+    Curve
+        The density and its error, against the centres of the bins.
+
+    Raises
+    ------
+    ValueError
+        If there are fewer than two edges, or they do not rise.
+
+    Examples
+    --------
+    >>> from epilib.studies.histograms import histogram
+    >>> histogram([[0.1, 0.2, 0.7, 0.3], [0.6, 0.2, 0.9, 0.1]], [0, 0.5, 1]).y.tolist()
+    [1.25, 0.75]
     """
     runs, edges = read_series(series)[1], finite("edges", edges)
     if edges.ndim != 1 or edges.size < 2 or (np.diff(edges) <= 0).any():
@@ -28,9 +59,22 @@ def histogram(series: ArrayLike, edges: ArrayLike) -> Curve:
 
 
 def bin_probabilities(measured: Curve, edges: np.ndarray, cdf: Callable[..., Any]) -> np.ndarray:
-    """Three rows: a histogram's probabilities, those of the law `cdf`, and the former's errors.
+    """A histogram's probabilities beside those of a law, for `Chapter.compare`.
 
-    Bins that the law makes rare are left out.
+    Parameters
+    ----------
+    measured : Curve
+        The result of `histogram`.
+    edges : numpy.ndarray
+        The edges of its bins.
+    cdf : callable
+        The law's probability of lying below x.
+
+    Returns
+    -------
+    numpy.ndarray
+        Three rows: the measured probabilities, the law's, and the errors of the former. Bins that
+        the law makes rare are left out.
     """
     widths, expected = np.diff(edges), np.diff(cdf(edges))
     table = np.array([measured.y * widths, expected, measured.error * widths])
@@ -38,9 +82,19 @@ def bin_probabilities(measured: Curve, edges: np.ndarray, cdf: Callable[..., Any
 
 
 def decile_probabilities(sample: np.ndarray, law: xr.DataArray) -> np.ndarray:
-    """The same rows for the cumulative probabilities of independent draws from a discrete `law`.
+    """A sample's cumulative probabilities beside a discrete law's, just past each decile.
 
-    They are taken just past each of its deciles.
+    Parameters
+    ----------
+    sample : numpy.ndarray
+        Independent draws.
+    law : xarray.DataArray
+        Probabilities over one rising coordinate.
+
+    Returns
+    -------
+    numpy.ndarray
+        Three rows: the sample's probabilities, the law's, and the errors of the former.
     """
     values = law[law.dims[0]].values
     limits = values[np.unique(np.searchsorted(law.values.cumsum(), np.arange(1, 10) / 10))]
@@ -51,7 +105,23 @@ def decile_probabilities(sample: np.ndarray, law: xr.DataArray) -> np.ndarray:
 
 
 def discrete_cdf(law: xr.DataArray) -> Callable[[ArrayLike], np.ndarray]:
-    """The probability of lying below x, for probabilities over one rising coordinate."""
+    """The cumulative distribution of a discrete law.
+
+    Parameters
+    ----------
+    law : xarray.DataArray
+        Probabilities over one rising coordinate.
+
+    Returns
+    -------
+    callable
+        The probability of lying below x, as a function of x.
+
+    Raises
+    ------
+    ValueError
+        If the law has more dimensions than one.
+    """
     if law.ndim != 1:
         raise ValueError(f"the law must have one dimension, not {law.dims}: take a marginal")
     values, cumulative = law[law.dims[0]].values, np.append(0, law.values.cumsum())
@@ -59,12 +129,47 @@ def discrete_cdf(law: xr.DataArray) -> Callable[[ArrayLike], np.ndarray]:
 
 
 def count_edges(nodes: int, bins: int = 20) -> np.ndarray:
-    """Bin edges that fall halfway between the densities that `nodes` nodes can have."""
+    """Bin edges that fall halfway between the densities that a finite population can have.
+
+    Parameters
+    ----------
+    nodes : int
+        The size of the population.
+    bins : int, default 20
+        The number of bins.
+
+    Returns
+    -------
+    numpy.ndarray
+        The ``bins + 1`` edges.
+
+    Examples
+    --------
+    >>> from epilib.studies.histograms import count_edges
+    >>> count_edges(5, bins=3).tolist()
+    [-0.1, 0.3, 0.7, 1.1]
+    """
     return (np.linspace(0, nodes + 1, bins + 1).round() - 0.5) / nodes
 
 
 def count_peaks(law: ArrayLike) -> int:
-    """The number of local maxima, one at the edge included, among values that are not tiny."""
+    """The number of local maxima of a law.
+
+    Parameters
+    ----------
+    law : array_like
+        A flat list of probabilities. Those that are tiny beside the largest are ignored.
+
+    Returns
+    -------
+    int
+        The number of maxima, those at an edge included.
+
+    Raises
+    ------
+    ValueError
+        If the law is not a flat list of finite numbers.
+    """
     values = finite("law", law)
     if values.ndim != 1:
         raise ValueError(f"the law must be a flat list, not of shape {values.shape}")

@@ -14,6 +14,8 @@ from epilib.analysis import Estimate, average, bootstrap
 from epilib.plot import style
 from epilib.publishing import Claim
 
+__all__ = ["Loop", "settled"]  # shown in the reference
+
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 
 # `stays` are the times spent at each value of lambda. `starts` is how many initial densities are
@@ -94,7 +96,13 @@ _TITLES = {"complete": "complete graph", "random": "random, degree 20", "lattice
 
 
 class Loop(NamedTuple):
-    """The settled density of each run against lambda, on the way up and on the way down."""
+    """A hysteresis loop: the settled density of each run against lambda, in both directions.
+
+    Parameters
+    ----------
+    up, down : xarray.DataArray
+        The densities over `run` and `lam`, as lambda rises and as it falls. Both are attributes.
+    """
 
     up: xr.DataArray
     down: xr.DataArray
@@ -111,7 +119,18 @@ class Loop(NamedTuple):
 
 
 def settled(density: xr.DataArray) -> xr.DataArray:
-    """The mean over the last quarter of the time at each lambda, its repeats laid end to end."""
+    """The density at each lambda of a sweep, averaged over the last quarter of its stay there.
+
+    Parameters
+    ----------
+    density : xarray.DataArray
+        Densities over `run`, `lam` and `time`. The repeats of one lambda are laid end to end.
+
+    Returns
+    -------
+    xarray.DataArray
+        The means, over `run` and rising `lam`.
+    """
     values = np.unique(density.lam)
     table = density.transpose("run", "lam", "time").values
     stays = [table[:, density.lam.values == value].reshape(len(table), -1) for value in values]

@@ -13,6 +13,8 @@ from epilib.analysis import Estimate, average
 from epilib.plot import style
 from epilib.publishing import Claim
 
+__all__ = ["probe", "tricritical_sigma"]  # shown in the reference
+
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 
 # `effort`, by degree, is the number of infected nodes times the time for which they are watched,
@@ -125,9 +127,33 @@ def probe(
     effort: float,
     seed: int,
 ) -> xr.DataArray:
-    """Short runs from `density`, 2% to either side of the lambda at which `guide` has it steady.
+    """Short runs of the vaccine model, which tell whether a density grows or shrinks.
 
-    They are observed from the time `settle`, by which neighbours have become correlated.
+    They are made 2% to either side of the lambda at which a theory has that density steady.
+
+    Parameters
+    ----------
+    graph : Graph
+        The population.
+    params : dict
+        The parameters of `epilib.models.mve`. Any `lam` among them is replaced.
+    guide : xarray.Dataset
+        The theory's branch of steady states, with `lam` and `V` along a rising `density`.
+    density : float
+        The infected fraction at the start.
+    settle : float
+        The time by which neighbours have become correlated. The runs are observed from then until
+        four times as late.
+    effort : float
+        The observed time, summed over the infected nodes of all runs at one lambda. It sets the
+        number of runs, which is at least 4.
+    seed : int
+        The seed of the runs.
+
+    Returns
+    -------
+    xarray.DataArray
+        The infected density over `run`, `lam` and `time`: one probe for `steady_branch`.
     """
     lam, vaccinated = (np.interp(density, guide["density"], guide[name]) for name in ("lam", "V"))
     return ep.simulate(
@@ -142,7 +168,18 @@ def probe(
 
 
 def tricritical_sigma(slopes: Mapping[float, Estimate]) -> Estimate:
-    """The sigma at which the slope vanishes, taking it to be linear in ln(1 - sigma)."""
+    """The sigma at which the branch's slope vanishes, taking it to be linear in ln(1 - sigma).
+
+    Parameters
+    ----------
+    slopes : dict of float to Estimate
+        The slope of the steady branch at its onset, at exactly two values of sigma.
+
+    Returns
+    -------
+    Estimate
+        The tricritical sigma. Its error is infinite if the two slopes are too much alike.
+    """
     (first, at_first), (second, at_second) = slopes.items()
     span, drop = math.log((1 - second) / (1 - first)), at_first.value - at_second.value
     share = at_first.value / drop

@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 from scipy import integrate
 
 from epilib.analysis import Curve
-from epilib.analysis.histograms import count_peaks
 from epilib.plot import style
 from epilib.plot.sliders import Slider, slider
 from epilib.publishing import Claim
 from epilib.theory.diffusion.equation import Diffusion
+
+from .histograms import count_peaks
 
 PARAMETERS = {"alpha": 0.4, "lam": 0.5, "a": 0.6, "b": 2.4, "R0": 3.0, "sigma": 0.9}
 SIZES = {

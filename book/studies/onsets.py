@@ -11,11 +11,26 @@ from epilib.analysis.curves import Curve, as_curve, logarithm
 from epilib.analysis.decay import CriticalPoint, critical_point
 from epilib.analysis.estimate import Estimate
 
+__all__ = ["Onset", "late_threshold", "onset"]  # shown in the reference
+
 
 def late_threshold(search: CriticalPoint, settled: float) -> Estimate:
-    """The critical point of a search, fitted again to the times after `settled` only.
+    """The critical point of a search, fitted again to late times only.
 
-    A slow transient biases a fit that includes earlier times. The shift is a systematic error.
+    A slow transient biases a fit that includes earlier times.
+
+    Parameters
+    ----------
+    search : CriticalPoint
+        The result of `critical_point` or `find_critical_point`.
+    settled : float
+        The time by which the transient is over.
+
+    Returns
+    -------
+    Estimate
+        The new critical point, with its shift as a systematic error. It is the search's own if that
+        began after `settled`, or if the curves end before 20 times `settled`.
     """
     last = search.curve.x[-1]
     if not search.window[0] < settled <= last / 20:  # no need, or too little is left to fit
@@ -32,7 +47,14 @@ def late_threshold(search: CriticalPoint, settled: float) -> Estimate:
 class Onset(NamedTuple):
     """Steady densities against the distance from a threshold, and their exponent.
 
-    `noise` is the part of the exponent's error that other runs would not share.
+    Attributes
+    ----------
+    curve : Curve
+        The densities against the distance.
+    beta : Estimate
+        The exponent of the order parameter.
+    noise : float
+        The part of the exponent's error that other runs would not share.
     """
 
     curve: Curve
@@ -41,10 +63,23 @@ class Onset(NamedTuple):
 
 
 def onset(steady: Mapping[float, Estimate], critical: Estimate) -> Onset:
-    """Fit ``rho = A distance**beta exp(B distance**w)``, for w = 1 and 1/2, and take the mean.
+    """The exponent beta with which the steady density rises from a threshold.
 
+    It fits ``rho = A distance**beta exp(B distance**w)``, for w = 1 and 1/2, and takes the mean.
     The densities may move the threshold within its error. The exponent's error holds that, the
     noise, scaled up if the points scatter by more, and half the difference between the two fits.
+
+    Parameters
+    ----------
+    steady : dict of float to Estimate
+        The steady density at each distance from the threshold.
+    critical : Estimate
+        The threshold. Only its error is used.
+
+    Returns
+    -------
+    Onset
+        The exponent and its data. The error is infinite if the runs died out at any distance.
     """
     curve = as_curve(steady)
     logs = logarithm(curve)

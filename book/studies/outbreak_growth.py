@@ -10,8 +10,9 @@ from epilib import analysis
 from epilib.analysis import Estimate
 from epilib.plot import style
 from epilib.publishing import Claim
-from epilib.studies import outbreak_scaling
-from epilib.studies.outbreak_scaling import Regime
+
+from . import outbreak_scaling
+from .outbreak_scaling import Regime
 
 PARAMETERS = outbreak_scaling.PARAMETERS
 # For the collapse only: the runs that are measured are those of the chapter on percolation.

@@ -13,9 +13,10 @@ from epilib import analysis
 from epilib.analysis import Curve, Estimate
 from epilib.plot import style
 from epilib.publishing import Claim
-from epilib.studies import outbreak_scaling
-from epilib.studies.outbreak_rules import OURS, READINGS, final_share, mu_c, rho_i, rho_s
-from epilib.studies.outbreak_scaling import REGIMES, Regime, Scan, observable
+
+from . import outbreak_scaling
+from .outbreak_rules import OURS, READINGS, final_share, mu_c, rho_i, rho_s
+from .outbreak_scaling import REGIMES, Regime, Scan, observable
 
 PARAMETERS = outbreak_scaling.PARAMETERS
 SIZES = {

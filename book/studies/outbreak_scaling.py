@@ -12,7 +12,9 @@ from scipy import sparse
 import epilib as ep
 from epilib import analysis
 from epilib.analysis import Estimate
-from epilib.publishing import Chapter
+from epilib.publishing import Chapter, require_known
+
+__all__ = ["observable"]  # shown in the reference
 
 PARAMETERS = {"mu_c": 0.5, "mu_r": 0.5}
 REGIMES = {
@@ -89,7 +91,44 @@ Scan = dict[int, xr.Dataset]
 
 
 def observable(name: str, runs: xr.Dataset, x: Any = None) -> analysis.Curve:
-    """One of OBSERVABLES with errors, along a sweep of `ep.outbreaks` or against `x`."""
+    """An observable of Carvalho et al., with errors, along a sweep of `epilib.outbreaks`.
+
+    Parameters
+    ----------
+    name : str
+        With r for the fraction of walkers that an outbreak removes, one of:
+
+        - "P", the probability that a cluster wraps around the torus;
+        - "chi", the mean size of the finite clusters;
+        - "U", P times the clusters' mean square size over the square of their mean size;
+        - "r", the mean of r;
+        - "psi" and "U'", the ratios ``<r**2> / <r>**2`` and ``<r**2>**2 / (<r> <r**3>)``;
+        - "W", the share of the two directions in which an outbreak wraps, weighted by r;
+        - "duration", the mean duration, weighted by r;
+        - "wrap_time", the mean time of wrapping, among the outbreaks that wrap.
+    runs : xarray.Dataset
+        The result of `epilib.outbreaks`.
+    x : array_like, optional
+        The abscissa of each point; by default, the swept values.
+
+    Returns
+    -------
+    Curve
+        The observable against `x`.
+
+    Raises
+    ------
+    ValueError
+        If the name is unknown.
+
+    Examples
+    --------
+    >>> from epilib.studies.outbreak_scaling import observable
+    >>> runs = ep.outbreaks(8, [3, 4], 0.5, 0.5, 0.5, 0.5, runs=20, seed=1)
+    >>> observable("r", runs).x.tolist()
+    [3.0, 4.0]
+    """
+    require_known("observable", name, OBSERVABLES)
     keys = inspect.signature(OBSERVABLES[name]).parameters
     samples = (_SAMPLES[key](runs) if key in _SAMPLES else runs[key] for key in keys)
     return analysis.average(*samples, x=x, combine=OBSERVABLES[name])

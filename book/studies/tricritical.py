@@ -22,6 +22,8 @@ from epilib.analysis.estimate import values_and_errors
 from epilib.plot import style
 from epilib.publishing import Claim
 
+__all__ = ["lifetimes"]  # shown in the reference
+
 #: simulate(nodes, runs, times, d_lam=0, d_sigma=0): runs from full infection, near the point.
 Simulator = Callable[..., xr.Dataset]
 
@@ -117,7 +119,20 @@ COUNTERPARTS = {
 
 
 def lifetimes(by_size: Mapping[int, xr.Dataset]) -> tuple[list[Estimate], list[Estimate]]:
-    """For each size, the mean lifetime, and the mean density over the middle of a run's life."""
+    """For each size, the mean lifetime, and the mean density over the middle of a run's life.
+
+    Parameters
+    ----------
+    by_size : dict of int to xarray.Dataset
+        For each number of nodes, a result of `simulate` whose runs have all died out.
+
+    Returns
+    -------
+    times : list of Estimate
+        The mean extinction times.
+    densities : list of Estimate
+        The mean densities of I, from 20% to 80% of each run's own lifetime.
+    """
     times, densities = [], []
     for runs in by_size.values():
         ends = runs.extinction_time.values

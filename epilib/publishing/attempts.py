@@ -12,10 +12,10 @@ from epilib.publishing.execution import CellError, Execution
 from epilib.publishing.scorecard import Record, claims_table
 
 ATTEMPTS = 3
-_REFUSED = ""  # in place of a claim's id: an analysis found its data too poor to answer
+_NO_RESULT = ""  # in place of a claim's id: an analysis found its data too poor to answer
 
 
-def persevere(
+def execute_with_retries(
     run: Callable[[int], Execution], say: Callable[[str], None], misses: Collection[str]
 ) -> Execution:
     """``run(attempt)`` executes the chapter, and `misses` are the verdicts that count as one."""
@@ -24,10 +24,10 @@ def persevere(
         try:
             execution = run(attempt)
         except CellError as error:
-            if not error.is_refusal or _REFUSED in earlier or attempt == ATTEMPTS:
+            if not error.is_inconclusive or _NO_RESULT in earlier or attempt == ATTEMPTS:
                 raise
             missed = {
-                _REFUSED: {"verdict": "inconclusive", "measured": None, "reason": error.cause}
+                _NO_RESULT: {"verdict": "inconclusive", "measured": None, "reason": error.cause}
             }
         else:
             claims = (execution.report() or {}).get("claims", ())
@@ -39,15 +39,15 @@ def persevere(
             earlier[id] = {"attempt": attempt} | {
                 name: record[name] for name in ("verdict", "measured", "reason")
             }
-    _annotate(execution, earlier)
+    _add_earlier_misses(execution, earlier)
     return execution
 
 
-def _annotate(execution: Execution, earlier: dict[str, Record]) -> None:
+def _add_earlier_misses(execution: Execution, earlier: dict[str, Record]) -> None:
     for output in execution.outputs():
         if earlier and (report := output.get("metadata", {}).get("epilib")):
             for record in report["claims"]:
                 record["earlier"] = [
-                    earlier[id] for id in (_REFUSED, record["id"]) if id in earlier
+                    earlier[id] for id in (_NO_RESULT, record["id"]) if id in earlier
                 ]
             output.data["text/markdown"] = claims_table(report["claims"])

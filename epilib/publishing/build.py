@@ -15,7 +15,7 @@ from typing import Any
 import psutil
 
 from epilib.publishing import pdf, site
-from epilib.publishing.attempts import persevere
+from epilib.publishing.attempts import execute_with_retries
 from epilib.publishing.execution import CellError, Execution, execute, write_atomically
 from epilib.publishing.prose import Prose
 from epilib.publishing.repository import Repository
@@ -60,14 +60,17 @@ def build(book: Book, request: Request) -> None:
     whole = len(chosen) == len(book.pages)
 
     _say(f"Executing {len(chapters)} notebook(s): profile {request.profile}, seed {request.seed}")
-    executions, problems = _execute_all(chapters, request)
+    executions, problems = _execute_all(book, chapters, request)
     all_ran = not problems
     reports = {page: report for page, run in executions.items() if (report := run.report())}
     problems += _failed_claims(reports, request)
+    # A partial build answers only for the studies that are named after its chapters.
+    reported = {report["study"] for report in reports.values()}
+    executed = {page.path.stem for page in executions}
     problems += [
         f"{name}: its study declares claims, but no chapter ends with chapter.claims()"
-        for name in book.studies()
-        if (page := book.pages.get(name)) not in reports and (page in executions if page else whole)
+        for name in book.studies_with_claims()
+        if name not in reported and (name in executed or (whole and all_ran))
     ]
     records = [record for report in reports.values() for record in report["claims"]]
     summary = {
@@ -101,7 +104,7 @@ def build(book: Book, request: Request) -> None:
             problems += warnings
             (html / "claims.json").write_bytes(verdicts)
             if request.pdf:
-                document, faults = site.render_pdf(staging)
+                document, faults = site.render_pdf(book, staging)
                 problems += faults
                 if document:
                     shutil.copy(document, html)
@@ -125,20 +128,25 @@ def build(book: Book, request: Request) -> None:
 def _repository(book: Book, request: Request) -> Repository | None:
     configured = book.config.get("repository") or {}
     url = (request.repository or configured.get("url") or "").rstrip("/").removesuffix(".git")
-    return Repository(url, configured.get("branch") or "main") if url else None
+    holds_epilib = book.is_bundled or (book.root / "epilib").is_dir()
+    return Repository(url, configured.get("branch") or "main", holds_epilib) if url else None
 
 
-def _execute_all(chapters: list[Page], request: Request) -> tuple[dict[Page, Execution], list[str]]:
+def _execute_all(
+    book: Book, chapters: list[Page], request: Request
+) -> tuple[dict[Page, Execution], list[str]]:
     """Execute every chapter, even after one fails: what succeeds is cached for the next try."""
     values = {**request.parameters, "profile": request.profile, "seed": request.seed}
     cache = cache_folder(request.out)
     notebooks = {page: page.notebook(values) for page in chapters}
 
-    def measure(page: Page) -> Execution:
+    def execute_page(page: Page) -> Execution:
         if "attempt" not in page.parameters():
-            return execute(page.name, notebooks[page], cache)
-        return persevere(
-            lambda attempt: execute(page.name, page.notebook(values | {"attempt": attempt}), cache),
+            return execute(book, page.name, notebooks[page], cache)
+        return execute_with_retries(
+            lambda attempt: execute(
+                book, page.name, page.notebook(values | {"attempt": attempt}), cache
+            ),
             lambda line: _say(f"  {page.name:<22} {line}"),
             ("differs",) if request.profile == "smoke" else MISSES,
         )
@@ -146,7 +154,7 @@ def _execute_all(chapters: list[Page], request: Request) -> tuple[dict[Page, Exe
     done, problems = {}, []
     others = set(psutil.Process().children())
     with _kernel_environment(request, cache), ThreadPoolExecutor(request.jobs) as pool:
-        pending = {pool.submit(measure, page): page for page in chapters}
+        pending = {pool.submit(execute_page, page): page for page in chapters}
         try:
             for future in as_completed(pending):
                 page = pending[future]

@@ -4,7 +4,8 @@ import hashlib
 from collections import Counter
 from collections.abc import Callable
 from importlib import import_module
-from importlib.util import find_spec
+from pathlib import Path
+from pkgutil import iter_modules
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from epilib._common.checks import whole_number
+from epilib._common.checks import suggestion, whole_number
 from epilib.plot import sliders, style
 from epilib.publishing import PROFILES, claims, display, require_known
 from epilib.publishing.claims import Claim
@@ -22,22 +23,76 @@ from epilib.publishing.scorecard import NOT_APPLICABLE, Record, claims_table
 class Chapter:
     """One run of a chapter, with one profile, one seed and one set of physical parameters.
 
-    `study` names a module of `epilib.studies`, or is any object with the same `PARAMETERS`,
-    `SIZES`, `CLAIMS` and, optionally, `COUNTERPARTS`. A later `attempt`, given among the
-    parameters, has other seeds and more runs.
+    It hands out the sizes and the seeds of the chapter's experiments, judges the evidence for each
+    claim, and passes values and figures to the prose. Making one also applies the book's style to
+    Matplotlib, and has a notebook typeset formulas and show dicts as tables.
+
+    Parameters
+    ----------
+    study : str or object
+        The name of a module in the book's folder book/studies/, or any module or class with the
+        same attributes: `PARAMETERS`, a dict of the physical parameters' usual values; `SIZES`, a
+        dict with an entry for each profile; `CLAIMS`, a list of `Claim`; and, if wanted,
+        `COUNTERPARTS`, which maps a paper's figures to the labels of ours.
+    profile : {"smoke", "standard", "full"}
+        How much work the chapter does.
+    seed : int
+        The seed, zero or more, from which that of each experiment is derived.
+    **parameters
+        Values for any of the study's `PARAMETERS`. A claim that depends on a changed one is "not
+        applicable". The build may also give `attempt`, 1 by default: a later attempt has other
+        seeds and more runs.
+
+    Attributes
+    ----------
+    name : str
+        The name of the study.
+    profile : str
+        The profile, as it was given.
+    size : object
+        The study's `SIZES` for this profile.
+    parameters : dict
+        Every physical parameter, with the changes applied.
+    changed : list of str
+        The parameters that differ from the study's values.
+    attempt : int
+        Which attempt this is, counted from 1.
+
+    Raises
+    ------
+    ValueError
+        If the study, the profile or a parameter is unknown, if the study lacks one of its three
+        attributes, or if two of its claims have one id.
+
+    Examples
+    --------
+    >>> from epilib.publishing import Chapter, Claim
+    >>> class study:
+    ...     PARAMETERS = {"gamma": 1.0}
+    ...     SIZES = {"smoke": 100, "standard": 10_000, "full": 1_000_000}
+    ...     CLAIMS = [Claim("half", "Fig. 1", "Half are infected.", published=0.5, cap=0.01)]
+    >>> chapter = Chapter(study, "smoke", seed=1)
+    >>> chapter.size
+    100
+    >>> chapter.measure("half", ea.Estimate(0.503, 0.004))
+    >>> chapter.records()[0]["verdict"]
+    'reproduced'
     """
 
     def __init__(self, study: Any, profile: str, seed: int, **parameters: Any) -> None:
         if isinstance(study, str):
-            if find_spec(f"epilib.studies.{study}") is None:
-                raise ValueError(f"unknown chapter {study!r}: epilib.studies has no such module")
-            study = import_module(f"epilib.studies.{study}")
+            study = _import_study(study)
         require_known("profile", profile, PROFILES)
+        self.name = study.__name__.rpartition(".")[2]
+        for name in ("PARAMETERS", "SIZES", "CLAIMS"):
+            if not hasattr(study, name):
+                raise ValueError(f"the study {self.name} must define {name}")
+        if profile not in study.SIZES:
+            raise ValueError(f"the study {self.name} has no SIZES for the profile {profile!r}")
         attempt = 1 if "attempt" in study.PARAMETERS else parameters.pop("attempt", 1)
         self.attempt = whole_number("attempt", attempt)
         for name in parameters:
             require_known("parameter", name, study.PARAMETERS)
-        self.name = study.__name__.rpartition(".")[2]
         self.profile = profile
         self.size = study.SIZES[profile]
         self.parameters = {**study.PARAMETERS, **parameters}
@@ -63,30 +118,81 @@ class Chapter:
     def seed(self, label: object, *, shared: bool = False) -> int:
         """The seed of one experiment, independent of every other label's, chapter's and attempt's.
 
-        A `shared` one is the same in all chapters, which can then use the same runs.
+        Parameters
+        ----------
+        label : object
+            Names the experiment. Only its text, ``str(label)``, counts.
+        shared : bool, default False
+            Whether the seed is the same in all chapters, which can then use the same runs.
+
+        Returns
+        -------
+        int
+            A seed for any simulation.
         """
         origin = self._seed if self.attempt == 1 else f"{self._seed}.{self.attempt}"
         digest = hashlib.sha256(f"{origin}/{'' if shared else self.name}/{label}".encode()).digest()
         return int.from_bytes(digest[:4], "little")
 
     def runs(self, count: int) -> int:
-        """How many runs this attempt makes, where the first makes `count`."""
+        """How many runs this attempt makes.
+
+        Parameters
+        ----------
+        count : int
+            How many the first attempt makes.
+
+        Returns
+        -------
+        int
+            `count` times the number of the attempt.
+        """
         return self.attempt * count
 
     def derive(self, id: str, expression: Any, check: Any = None) -> None:
-        """Check a symbolic result: an expression or relation, or a list, matrix or dict of them.
+        """Check a symbolic result against the claim's `published` one, for positive symbols.
 
-        A `corrected` or `new` claim also needs `check`, the same result by another route.
+        Parameters
+        ----------
+        id : str
+            The id of one of the study's claims.
+        expression : SymPy expression or relation, or a list, matrix or dict of them
+            What the chapter derived.
+        check : like `expression`, optional
+            The same result by another route. A "corrected" or "new" claim needs it.
+
+        Raises
+        ------
+        ValueError
+            If the id is unknown, or if the claim lacks a `published` or a `check` that it needs.
         """
         self._judge(id, True, claims.judge_derivation, expression, check)
 
     def measure(
         self, id: str, estimate: Any, check: Any = None, *, enough_data: bool = True
     ) -> None:
-        """Check an `Estimate` under the claim's cap, or an exact number to its tolerance.
+        """Check a number against the claim's `published` and `universal` values.
 
-        A `corrected` or `new` claim also needs `check`, the same number by another method. If the
-        estimate pools two independent methods, `check` is the pair of them.
+        They agree if the gap is within three combined standard errors plus the claim's
+        `tolerance`. An error over the claim's `cap` makes it "inconclusive".
+
+        Parameters
+        ----------
+        id : str
+            The id of one of the study's claims.
+        estimate : Estimate or float
+            What the chapter found. An `Estimate` needs a claim with a `cap`. A plain number counts
+            as exact, and needs a claim with a `tolerance` and no `cap`.
+        check : Estimate, float or tuple of two, optional
+            The same number by another method. A "corrected" or "new" claim needs it. If `estimate`
+            pools two independent methods, give the pair of them.
+        enough_data : bool, default True
+            False makes the claim "inconclusive", without a look at the evidence.
+
+        Raises
+        ------
+        ValueError
+            If the id is unknown, or if a value, `cap` or `tolerance` that is needed is missing.
         """
         self._judge(id, enough_data, claims.judge_measurement, estimate, check)
 
@@ -102,23 +208,71 @@ class Chapter:
     ) -> None:
         """Check that two arrays agree everywhere, at a false-alarm rate of 1e-4 in all.
 
-        `errors` are the standard errors of the differences, all of which must be under the
-        cap. If they come from few runs, give `runs`, and Student's law sets the limit.
-        Either side may instead hold independent estimates: in a list, a curve, or a dict by name.
+        The claim's `tolerance` is taken off each gap, and the worst point decides.
+
+        Parameters
+        ----------
+        id : str
+            The id of one of the study's claims.
+        ours : array_like, Curve, or a list or dict of Estimate
+            What the chapter found. Estimates bring their own errors, taken as independent.
+        expected : like `ours`, or one number
+            What it should be. Two dicts are matched by name.
+        errors : array_like, default 0
+            Further standard errors of the differences. Each total must be under the claim's `cap`.
+        runs : int, optional
+            The number of runs behind the errors. If it is given, Student's law sets the limit;
+            otherwise the normal law does.
+        enough_data : bool, default True
+            False makes the claim "inconclusive", without a look at the evidence.
+
+        Raises
+        ------
+        ValueError
+            If the id is unknown, the shapes differ, an error is negative, the claim is a
+            correction, or it lacks a `cap` (for exact arrays, a `tolerance`).
         """
         self._judge(id, enough_data, claims.judge_family, ours, expected, errors, runs)
 
     def test(
         self, id: str, holds: Any, statistic: Any, *, printed: Any = None, enough_data: bool = True
     ) -> None:
-        """Check a qualitative statement: whether it `holds`, and the `statistic` that decided.
+        """Check a qualitative statement.
 
-        A `corrected` claim also needs `printed`, whether the paper's version holds.
+        Parameters
+        ----------
+        id : str
+            The id of one of the study's claims.
+        holds : bool
+            Whether the statement is true.
+        statistic : object
+            The evidence that decided, to be shown in the table of claims.
+        printed : bool, optional
+            Whether the paper's version holds. Give it for a "corrected" claim, and only then.
+        enough_data : bool, default True
+            False makes the claim "inconclusive", without a look at the evidence.
+
+        Raises
+        ------
+        ValueError
+            If the id is unknown, or `printed` does not suit the kind of the claim.
+        TypeError
+            If `holds` or `printed` is not True or False.
         """
         self._judge(id, enough_data, claims.judge_statement, holds, statistic, printed)
 
     def glue(self, name: str, value: Any, spec: str = ".4g") -> None:
-        """Keep a value for the prose, where {glue:text}`name` shows it. `spec` formats floats."""
+        """Keep a value for the prose, where the role `glue:text` shows it.
+
+        Parameters
+        ----------
+        name : str
+            The name by which the prose asks for it.
+        value : object
+            A number, an `Estimate`, a SymPy formula, text, or a list or dict of them.
+        spec : str, default ".4g"
+            The format of a float.
+        """
         text = claims.as_text(value, spec)
         data = {"text/plain": text, "text/markdown": f"`{name}`: {text}"}
         if text.startswith("$"):
@@ -126,7 +280,15 @@ class Chapter:
         _display(data, scrapbook={"name": name, "mime_prefix": ""})
 
     def figure(self, name: str, figure: Figure | sliders.Slider) -> None:
-        """Show a figure or a slider, and keep it for the {glue:figure} that gives its caption."""
+        """Show a figure, and keep it for the directive `glue:figure` that gives its caption.
+
+        Parameters
+        ----------
+        name : str
+            The name by which the directive asks for it.
+        figure : matplotlib.figure.Figure or Slider
+            A figure, which is then closed; or a slider or live figure.
+        """
         scrapbook = {"name": name, "mime_prefix": ""}
         if isinstance(figure, sliders.Slider):
             data = {"text/html": figure.html, "text/plain": name}
@@ -140,10 +302,16 @@ class Chapter:
         pyplot.close(figure)
 
     def records(self) -> list[Record]:
-        """The verdict on every declared claim, as in claims.json."""
+        """The verdict on every declared claim. One that nothing has checked "differs".
+
+        Returns
+        -------
+        list of dict
+            An entry for each claim, with the fields that it has in claims.json.
+        """
         return [
             self._records.get(id)
-            or self._void(claim)
+            or self._if_not_applicable(claim)
             or claim.record("differs", reason="it is declared, but no chapter checks it")
             for id, claim in self._declared.items()
         ]
@@ -152,6 +320,7 @@ class Chapter:
         """Show the table of claims. The build reads its verdicts from here, so call it last."""
         records = self.records()
         report = {
+            "study": self.name,
             "claims": records,
             "counterparts": self._counterparts,
             "checked_twice": [id for id, count in self._checks.items() if count > 1],
@@ -165,18 +334,27 @@ class Chapter:
         require_known("claim", id, self._declared)
         claim = self._declared[id]
         self._checks[id] += 1
-        if void := self._void(claim):
-            self._records[id] = void
+        if record := self._if_not_applicable(claim):
+            self._records[id] = record
         elif enough_data:
             self._records[id] = judge(claim, *evidence)
         else:
             self._records[id] = claim.record("inconclusive", reason="not enough data")
 
-    def _void(self, claim: Claim) -> Record | None:
+    def _if_not_applicable(self, claim: Claim) -> Record | None:
         changed = [name for name in self.changed if claim.depends is None or name in claim.depends]
         if not changed:
             return None
         return claim.record(NOT_APPLICABLE, reason=f"{', '.join(changed)} changed")
+
+
+def _import_study(name: str) -> Any:
+    folder = Path(import_module("epilib.studies").__path__[0])
+    known = [module.name for module in iter_modules([str(folder)])]
+    if name not in known:
+        hint = f"; {suggestion(name, known)}" if known else ""
+        raise ValueError(f"unknown chapter {name!r}: {folder} has no {name}.py{hint}")
+    return import_module(f"epilib.studies.{name}")
 
 
 def _display(data: dict[str, str], **metadata: Any) -> None:

@@ -24,19 +24,50 @@ FALSE_ALARM = 1e-4
 class Claim:
     """One checkable statement, declared before anything is computed.
 
+    A study lists its claims in `CLAIMS`, and a `Chapter` judges them. A claim cannot be changed,
+    and has each of its parameters as an attribute.
+
     Parameters
     ----------
-    id : unique in the book, such as ``"mve.lattice.lambda_c"``.
-    source : where it stands, such as ``"Pires et al., Table I"``.
-    statement : one sentence of Markdown. For a correction, what is true.
-    published : what the paper prints: an `Estimate`, a number, SymPy, or a few words.
-    cap : the largest standard error of ours that can decide the claim.
-    kind : the verdict if the check succeeds: "reproduced", "corrected" or "new".
-    tolerance : the absolute difference allowed where numbers are exact or rounded.
-    depends : the physical parameters whose change voids the claim; by default, all.
-    full_cap : a stricter cap for the `full` profile.
-    universal : the value in the model's universality class, with which ours must agree as well.
-    self_check : whether it checks our own code or a textbook fact. Those are counted apart.
+    id : str
+        A name that is unique in the book, such as ``"mve.lattice.lambda_c"``.
+    source : str
+        The paper and, after a comma, the place in it: ``"Pires et al., Table I"``.
+    statement : str
+        One sentence of Markdown. For a correction, it says what is true.
+    published : Estimate, float, SymPy expression or str, optional
+        What the paper prints.
+    cap : float, optional
+        The largest standard error of ours that can decide the claim. A measurement needs one, so
+        that a wide error bar cannot pass.
+    kind : {"reproduced", "corrected", "new"}, default "reproduced"
+        The verdict if the check succeeds.
+    tolerance : float, default 0
+        The absolute difference allowed where numbers are exact or rounded.
+    depends : tuple of str, optional
+        The physical parameters whose change makes the claim "not applicable"; by default, all.
+    full_cap : float, optional
+        A stricter cap for the `full` profile.
+    universal : Estimate or float, optional
+        The value in the model's universality class, with which ours must agree as well.
+    self_check : bool, default False
+        Whether it checks our own code or a textbook fact. Those are counted apart.
+
+    Raises
+    ------
+    ValueError
+        If `kind` is unknown, a correction has no `published`, `published` has an infinite error, a
+        cap is not positive, `full_cap` exceeds `cap`, or `tolerance` is negative.
+
+    Examples
+    --------
+    >>> from epilib.publishing import Claim
+    >>> claim = Claim(
+    ...     "sis.density", "Author et al., Fig. 1", "Half are infected.",
+    ...     published=ea.Estimate(0.5, 0.002), cap=0.01, full_cap=0.001,
+    ... )
+    >>> claim.kind, claim.for_profile("full").cap
+    ('reproduced', 0.001)
     """
 
     id: str
@@ -68,22 +99,49 @@ class Claim:
             raise ValueError(f"claim {self.id}: tolerance must be finite and not negative")
 
     def for_profile(self, profile: str) -> "Claim":
+        """The claim as it is judged in one profile.
+
+        Parameters
+        ----------
+        profile : str
+            The name of the profile.
+
+        Returns
+        -------
+        Claim
+            For "full", a copy with `full_cap` as its cap, if it has one. Otherwise this claim.
+        """
         return replace(self, cap=self.full_cap) if profile == "full" and self.full_cap else self
 
     def record(self, verdict: str, measured: Any = None, reason: str = "") -> Record:
-        """This claim's entry in claims.json."""
+        """This claim's entry in claims.json. A `Chapter` makes these as it judges the evidence.
+
+        Parameters
+        ----------
+        verdict : str
+            One of the verdicts of the scorecard.
+        measured : object, optional
+            What the chapter found.
+        reason : str, default ""
+            Why the claim did not pass.
+
+        Returns
+        -------
+        dict
+            The entry, of values that JSON can hold.
+        """
         return {
             "id": self.id,
             "source": self.source,
             "statement": self.statement,
             "verdict": verdict,
-            "published": _stored(self.published),
-            "measured": _stored(measured),
+            "published": _for_json(self.published),
+            "measured": _for_json(measured),
             "published_text": _as_printed(self.published),
             "measured_text": as_text(measured),
             "cap": self.cap,
             "reason": reason,
-            "universal": _stored(self.universal),
+            "universal": _for_json(self.universal),
             "universal_text": _as_printed(self.universal),
             "self_check": self.self_check,
             "resolution": None,
@@ -93,7 +151,7 @@ class Claim:
 
 def judge_derivation(claim: Claim, ours: Any, check: Any = None) -> Record:
     """The verdict on a symbolic result."""
-    _require_sides(claim, check)
+    _require_values_to_compare(claim, check)
     confirmed = check is None or equal(ours, check)
     as_printed = claim.kind != "new" and equal(ours, claim.published)
     if confirmed is False:
@@ -109,13 +167,13 @@ def judge_derivation(claim: Claim, ours: Any, check: Any = None) -> Record:
 
 def judge_measurement(claim: Claim, ours: Any, check: Any = None) -> Record:
     """The verdict on a number, measured (an `Estimate`) or computed exactly (a float)."""
-    _require_sides(claim, check)
+    _require_values_to_compare(claim, check)
     pooled = isinstance(check, tuple)
     methods = list(check) if pooled else [ours] if check is None else [ours, check]
     values, errors = zip(*map(_value_and_error, [ours] if pooled else methods), strict=True)
     _require_precision(claim, measured=any(isinstance(each, Estimate) for each in methods))
-    if doubt := _doubt(claim, values, errors):
-        return claim.record("inconclusive", ours, doubt)
+    if reason := _why_inconclusive(claim, values, errors):
+        return claim.record("inconclusive", ours, reason)
 
     def limit(first: Any, second: Any) -> float:
         errors = _value_and_error(first)[1], _value_and_error(second)[1]
@@ -148,9 +206,9 @@ def judge_measurement(claim: Claim, ours: Any, check: Any = None) -> Record:
     limits = [limit(ours, value) for value in known] or [limit(*methods)]
     record = claim.record(claim.kind, ours) | {"resolution": min(limits)}
     if pooled:
-        return record | {"methods": list(map(_stored, methods)), "methods_text": both}
+        return record | {"methods": list(map(_for_json, methods)), "methods_text": both}
     if check is not None:
-        record |= {"check": _stored(check), "check_text": as_text(check)}
+        record |= {"check": _for_json(check), "check_text": as_text(check)}
     return record
 
 
@@ -177,8 +235,8 @@ def judge_family(
         raise ValueError(f"claim {claim.id}: a standard error cannot be negative")
     errors = np.hypot(errors, np.hypot(our_errors, their_errors))
     _require_precision(claim, measured=claim.cap is not None or bool(errors.any()))
-    if doubt := _doubt(claim, gaps, errors):
-        return claim.record("inconclusive", None, doubt)
+    if reason := _why_inconclusive(claim, gaps, errors):
+        return claim.record("inconclusive", None, reason)
     tail = FALSE_ALARM / (2 * gaps.size)
     limit = -(special.ndtri(tail) if runs is None else special.stdtrit(runs - 1, tail))
     excess = np.maximum(gaps - claim.tolerance, 0)
@@ -188,7 +246,7 @@ def judge_family(
         statistic = f"worst of {gaps.size} points: " if gaps.size > 1 else ""
         statistic += f"{worst:.1f} standard errors (limit {limit:.1f})"
         if claim.tolerance:
-            statistic += f" beyond an allowance of {claim.tolerance:g}"
+            statistic += f" beyond a tolerance of {claim.tolerance:g}"
     else:
         statistic = f"largest of {gaps.size} differences: {gaps.max():.1e}"
         statistic += f" (limit {claim.tolerance:g})"
@@ -276,7 +334,7 @@ def _value_and_error(number: Any) -> tuple[float, float]:
     return float(number), 0.0
 
 
-def _stored(value: Any) -> dict[str, float | None] | str | None:
+def _for_json(value: Any) -> dict[str, float | None] | str | None:
     if value is None or isinstance(value, str):
         return value
     try:
@@ -288,7 +346,7 @@ def _stored(value: Any) -> dict[str, float | None] | str | None:
     return {"value": central, "error": error}
 
 
-def _require_sides(claim: Claim, check: Any) -> None:
+def _require_values_to_compare(claim: Claim, check: Any) -> None:
     if claim.kind != "new" and claim.published is None:
         raise ValueError(f"claim {claim.id}: declare published=, or kind='new'")
     if claim.kind != "reproduced" and check is None:
@@ -304,7 +362,7 @@ def _require_precision(claim: Claim, measured: bool) -> None:
         )
 
 
-def _doubt(claim: Claim, values: Sequence[float] | np.ndarray, errors: ArrayLike) -> str:
+def _why_inconclusive(claim: Claim, values: Sequence[float] | np.ndarray, errors: ArrayLike) -> str:
     """Why the numbers cannot decide the claim, or nothing if they can."""
     largest = float(np.max(errors))
     if not (np.isfinite(values).all() and math.isfinite(largest)):

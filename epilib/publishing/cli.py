@@ -112,6 +112,6 @@ def _parser() -> argparse.ArgumentParser:
     )
     for command in (build, lab):
         command.add_argument(
-            "--source", type=Path, metavar="DIR", help="another book's folder, laid out like ours"
+            "--source", type=Path, metavar="DIR", help="the folder of your own book"
         )
     return parser

@@ -20,11 +20,12 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 
+from epilib.publishing import folders
 from epilib.publishing.cells import name_figures
-from epilib.publishing.sources import PACKAGE, BuildError
+from epilib.publishing.sources import Book, BuildError
 
 # A last cell, never shown, that asks the kernel which modules it used, and for how long.
-_EPILOGUE = """
+_USAGE_CELL = """
 import json, os, sys
 ours = [module for name, module in sys.modules.items() if name.split(".")[0] == "epilib"]
 files = [module.__file__ for module in ours if getattr(module, "__file__", None)]
@@ -45,7 +46,7 @@ class CellError(BuildError):
     def __init__(self, where: str, cause: str, traceback: str) -> None:
         super().__init__(f"{where}\n    {cause}")
         self.cause, self.traceback = cause, traceback
-        self.is_refusal = cause.startswith("InconclusiveError:")
+        self.is_inconclusive = cause.startswith("InconclusiveError:")
 
 
 @dataclass
@@ -78,7 +79,7 @@ class Execution:
         return list(dict.fromkeys(text.splitlines()[0] for text in texts if text))
 
 
-def recall(notebook: NotebookNode, cache_folder: Path) -> Execution | None:
+def recall(book: Book, notebook: NotebookNode, cache_folder: Path) -> Execution | None:
     """The notebook with its cached outputs; None if they are absent, damaged or stale."""
     try:
         checksum, _, content = _entry(notebook, cache_folder).read_bytes().partition(b"\n")
@@ -87,38 +88,38 @@ def recall(notebook: NotebookNode, cache_folder: Path) -> Execution | None:
     if checksum.decode(errors="replace") != _digest(content):
         return None
     entry = json.loads(content)
-    if not entry["modules"].items() <= _module_digests().items():
-        return None
-    if entry["local"] != _file_digests(entry["local"]):
+    if not _are_current(entry["modules"], book) or entry["local"] != _file_digests(entry["local"]):
         return None
     return _filled(notebook, entry, cached=True)
 
 
-def execute(name: str, notebook: NotebookNode, cache_folder: Path) -> Execution:
+def execute(book: Book, name: str, notebook: NotebookNode, cache_folder: Path) -> Execution:
     """Run the notebook in a fresh kernel and an empty folder, unless the cache has its outputs."""
-    if recalled := recall(notebook, cache_folder):
+    if recalled := recall(book, notebook, cache_folder):
         return recalled
-    digests, started = _module_digests(), time.monotonic()
-    *cells, epilogue = _run(name, [*_inputs(notebook), (_EPILOGUE, [])], notebook.metadata)
-    printed = "".join(each.text for each in epilogue.outputs if each.get("name") == "stdout")
+    sources, started = _sources(book), time.monotonic()
+    digests = {key: _digest(path.read_bytes()) for key, path in sources.items()}
+    inputs = [*_inputs(notebook), (_USAGE_CELL, [])]
+    *cells, usage_cell = _run(book, name, inputs, notebook.metadata)
+    printed = "".join(each.text for each in usage_cell.outputs if each.get("name") == "stdout")
     usage = json.loads(printed)
-    used = [Path(file).resolve() for file in usage["files"]]
-    if not all(path.is_relative_to(PACKAGE) for path in used):
+    imported = {Path(file).resolve() for file in usage["files"]}
+    if foreign := imported - set(sources.values()):
         raise BuildError(
-            f"{name}: Jupyter's python3 kernel has another copy of epilib, in {used[0].parent}; "
-            "see `jupyter kernelspec list`"
+            f"{name}: Jupyter's python3 kernel has another copy of epilib, in "
+            f"{min(foreign).parent}; see `jupyter kernelspec list`"
         )
-    modules = [path.relative_to(PACKAGE).as_posix() for path in used]
-    modules += [name for name in digests if name.endswith(".js")]
+    # Nothing tells which scripts and data files were read, so all of them count.
+    used = [key for key, path in sources.items() if path in imported or path.suffix != ".py"]
     entry: dict[str, Any] = {
-        "modules": {module: digests.get(module) for module in modules},
+        "modules": {key: digests[key] for key in used},
         "local": _file_digests(usage["local"]),
         "outputs": [cell.outputs for cell in cells],
         "wall": time.monotonic() - started,
         "cpu": usage["cpu"],
     }
     # A module that was edited meanwhile may have been imported before the edit or after it.
-    if entry["modules"].items() <= _module_digests().items():
+    if _are_current(entry["modules"], book):
         content = json.dumps(entry).encode()
         write_atomically(
             _entry(notebook, cache_folder), _digest(content).encode() + b"\n" + content
@@ -136,7 +137,9 @@ def write_atomically(path: Path, content: bytes) -> None:
         unfinished.unlink(missing_ok=True)
 
 
-def _run(name: str, inputs: list[tuple[str, list[str]]], settings: Any) -> list[NotebookNode]:
+def _run(
+    book: Book, name: str, inputs: list[tuple[str, list[str]]], settings: Any
+) -> list[NotebookNode]:
     cells = [nbformat.v4.new_code_cell(source, metadata={"tags": tags}) for source, tags in inputs]
     started = []
     temporary = partial(tempfile.TemporaryDirectory, ignore_cleanup_errors=True)
@@ -149,8 +152,9 @@ def _run(name: str, inputs: list[tuple[str, list[str]]], settings: Any) -> list[
             extra_arguments=["--log-level=CRITICAL"],  # it logs its own shutdown as an error
             on_cell_start=lambda cell, cell_index: started.append(cell),
         )
+        environment = _without_personal_settings(Path(settings_folder))
         try:
-            return client.execute(env=_without_personal_settings(Path(settings_folder))).cells
+            return client.execute(env=environment | {folders.SOURCE: str(book.root)}).cells
         except CellExecutionError as error:
             frames = [line for each in started[-1].outputs for line in each.get("traceback", ())]
             traceback = re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(frames))
@@ -199,11 +203,30 @@ def _entry(notebook: NotebookNode, cache_folder: Path) -> Path:
     return cache_folder / "chapters" / _digest(json.dumps(inputs).encode())
 
 
-def _module_digests() -> dict[str, str]:
-    return {
-        path.relative_to(PACKAGE).as_posix(): _digest(path.read_bytes())
-        for path in [*PACKAGE.rglob("*.py"), *PACKAGE.glob("plot/*.js")]
-    }
+def _sources(book: Book) -> dict[str, Path]:
+    """Each file behind the name `epilib` in this book's kernels, by its place in the package.
+
+    These names hold no absolute path, so a book keeps its cache when it is moved, and two books
+    that share a cache do not get each other's outputs.
+    """
+    package = folders.PACKAGE
+    library = [*package.rglob("*.py"), *package.glob("plot/*.js")]
+    sources = {path.relative_to(package).as_posix(): path for path in library}
+    for place, root in ("studies/_bundled", folders.BUNDLED_BOOK), ("studies", book.root):
+        studies = folders.studies_of(root)
+        for path in studies.rglob("*"):
+            name = path.relative_to(studies)
+            if path.is_file() and not any(part.startswith((".", "__pyc")) for part in name.parts):
+                sources[f"{place}/{name.as_posix()}"] = path
+    return {key: path.resolve() for key, path in sources.items()}
+
+
+def _are_current(digests: dict[str, str], book: Book) -> bool:
+    sources = _sources(book)
+    return all(
+        key in sources and _digest(sources[key].read_bytes()) == digest
+        for key, digest in digests.items()
+    )
 
 
 @cache

@@ -4,17 +4,32 @@ import copy
 import textwrap
 from collections.abc import Callable
 
+import nbformat
 from nbformat import NotebookNode
 from pybtex import database
 from pybtex.richtext import Text
 
-from epilib.publishing import cells, myst, prose
+from epilib.publishing import cells, folders, myst, prose
 from epilib.publishing.sources import Book, Page
 
 _FIGURES = ("figure", "glue:figure")
 _EQUATIONS = ("math", "glue:math")
 _PLAIN = ("inline", "substitution_block", "h1", "h2", "h3", "h4", "h5", "h6")
 _WRAPPERS = ("div", "container", "table", "list-table")
+_UNPACK_STUDIES = """\
+# A copy of this book's studies, so that the notebook needs nothing but epilib.
+import os, pathlib, tempfile
+
+os.environ[{variable!r}] = tempfile.mkdtemp()
+for _name, _text in {studies!r}.items():
+    _path = pathlib.Path(os.environ[{variable!r}], "book", "studies", _name)
+    _path.parent.mkdir(parents=True, exist_ok=True)
+    _path.write_text(_text, "utf-8")"""
+_NAME_THE_BOOK = """\
+# The book whose studies this notebook imports.
+import os
+
+os.environ[{variable!r}] = {root!r}"""
 
 
 def for_jupyter(
@@ -32,6 +47,26 @@ def for_jupyter(
     return notebook
 
 
+def cell_with_studies(book: Book) -> NotebookNode | None:
+    """A first cell for a download from a reader's own book, whose studies epilib does not carry."""
+    folder = book.studies_folder
+    paths = [] if book.is_bundled else sorted(folder.rglob("*.py"))
+    studies = {path.relative_to(folder).as_posix(): path.read_text("utf-8") for path in paths}
+    studies = {name: text for name, text in studies.items() if ".ipynb_checkpoints" not in name}
+    return _setup_cell(_UNPACK_STUDIES, studies=studies) if studies else None
+
+
+def cell_naming_the_book(book: Book) -> NotebookNode | None:
+    """A first cell for a notebook that stays beside a reader's own book, and follows its edits."""
+    return None if book.is_bundled else _setup_cell(_NAME_THE_BOOK, root=str(book.root))
+
+
+def _setup_cell(template: str, **values: object) -> NotebookNode:
+    source = template.format(variable=folders.SOURCE, **values)
+    folded = {"jupyter": {"source_hidden": True}}
+    return nbformat.v4.new_code_cell(source, id="studies", metadata=folded)
+
+
 class _Converter:
     """Numbers figures and equations within the chapter, and names other chapters by title."""
 
@@ -39,7 +74,7 @@ class _Converter:
         self.book, self.page = book, page
         self.references = {
             key: entry
-            for path in book.folder.glob("*.bib")
+            for path in book.folder.rglob("*.bib")
             for key, entry in database.parse_file(path).entries.items()
         }
         self.figures = [b.label for b in page.blocks if b.label and b.kind in _FIGURES]
@@ -109,7 +144,7 @@ class _Converter:
         entry = self.references[key]
         names = [
             str(Text.from_latex(" ".join(person.prelast_names + person.last_names)))
-            for person in entry.persons["author"]
+            for person in entry.persons.get("author") or entry.persons.get("editor", ())
         ]
         authors = f"{names[0]} et al." if len(names) > 2 else " and ".join(names)
-        return f"{authors} ({entry.fields['year']})"
+        return f"{authors or key} ({entry.fields.get('year', 'no date')})"

@@ -82,9 +82,22 @@ def faults_in(log: str) -> list[str]:
 
 
 def setup(app: Any) -> dict[str, Any]:
+    app.connect("doctree-resolved", _omit_pages_for_the_site)
     app.connect("doctree-resolved", _divide_into_parts)
     app.connect("doctree-resolved", _fit_to_paper)
     return {"parallel_read_safe": True}
+
+
+def _omit_pages_for_the_site(app: Any, tree: Any, name: str) -> None:
+    """Leave out each page whose front matter says `only: html`. Links to it become plain words."""
+    omitted = {page for page, notes in app.env.metadata.items() if notes.get("only") == "html"}
+    for file in list(tree.findall(addnodes.start_of_file)):
+        if file["docname"] in omitted:
+            file.parent.remove(file)
+    for link in list(tree.findall(nodes.reference)):
+        page = link.get("refuri", "").partition("#")[0].removeprefix("%")
+        if page in omitted:
+            link.replace_self(nodes.inline("", "", *link.children))
 
 
 def _divide_into_parts(app: Any, tree: Any, name: str) -> None:
@@ -96,9 +109,13 @@ def _divide_into_parts(app: Any, tree: Any, name: str) -> None:
             section.replace_self([nodes.rubric("", title.astext()), *rest])
     numbered = None
     for part in app.config.external_site_map.root.subtrees:
-        opening = r"\appendix" * bool(numbered and not part.numbered)
-        opening += rf"\part{{{texescape.escape(part.caption or '')}}}"
-        files[str(part.items[0])].insert(0, _latex(opening))
+        opening = r"\appendix" if numbered and not part.numbered else ""
+        if part.caption:
+            opening += rf"\part{{{texescape.escape(part.caption)}}}"
+        pages = [files[name] for name in part.files() if name in files]
+        if not pages:  # a part may hold only links to other sites
+            continue
+        pages[0].insert(0, _latex(opening))
         numbered = part.numbered
 
 

@@ -41,6 +41,10 @@ class Prose:
     generated: Mapping[str, str]
     unchecked: set[str] = field(default_factory=set)
 
+    @property
+    def is_whole(self) -> bool:
+        return len(self.pages) == len(self.book.pages)
+
     def fill(self, page: Page, text: str) -> str:
         """`text`, a part of `page`, as Sphinx should see it."""
         marks = (block for block in myst.all_blocks(text) if block.kind == "substitution_block")
@@ -56,7 +60,7 @@ class Prose:
         if role == "doc":
             home = linked_page(self.book, page, link)
             return f"*{words or home.title}*" if home and home not in self.pages else None
-        if role in ("ref", "numref", "eq") and len(self.pages) < len(self.book.pages):
+        if role in ("ref", "numref", "eq") and not self.is_whole:
             home = page_with_label(self.book, link)
             if home is None:
                 self.unchecked.add(f"label {link}")
@@ -79,6 +83,6 @@ class Prose:
     def _claim(self, page: Page, id: str) -> str:
         if id in self.claims:
             return self.claims[id]["measured_text"] or ABSENT
-        if len(self.pages) == len(self.book.pages):
+        if self.is_whole:
             raise BuildError(f"{page.name}: the prose quotes {id!r}, and no claim has that id")
         return ABSENT

@@ -15,6 +15,7 @@ _NOTEBOOKS = "notebooks"  # the branch to which the workflow pushes the chapters
 class Repository:
     url: str
     branch: str = "main"
+    holds_epilib: bool = True  # a reader's own book need not
 
     def __post_init__(self) -> None:
         # These go into a cell that the reader runs.
@@ -35,9 +36,11 @@ class Repository:
         return re.sub(r"^# .*$", lambda title: f"{title[0]}\n\n{links}", text, count=1, flags=re.M)
 
     def installing_cell(self) -> NotebookNode:
+        if self.holds_epilib:
+            remedy = f'%pip install -q "epilib @ git+{self.url}@{self.branch}"'
+        else:
+            remedy = 'raise ModuleNotFoundError("This notebook needs epilib: install it first.")'
         source = (
-            "from importlib.util import find_spec\n\n"
-            'if not find_spec("epilib"):\n'
-            f'    %pip install -q "epilib @ git+{self.url}@{self.branch}"'
+            f'from importlib.util import find_spec\n\nif not find_spec("epilib"):\n    {remedy}'
         )
         return nbformat.v4.new_code_cell(source, id="install")

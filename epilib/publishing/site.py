@@ -2,6 +2,7 @@
 
 import copy
 import html
+import os
 import re
 import shutil
 import subprocess
@@ -14,15 +15,16 @@ import nbformat
 import yaml
 from nbformat import NotebookNode
 
-from epilib.publishing import pdf
+from epilib.publishing import folders, pdf, settings
 from epilib.publishing.cells import SOLUTION, tags, with_solution
 from epilib.publishing.execution import Execution
-from epilib.publishing.notebooks import for_jupyter
+from epilib.publishing.notebooks import cell_with_studies, for_jupyter
 from epilib.publishing.prose import Prose
 from epilib.publishing.repository import Repository
-from epilib.publishing.sources import BuildError, Page
+from epilib.publishing.sources import Book, BuildError, Page
 from epilib.publishing.summaries import framed
 
+_STATIC = Path(__file__).with_name("static")  # the look of claims and sliders, for any book
 _HIDDEN = "application/papermill.record/"  # MyST-NB keeps such outputs for glue, and shows none
 _JUPYTER_BOOK = "from jupyter_book.cli.main import main; main()"
 
@@ -37,9 +39,11 @@ def render(
     """The folder of finished pages, inside `staging`, and Sphinx's warnings."""
     book, sources = prose.book, staging / "book"
     shutil.rmtree(staging, ignore_errors=True)
-    # Sphinx would also read any page that is not part of this build.
+    shutil.copytree(_STATIC, sources / "_static")
     for path in book.folder.rglob("*"):
-        if path.is_file() and path.suffix not in (".md", ".ipynb"):
+        # Sphinx would also read any page that is not part of this build.
+        is_page = path.suffix in (".md", ".ipynb", ".rst")
+        if path.is_file() and not is_page and not path.is_relative_to(book.studies_folder):
             _write(sources / path.relative_to(book.folder), path.read_bytes())
     for page in prose.pages:
         if page in executions:
@@ -52,17 +56,18 @@ def render(
     if book.front not in prose.pages:
         links = "".join(f"- {{doc}}`/{page.document}`\n" for page in prose.pages)
         _write(sources / f"{book.front.document}.md", f"# Part of the book\n\n{links}")
-    config = copy.deepcopy(book.config)
-    config.setdefault("html", {})["announcement"] = html.escape(banner)
+    config = settings.for_site(book.config, html.escape(banner), prose.is_whole)
     _write(staging / "_config.yml", yaml.safe_dump(config))
     _write(staging / "_toc.yml", yaml.safe_dump(book.toc_of(prose.pages)))
 
-    warnings = _run_jupyter_book(staging)
+    warnings = _run_jupyter_book(book, staging)
     pages = staging / "_build" / "html"
     for page, execution in executions.items():
         notebook = for_jupyter(
             book, page, _without_stderr(execution.notebook), partial(prose.fill, page)
         )
+        if studies := cell_with_studies(book):
+            notebook.cells.insert(0, studies)
         if repository:
             notebook.cells.insert(0, repository.installing_cell())
         _write(pages / "_sources" / f"{page.document}.ipynb", nbformat.writes(notebook))
@@ -70,18 +75,17 @@ def render(
     return pages, warnings
 
 
-def render_pdf(staging: Path) -> tuple[Path | None, list[str]]:
+def render_pdf(book: Book, staging: Path) -> tuple[Path | None, list[str]]:
     """The PDF of what `render` has staged, and its faults."""
     config = yaml.safe_load((staging / "_config.yml").read_text("utf-8"))
-    sphinx = config.setdefault("sphinx", {})
-    sphinx["extra_extensions"] = [*sphinx.get("extra_extensions", ()), pdf.__name__]
-    sphinx["config"] = sphinx.get("config", {}) | pdf.SETTINGS
+    for_latex = {"extra_extensions": [pdf.__name__], "config": pdf.SETTINGS}
+    config = settings.merged(config, {"sphinx": for_latex})
     config["latex"] = {
         "use_jupyterbook_latex": False,
         "latex_documents": {"targetname": f"{pdf.NAME}.tex"} | pdf.title_page(config),
     }
     _write(staging / "_config.yml", yaml.safe_dump(config))
-    warnings = _run_jupyter_book(staging, "latex")
+    warnings = _run_jupyter_book(book, staging, "latex")
     document, faults = pdf.typeset(staging / "_build" / "latex")
     return document, warnings + faults
 
@@ -100,13 +104,14 @@ def install(pages: Path, folder: Path) -> None:
     pages.rename(folder)
 
 
-def _run_jupyter_book(staging: Path, builder: str = "html") -> list[str]:
+def _run_jupyter_book(book: Book, staging: Path, builder: str = "html") -> list[str]:
     arguments = ["build", "book", "--config", "_config.yml", "--toc", str(staging / "_toc.yml")]
     arguments += ["--path-output", ".", "--warningiserror", "--keep-going", "--nitpick", "--quiet"]
     arguments += ["--builder", builder]
     run = subprocess.run(
         [sys.executable, "-c", _JUPYTER_BOOK, *arguments],
         cwd=staging,
+        env=os.environ | {folders.SOURCE: str(book.root)},
         capture_output=True,
         encoding="utf-8",
         errors="replace",

@@ -4,6 +4,7 @@ import ast
 import json
 import math
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,10 +16,11 @@ import jupytext
 import yaml
 from nbformat import NotebookNode
 
-from epilib.publishing import myst, require_known
+from epilib.publishing import contents, folders, myst, require_known
 
-PACKAGE = Path(__file__).resolve().parents[1]
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+# An assignment to CLAIMS, unless it is of an empty list or tuple.
+_DECLARES_CLAIMS = re.compile(r"^CLAIMS\b(?![^=\n]*= *(\[\]|\(\)) *(#.*)?$)", re.MULTILINE)
 
 
 class BuildError(Exception):
@@ -27,14 +29,15 @@ class BuildError(Exception):
 
 @dataclass(frozen=True)
 class Page:
-    """One entry of the table of contents. `document` is its path in book/, with no suffix."""
+    """One entry of the table of contents.
+
+    `document` is its path in book/, with no suffix. `name` is the last part of that, or all of it
+    if another page ends alike.
+    """
 
     document: str
     path: Path
-
-    @property
-    def name(self) -> str:
-        return self.path.stem
+    name: str
 
     @cached_property
     def text(self) -> str:
@@ -130,17 +133,22 @@ class Book:
     """A folder with _config.yml, _toc.yml and book/; by default, the one that epilib carries."""
 
     def __init__(self, root: Path | None = None) -> None:
-        self.is_own = root is None
-        if root is None:
-            root = PACKAGE / "_book" if (PACKAGE / "_book").is_dir() else PACKAGE.parent
+        self.root = (root or folders.BUNDLED_BOOK).resolve()
+        self.is_bundled = self.root == folders.BUNDLED_BOOK
         for name in ("_config.yml", "_toc.yml", "book"):
-            if not (root / name).exists():
-                raise ValueError(f"{root} is not a book: it has no {name}")
-        self.folder = root / "book"
-        self.config = yaml.safe_load((root / "_config.yml").read_text("utf-8"))
-        self.toc = yaml.safe_load((root / "_toc.yml").read_text("utf-8"))
-        entries = [entry["file"] for part in self.toc["parts"] for entry in part["chapters"]]
-        pages = [Page(name, self.folder / f"{name}.md") for name in (self.toc["root"], *entries)]
+            if not (self.root / name).exists():
+                raise ValueError(f"{self.root} is not a book: it has no {name}")
+        self.folder = self.root / "book"
+        self.studies_folder = folders.studies_of(self.root)
+        self.config = _read_settings(self.root / "_config.yml")
+        self.toc = contents.checked(_read_settings(self.root / "_toc.yml"), self.folder)
+        documents = [self.toc["root"], *contents.files(self.toc)]
+        paths = {document: self.folder / f"{document}.md" for document in documents}
+        stems = Counter(path.stem for path in paths.values())
+        pages = [
+            Page(document, path, path.stem if stems[path.stem] == 1 else document)
+            for document, path in paths.items()
+        ]
         self.pages = {page.name: page for page in pages}
         self.front = pages[0]
 
@@ -155,26 +163,30 @@ class Book:
 
     def toc_of(self, pages: Collection[Page]) -> dict[str, Any]:
         """The table of contents, cut down to `pages`."""
-        documents = {page.document for page in pages}
-        parts = [
-            {**part, "chapters": [each for each in part["chapters"] if each["file"] in documents]}
-            for part in self.toc["parts"]
-        ]
-        return {**self.toc, "parts": [part for part in parts if part["chapters"]]}
+        return contents.restricted(self.toc, {page.document for page in pages})
 
     def full_record(self) -> dict[str, Any] | None:
         """The claims.json of a `full` build, which is too slow to repeat with every change."""
         path = self.folder / "appendix" / "full_claims.json"
         return json.loads(path.read_text("utf-8")) if path.exists() else None
 
-    def studies(self) -> list[str]:
-        """The names of the study modules that declare claims."""
-        modules = sorted((PACKAGE / "studies").glob("*.py")) if self.is_own else []
+    def studies_with_claims(self) -> list[str]:
+        """The names of the studies that declare claims, found without running them."""
         return [
             path.stem
-            for path in modules
-            if re.search(r"^CLAIMS\b(?!.*= \[\]$)", path.read_text("utf-8"), re.MULTILINE)
+            for path in sorted(self.studies_folder.glob("*.py"))
+            if _DECLARES_CLAIMS.search(path.read_text("utf-8"))
         ]
+
+
+def _read_settings(path: Path) -> dict[str, Any]:
+    try:
+        settings = yaml.safe_load(path.read_text("utf-8")) or {}
+    except yaml.YAMLError as error:
+        raise ValueError(f"{path} is not valid YAML: {error}") from None
+    if not isinstance(settings, dict):
+        raise ValueError(f"{path} must hold lines like `name: value`")
+    return settings
 
 
 def check_parameters(pages: Collection[Page], changes: Mapping[str, Any]) -> None:

@@ -1,4 +1,9 @@
-"""One module per chapter: its experiments, sizes, figures and published values.
+"""The modules in a book's folder book/studies/: each chapter's sizes, claims and own figures.
 
-These modules serve the book and change with it. They are not part of the public interface.
+The book is the one that the environment variable EPILIB_SOURCE names, or else the one that epilib
+carries. Its studies serve it and change with it.
 """
+
+from epilib.publishing import folders as _folders
+
+__path__.insert(0, str(_folders.studies_of(_folders.current_book())))

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import xarray as xr
+from epilib.studies.calibration import calibrated
 
 import epilib as ep
 from epilib.analysis import FitWarning, find_standstill
-from epilib.analysis.calibration import calibrated
 
 RIVALS = ep.Model({"S + I -> 2I": "lam", "I + S -> 2S": 1}, ["I"])
 

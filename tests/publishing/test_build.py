@@ -13,7 +13,7 @@ import papermill
 import psutil
 import pytest
 
-from epilib.publishing import cli, execution, lab
+from epilib.publishing import cli, execution, folders, lab
 from epilib.publishing.sources import Book
 
 GOOD = {"tiny.threshold": "reproduced", "tiny.density": "reproduced", "tiny.sign": "corrected"}
@@ -71,7 +71,7 @@ def test_a_warning_goes_to_the_terminal_and_not_to_the_page(built):
     ],
     ids=["wrong rate", "wrong published value", "error over its cap", "unchecked claim"],
 )
-def test_the_checks_have_teeth(tiny, old, new, claim, verdict, cause):
+def test_a_mistake_fails_its_claim_and_the_build(tiny, old, new, claim, verdict, cause):
     good_page = tiny.page("part/endemic")
     tiny.edit(old, new)
     result = tiny.build()
@@ -142,13 +142,6 @@ def test_a_failed_cell_is_named_in_a_few_lines(tiny):
     assert (tiny.out / "html/index.html").exists()
 
 
-def test_a_study_with_no_chapter_fails_the_build(tiny, monkeypatch):
-    monkeypatch.setattr(Book, "studies", lambda _: ["endemic", "forgotten"])
-    result = tiny.build()
-    assert result.status == 1 and "forgotten: its study declares claims" in result.err
-    assert "endemic" not in result.err
-
-
 def test_a_broken_link_fails_and_new_prose_executes_nothing(tiny):
     tiny.edit("../appendix/errata", "nowhere")
     result = tiny.build()
@@ -216,17 +209,18 @@ def test_without_the_toolchain_the_command_says_what_to_install(unbuilt, monkeyp
 
 def test_the_cache_follows_the_code_that_ran(built, tmp_path, monkeypatch):
     ignored = shutil.ignore_patterns("__pycache__")
-    package = shutil.copytree(execution.PACKAGE, tmp_path / "epilib", ignore=ignored)
-    monkeypatch.setattr(execution, "PACKAGE", package)
-    page = Book(built.root).pages["endemic"]
+    package = shutil.copytree(folders.PACKAGE, tmp_path / "epilib", ignore=ignored)
+    monkeypatch.setattr(folders, "PACKAGE", package)
+    book = Book(built.root)
+    page = book.pages["endemic"]
 
     def recalled(**values):
-        return execution.recall(page.notebook(values), built.out / "cache") is not None
+        return execution.recall(book, page.notebook(values), built.out / "cache") is not None
 
     assert recalled() and not recalled(seed=2) and not recalled(profile="full")
     (package / "simulation/runner.py").write_text("# never imported by this chapter")
     assert recalled()
-    (package / "rates.py").write_text("# imported only indirectly")
+    (package / "model/rates.py").write_text("# imported only indirectly")
     assert not recalled()
 
 
@@ -235,7 +229,7 @@ def test_a_damaged_cache_entry_is_not_used(tiny, damage):
     (entry,) = (tiny.out / "cache/chapters").iterdir()
     entry.write_bytes(damage(entry.read_bytes()))
     notebook = Book(tiny.root).pages["endemic"].notebook({})
-    assert execution.recall(notebook, tiny.out / "cache") is None
+    assert execution.recall(Book(tiny.root), notebook, tiny.out / "cache") is None
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
@@ -318,7 +312,7 @@ def test_tags_decide_whether_a_cell_runs_and_may_fail(unbuilt, monkeypatch, tmp_
 
     def outputs():
         notebook = Book(unbuilt.root).pages["tags"].notebook({})
-        return execution.execute("tags", notebook, tmp_path / "cache").outputs()
+        return execution.execute(Book(unbuilt.root), "tags", notebook, tmp_path / "cache").outputs()
 
     error, value = outputs()
     assert error.ename == "ZeroDivisionError" and value.data["text/plain"] == "'first'"

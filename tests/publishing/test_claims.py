@@ -179,7 +179,7 @@ def test_seeds_depend_on_the_books_seed_and_on_the_label():
 )
 def test_what_fails_a_build(verdicts, twice, options, fails, tmp_path):
     report = {"claims": [Claim("id", "", "").record(v) for v in verdicts], "checked_twice": twice}
-    reports = {Page("page", tmp_path): report}
+    reports = {Page("page", tmp_path, "page"): report}
     assert bool(_failed_claims(reports, Request(tmp_path, **options))) is fails
 
 

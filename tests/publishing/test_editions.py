@@ -42,6 +42,7 @@ def test_the_users_own_settings_do_not_change_a_build(unbuilt, tmp_path, monkeyp
 
 
 def test_a_repository_gives_links_and_a_cell_that_installs(built, tiny):
+    (tiny.root / "epilib").mkdir()
     assert "Colab" not in built.page("part/endemic")
     assert tiny.build("--repository", f"{URL}.git").status == 0
     page = tiny.page("part/endemic")

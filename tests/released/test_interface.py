@@ -3,7 +3,9 @@
 import ast
 import inspect
 from functools import cache
+from importlib import import_module
 
+import epilib_reference
 import pytest
 from matplotlib.figure import Figure
 from released_fits import fits
@@ -199,6 +201,23 @@ VARIABLES = {
     "linear_noise": "density covariance state",
 }
 
+IMPORTED_BY_NOTEBOOKS = """
+analysis.amplification find_amplification
+analysis.calibration calibrated scatter_over_error
+analysis.extrapolation exponential_rate extrapolate limiting_slope
+analysis.histograms bin_probabilities count_edges count_peaks decile_probabilities
+analysis.histograms discrete_cdf histogram
+analysis.onsets late_threshold onset
+studies.dilution_theory closed onset pole rare_disease relaxation with_r
+studies.directed_percolation DIRECTED_PERCOLATION
+studies.finite_populations ThreeWays
+studies.hysteresis Loop settled
+studies.neighbours ONSET SHOWN WHOLE_BRANCH probe tricritical_sigma
+studies.outbreak_percolation exponents_table
+studies.outbreak_scaling observable pooled regimes
+studies.tricritical lifetimes
+"""
+
 
 @cache
 def objects():
@@ -285,6 +304,18 @@ def test_every_exported_call_is_pinned():
         module = objects()[owner]
         calls = {f"{owner}.{name}" for name in module.__all__ if callable(getattr(module, name))}
         assert calls <= pinned | {f"{owner}.{name}" for name in ATTRIBUTES.get(owner, "").split()}
+
+
+def test_the_class_of_every_released_result_is_in_the_reference():
+    described = [entry.value for entry in epilib_reference.entries()]
+    kinds = {type(each) for each in (*objects().values(), ep.lattice(3))}
+    assert {x for x in kinds if x.__module__.startswith("epilib.") and x not in described} == set()
+
+
+@pytest.mark.parametrize("line", IMPORTED_BY_NOTEBOOKS.strip().splitlines())
+def test_a_released_notebook_finds_what_it_imports(line):
+    module, *names = line.split()
+    assert [name for name in names if not hasattr(import_module(f"epilib.{module}"), name)] == []
 
 
 def test_both_homes_of_the_style_offer_the_same():

@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-
-from epilib.analysis.amplification import find_amplification
-from epilib.analysis.calibration import calibrated
+from epilib.studies.amplification import find_amplification
+from epilib.studies.calibration import calibrated
 
 
 def test_the_answer_is_found_with_an_honest_error():

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from epilib.studies.calibration import calibrated, scatter_over_error
 
 from epilib.analysis import Estimate
-from epilib.analysis.calibration import calibrated, scatter_over_error
 
 
 @pytest.mark.parametrize("error", [0.5, 1, 2])

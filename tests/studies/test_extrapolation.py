@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from epilib.studies.extrapolation import exponential_rate, extrapolate, limiting_slope
 
 from epilib.analysis import Curve, local_slopes
-from epilib.analysis.extrapolation import exponential_rate, extrapolate, limiting_slope
 
 
 def test_the_rate_is_blind_to_the_prefactor():

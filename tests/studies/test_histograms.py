@@ -3,9 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from scipy import stats
-
-from epilib.analysis.histograms import (
+from epilib.studies.histograms import (
     bin_probabilities,
     count_edges,
     count_peaks,
@@ -13,6 +11,7 @@ from epilib.analysis.histograms import (
     discrete_cdf,
     histogram,
 )
+from scipy import stats
 
 
 def binomial(p, nodes=100):

@@ -1,9 +1,9 @@
 """Thresholds and exponents on synthetic data."""
 
 import numpy as np
+from epilib.studies.onsets import late_threshold, onset
 
 from epilib.analysis import Estimate, average, critical_point
-from epilib.analysis.onsets import late_threshold, onset
 
 
 def test_the_exponent_is_found_and_inherits_the_error_of_the_threshold():

@@ -1,0 +1,55 @@
+"""Jupyter Book's settings: what any book needs from this build, joined with its own _config.yml."""
+
+from typing import Any
+
+Settings = dict[str, Any]
+
+_DEFAULTS: Settings = {
+    "latex": {"use_jupyterbook_latex": False},
+    "sphinx": {
+        "recursive_update": True,
+        "config": {
+            "language": "en",
+            "bibtex_reference_style": "author_year",
+            "bibtex_default_style": "plain",
+            "myst_heading_anchors": 3,
+            "nb_merge_streams": True,
+            "html_theme_options": {
+                "navbar_persistent": [],  # the theme would show two search bars
+                "home_page_in_toc": True,
+                "use_fullscreen_button": False,
+            },
+        },
+    },
+}
+_REQUIRED: Settings = {
+    "execute": {"execute_notebooks": "off"},  # the build has executed them already
+    "parse": {"myst_enable_extensions": ["amsmath", "colon_fence", "deflist", "dollarmath"]},
+    "sphinx": {
+        "extra_extensions": ["sphinx-mathjax-offline"],
+        "config": {"nb_render_markdown_format": "myst"},
+    },
+}
+# Any link to the reference may lack its target in a partial build, and is then shown as code.
+_PARTIAL: Settings = {"sphinx": {"config": {"nitpick_ignore_regex": [["py:.*", ".*"]]}}}
+
+
+def for_site(config: Settings, banner: str, whole: bool) -> Settings:
+    """The settings for a book with this `config`. `banner` is HTML for the top of each page."""
+    announcement = {"html": {"announcement": banner}} if banner else {}
+    return merged(_DEFAULTS, config, _REQUIRED, announcement, {} if whole else _PARTIAL)
+
+
+def merged(*layers: Settings) -> Settings:
+    """Later layers override earlier ones, key by key, and lists are joined."""
+    result: Settings = {}
+    for layer in layers:
+        for key, new in layer.items():
+            old = result.get(key)
+            if isinstance(new, dict):
+                result[key] = merged(old if isinstance(old, dict) else {}, new)
+            elif isinstance(new, list) and isinstance(old, list):
+                result[key] = old + [item for item in new if item not in old]
+            elif new is not None:  # which is how YAML reads a key with nothing after it
+                result[key] = new
+    return result
