@@ -173,13 +173,14 @@ def _description(entry: Entry) -> Iterator[str]:
         yield from (f".. autodata:: {path}", "   :no-value:", "")
     elif not inspect.isclass(entry.value):
         yield from (f".. autofunction:: {path}", "")
+    elif issubclass(entry.value, Exception):
+        yield from (f".. autoexception:: {path}()", "   :show-inheritance:", "")
     else:
-        kind = "exception" if issubclass(entry.value, Exception) else "class"
         no_arguments = "()" if entry.is_result else ""  # nobody calls its constructor
-        yield from (f".. auto{kind}:: {path}{no_arguments}", "")
+        yield from (f".. autoclass:: {path}{no_arguments}", "")
         for base in entries():
             if any(base.value is each for each in entry.value.__bases__):
-                yield from (f"   It also has all that a :py:class:`~{base.target}` has.", "")
+                yield from (f"   It extends :py:class:`~{base.target}`.", "")
         for name in members(entry.value):
             is_property = isinstance(getattr(entry.value, name), property | cached_property)
             yield from (f"   .. auto{'property' if is_property else 'method'}:: {name}", "")

@@ -10,8 +10,6 @@ _DEFAULTS: Settings = {
         "recursive_update": True,
         "config": {
             "language": "en",
-            "bibtex_reference_style": "author_year",
-            "bibtex_default_style": "plain",
             "myst_heading_anchors": 3,
             "nb_merge_streams": True,
             "html_theme_options": {
