@@ -31,6 +31,16 @@ MODULES = (
     "epilib.publishing",
 )
 _SHORT_NAMES = {"epilib.analysis": "ea", "epilib.plot.style": "style"}
+_SETTINGS = {
+    "default_role": "code",
+    "add_module_names": False,  # a result's module is no part of the interface
+    "toc_object_entries_show_parents": "hide",
+    "autodoc_typehints": "none",  # the docstrings give the types in words
+    "napoleon_google_docstring": False,
+    "napoleon_custom_sections": [("Attributes", "params_style")],
+    "copybutton_prompt_text": r">>> |\.\.\. ",
+    "copybutton_prompt_is_regexp": True,
+}
 
 
 class Entry(NamedTuple):
@@ -112,7 +122,7 @@ def _classes_behind(value: Any) -> Iterator[type]:
     if not (inspect.isclass(value) or inspect.isroutine(value)):
         return
     described = sections(value)
-    types = [line.partition(" : ")[2] for line in described.get("Attributes", ())]
+    types: list[Any] = [line.partition(" : ")[2] for line in described.get("Attributes", ())]
     types += described.get("Raises", []) + described.get("Warns", [])
     annotations = inspect.get_annotations(value)
     if inspect.isclass(value):
@@ -232,9 +242,17 @@ class ReferenceIndex(_Generated):
             yield from (f"      {summary(entry)}", "")
 
 
+def _configure(app: Any, config: Any) -> None:
+    for name, value in _SETTINGS.items():
+        config[name] = value
+    # A type in a docstring becomes a link if the reference has it, and otherwise stays as it is.
+    config.nitpick_ignore_regex = [*config.nitpick_ignore_regex, ("py:.*", r"(?!epilib\b).*")]
+
+
 def setup(app: Any) -> dict[str, Any]:
     app.setup_extension("sphinx.ext.autodoc")
     app.setup_extension("sphinx.ext.napoleon")
+    app.connect("config-inited", _configure)
     app.add_directive("reference", Reference)
     app.add_directive("reference-index", ReferenceIndex)
     return {"parallel_read_safe": True}

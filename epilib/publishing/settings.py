@@ -2,8 +2,11 @@
 
 from typing import Any
 
+from epilib.publishing.sources import Book
+
 Settings = dict[str, Any]
 
+_EXTENSIONS = "book/_extensions"  # each module there is loaded as an extension of Sphinx
 _DEFAULTS: Settings = {
     "latex": {"use_jupyterbook_latex": False},
     "sphinx": {
@@ -32,10 +35,12 @@ _REQUIRED: Settings = {
 _PARTIAL: Settings = {"sphinx": {"config": {"nitpick_ignore_regex": [["py:.*", ".*"]]}}}
 
 
-def for_site(config: Settings, banner: str, whole: bool) -> Settings:
-    """The settings for a book with this `config`. `banner` is HTML for the top of each page."""
+def for_site(book: Book, banner: str, whole: bool) -> Settings:
+    """The settings for a `whole` or partial build. `banner` is HTML for the top of each page."""
     announcement = {"html": {"announcement": banner}} if banner else {}
-    return merged(_DEFAULTS, config, _REQUIRED, announcement, {} if whole else _PARTIAL)
+    extensions = {path.stem: _EXTENSIONS for path in sorted((book.root / _EXTENSIONS).glob("*.py"))}
+    local = {"sphinx": {"local_extensions": extensions}}
+    return merged(_DEFAULTS, book.config, _REQUIRED, local, announcement, {} if whole else _PARTIAL)
 
 
 def merged(*layers: Settings) -> Settings:

@@ -56,7 +56,7 @@ def render(
     if book.front not in prose.pages:
         links = "".join(f"- {{doc}}`/{page.document}`\n" for page in prose.pages)
         _write(sources / f"{book.front.document}.md", f"# Part of the book\n\n{links}")
-    config = settings.for_site(book.config, html.escape(banner), prose.is_whole)
+    config = settings.for_site(book, html.escape(banner), prose.is_whole)
     _write(staging / "_config.yml", yaml.safe_dump(config))
     _write(staging / "_toc.yml", yaml.safe_dump(book.toc_of(prose.pages)))
 
