@@ -4,7 +4,7 @@ import ast
 import dataclasses
 import inspect
 import re
-from functools import cached_property
+from functools import cache, cached_property
 from pkgutil import resolve_name
 
 import pytest
@@ -124,11 +124,23 @@ def imported_names(trees):
     return {name: path for name, path in paths.items() if path.split(".")[0] == "epilib"}
 
 
+@cache
+def methods_outside_the_reference():
+    """The names of the methods that the studies' classes have, and no class of the reference."""
+    trees = [ast.parse(path.read_text("utf-8")) for path in BOOK.studies_folder.glob("*.py")]
+    classes = [node for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    names = {
+        node.name for each in classes for node in each.body if isinstance(node, ast.FunctionDef)
+    }
+    listed = [entry.value for entry in entries() if inspect.isclass(entry.value)]
+    return names - {name for owner in listed for name in members(owner)}
+
+
 def calls_outside_the_reference(visible, hidden=()):
     """The calls of epilib in the `visible` sources that the reference does not describe.
 
-    A call through an imported name is looked up. Of a method's owner nothing is known, so a
-    private one counts: every public method of a result is in the reference.
+    A call through an imported name is looked up. A method's owner is not known without running the
+    cell, so a method counts if it is private, or if only classes outside the reference have it.
     """
     trees = [ast.parse(source) for source in visible]
     imported = imported_names([*trees, *map(ast.parse, hidden)])
@@ -145,14 +157,16 @@ def calls_outside_the_reference(visible, hidden=()):
             is_ours = (getattr(value, "__module__", None) or "").startswith("epilib")
             if is_ours and value not in known:
                 missing.add(name)
-        elif isinstance(call.func, ast.Attribute) and call.func.attr.startswith("_"):
+        elif isinstance(call.func, ast.Attribute) and (
+            call.func.attr.startswith("_") or call.func.attr in methods_outside_the_reference()
+        ):
             missing.add(name)
     return missing
 
 
 @pytest.mark.parametrize("page", CHAPTERS, ids=lambda page: page.name)
 def test_whatever_a_visible_cell_calls_is_in_the_reference(page):
-    code = [cell for cell in page.notebook({}).cells if cell.cell_type == "code"]
+    code = cells.code_cells(page.notebook({}))
     visible = [cell.source for cell in code if OFF_THE_PAGE.isdisjoint(cells.tags(cell))]
     assert calls_outside_the_reference(visible, [cell.source for cell in code]) == set()
 
@@ -164,3 +178,5 @@ def test_a_call_outside_the_reference_is_found():
         "study.scan",
         "ep.lattice(3)._secret",
     }
+    method = max(methods_outside_the_reference())
+    assert calls_outside_the_reference([f"result.{method}()"]) == {f"result.{method}"}

@@ -16,6 +16,8 @@ from epilib.theory.deterministic.theory import Theory
 from . import dilution_theory
 from .onsets import Onset
 
+__all__ = ["Lines"]  # shown in the reference
+
 PARAMETERS = {"eps": 0.01}
 
 # A search is (side, runs, last time). `line` holds those in p, by k, and `end` the one in k at
@@ -156,7 +158,18 @@ COUNTERPARTS = {
 
 
 class Lines:
-    """The E-P line of a theory of the model, in the lattice rule's parameters."""
+    """The line beyond which a theory has the disease persist, in the lattice rule's parameters.
+
+    Parameters
+    ----------
+    theory : Theory
+        A mean field or pair approximation of `epilib.models.dilution`. The degree is taken as 4.
+
+    Attributes
+    ----------
+    persists : callable
+        ``persists(p, k, eps)`` is positive where the disease persists, and zero on the line.
+    """
 
     def __init__(self, theory: Theory) -> None:
         a, b, c, k, r, p, eps = sp.symbols("a b c k r p eps")
@@ -166,6 +179,18 @@ class Lines:
         self.persists = sp.lambdify([p, k, eps], (b / threshold - 1).subs(rule))
 
     def k0(self, eps: float) -> float:
+        """The end of the line, where the infection probability p is 1.
+
+        Parameters
+        ----------
+        eps : float
+            The rule's eps, which is the model's rate a.
+
+        Returns
+        -------
+        float
+            The vaccinated fraction beyond which the disease cannot persist.
+        """
         return brentq(lambda k: self.persists(1.0, k, eps), 1e-3 * (1 - eps), 1)
 
 

@@ -8,11 +8,15 @@ from epilib.publishing.sources import BuildError
 SOLUTION = "solution"
 _FIGURE = "figure-"
 _FOLDED = {"remove-cell", "remove-input", "hide-cell", "hide-input", SOLUTION}
-_SILENT = {"remove-cell", "hide-cell", SOLUTION}
+_OUTPUT_FOLDED = {"remove-cell", "hide-cell", SOLUTION}
 
 
 def tags(cell: NotebookNode) -> list[str]:
     return cell.metadata.get("tags", [])
+
+
+def code_cells(notebook: NotebookNode) -> list[NotebookNode]:
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
 def is_in_view(cell: NotebookNode) -> bool:
@@ -22,10 +26,11 @@ def is_in_view(cell: NotebookNode) -> bool:
 def fold(cell: NotebookNode) -> None:
     """Have JupyterLab collapse what the page does not show."""
     if not is_in_view(cell):
-        figures = any("image/png" in each.get("data", ()) for each in cell.outputs)
-        draws = figures or "chapter.figure" in cell.source
-        silent = SOLUTION in tags(cell) or not (draws or _SILENT.isdisjoint(tags(cell)))
-        cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": silent}
+        has_picture = any("image/png" in each.get("data", ()) for each in cell.outputs)
+        draws = has_picture or "chapter.figure" in cell.source
+        shows_output = draws or _OUTPUT_FOLDED.isdisjoint(tags(cell))
+        hidden = SOLUTION in tags(cell) or not shows_output
+        cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": hidden}
 
 
 def name_figures(cell: NotebookNode, number: int) -> None:

@@ -21,7 +21,7 @@ from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 
 from epilib.publishing import folders
-from epilib.publishing.cells import name_figures
+from epilib.publishing.cells import code_cells, name_figures, tags
 from epilib.publishing.sources import Book, BuildError
 
 # A last cell, never shown, that asks the kernel which modules it used, and for how long.
@@ -59,7 +59,7 @@ class Execution:
     cached: bool
 
     def outputs(self) -> list[NotebookNode]:
-        return [output for cell in _code(self.notebook) for output in cell.outputs]
+        return [output for cell in code_cells(self.notebook) for output in cell.outputs]
 
     def report(self) -> dict[str, Any] | None:
         """What the last `chapter.claims()` said, if there was one."""
@@ -140,7 +140,7 @@ def write_atomically(path: Path, content: bytes) -> None:
 def _run(
     book: Book, name: str, inputs: list[tuple[str, list[str]]], settings: Any
 ) -> list[NotebookNode]:
-    cells = [nbformat.v4.new_code_cell(source, metadata={"tags": tags}) for source, tags in inputs]
+    cells = [nbformat.v4.new_code_cell(source, metadata={"tags": kept}) for source, kept in inputs]
     started = []
     temporary = partial(tempfile.TemporaryDirectory, ignore_cleanup_errors=True)
     with temporary() as folder, temporary() as settings_folder:
@@ -175,22 +175,18 @@ def _without_personal_settings(empty: Path) -> dict[str, str]:
 
 
 def _filled(notebook: NotebookNode, entry: dict[str, Any], cached: bool) -> Execution:
-    pairs = zip(_code(notebook), entry["outputs"], strict=True)
+    pairs = zip(code_cells(notebook), entry["outputs"], strict=True)
     for count, (cell, outputs) in enumerate(pairs, start=1):
         cell.outputs, cell.execution_count = nbformat.from_dict(outputs), count
         name_figures(cell, count)
     return Execution(notebook, entry["wall"], entry["cpu"], cached)
 
 
-def _code(notebook: NotebookNode) -> list[NotebookNode]:
-    return [cell for cell in notebook.cells if cell.cell_type == "code"]
-
-
 def _inputs(notebook: NotebookNode) -> list[tuple[str, list[str]]]:
     """Each code cell's source, and those of its tags that bear on its execution."""
     return [
-        (cell.source, [tag for tag in _EXECUTION_TAGS if tag in cell.metadata.get("tags", ())])
-        for cell in _code(notebook)
+        (cell.source, [tag for tag in _EXECUTION_TAGS if tag in tags(cell)])
+        for cell in code_cells(notebook)
     ]
 
 

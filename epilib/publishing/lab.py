@@ -55,7 +55,7 @@ def _is_chapter(book: Book, page: Page) -> bool:
     """Whether the page is a notebook, other than a front page that shows no code."""
     if not page.is_notebook or page != book.front:
         return page.is_notebook
-    return any(c.cell_type == "code" and cells.is_in_view(c) for c in page.notebook({}).cells)
+    return any(map(cells.is_in_view, cells.code_cells(page.notebook({}))))
 
 
 def _value(glued: dict[str, str], role: str, name: str) -> str | None:

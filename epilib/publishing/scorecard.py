@@ -29,9 +29,8 @@ def claims_table(records: Iterable[Record]) -> str:
         if record["verdict"] in ("inconclusive", NOT_APPLICABLE):
             verdict += f" <small>{record['reason']}</small>"
         elif record["resolution"] is not None:
-            verdict += (
-                f" <small>{'resolves ' * bool(record['resolution'])}{resolution(record)}</small>"
-            )
+            verb = "resolves " if record["resolution"] else ""
+            verdict += f" <small>{verb}{resolution(record)}</small>"
         if record["universal_text"]:
             published += f"; its class: {record['universal_text']}"
         rows.append((claim, published, _brief(ours(record)), verdict))

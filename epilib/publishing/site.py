@@ -16,7 +16,7 @@ import yaml
 from nbformat import NotebookNode
 
 from epilib.publishing import folders, pdf, settings
-from epilib.publishing.cells import SOLUTION, tags, with_solution
+from epilib.publishing.cells import SOLUTION, code_cells, tags, with_solution
 from epilib.publishing.execution import Execution
 from epilib.publishing.notebooks import cell_with_studies, for_jupyter
 from epilib.publishing.prose import Prose
@@ -157,9 +157,8 @@ def _for_sphinx(notebook: NotebookNode, fill: partial[str]) -> NotebookNode:
 
 def _without_stderr(notebook: NotebookNode) -> NotebookNode:
     notebook = copy.deepcopy(notebook)
-    for cell in notebook.cells:
-        if cell.cell_type == "code":
-            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+    for cell in code_cells(notebook):
+        cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
     return notebook
 
 

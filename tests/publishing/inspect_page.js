@@ -26,7 +26,7 @@ function contentFaults() {
   report("figure without an image", all("figure").filter((e) => !e.querySelector("img, svg, canvas")));
   const prose = textWithout(article(), "pre, code, mjx-container, script, style, .math, .sig");
   const sentences = prose.replace(/^\s*\*\*\w+( [(–]|$)/gm, "");  // a parameter such as **options
-  search("raw markup", sentences, /\$|\\[a-zA-Z]{2,}|\{\{|\{[a-z:]+\}|`|\*\*/);
+  search("raw markup", sentences, /\$|\\[a-zA-Z]{2,}|\{\{|\{[a-z][a-z:]*\}|`|\*\*/);
   const debris = /Traceback|\w*Warning:|\d%\||np\.(float|int)\d+\(|<Figure size| at 0x[0-9a-f]+/;
   search("debris", textWithout(article(), ".cell_input, .highlight-python, script, style"), debris);
   report("raw dict", all(".cell_output pre, .highlight-text pre").filter((e) => /^[{[]/.test(e.textContent)));
