@@ -8,6 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from benchmarks import experiments
 from benchmarks.peers import PEERS
 from benchmarks.tables import ONE_THREAD, header, row, timed
 from benchmarks.workloads import MVE, WORKLOADS, Epidemic
+from epilib.simulation.chain.lists import trajectories as lists
 
 DISAGREEMENT = 4  # standard errors
 REPEATS = 3
@@ -49,6 +51,16 @@ def against_peers() -> bool:
             times = f"{1000 * ours:,.1f}", name, f"{1000 * theirs:,.0f}", f"{theirs / ours:,.1f}"
             row(work, *times, f"{gap:.1f} σ")
     return agree
+
+
+def against_the_general_engine() -> None:
+    header("workload", "the general engine's time, against that of lists and tables")
+    for work in WORKLOADS:
+        if isinstance(work, Epidemic) and work.kind != "complete graph":
+            runs = max(2, work.runs // 4)
+            accelerated = time_per_run(work, runs)
+            with mock.patch.object(lists, "job_for", return_value=None):
+                row(work, f"{time_per_run(work, runs) / accelerated:.1f} ×")
 
 
 def speed_up(work: Any, pool: ThreadPoolExecutor) -> float:
@@ -95,6 +107,7 @@ def in_new_processes() -> None:
 
 def main() -> int:
     tables = {"peers": against_peers, "size": against_size, "start": in_new_processes}
+    tables |= {"engines": against_the_general_engine, "conditioned": experiments.conditioned}
     tables |= {"experiments": experiments.speed, "precision": experiments.precision}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", choices=tables, help="print this table alone")

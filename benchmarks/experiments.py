@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import warnings
 from functools import partial
 from typing import Any
 
@@ -60,6 +61,28 @@ def speed() -> None:
         with contextlib.suppress(ImportError):
             seconds, density = _beyond_set_up(work, network.end)
             row(f"quasi-stationary {network}", name, f"{seconds:.1f}", f"{density:.3g}")
+
+
+def conditioned() -> None:
+    """How far the density of quasi-stationary runs is from that of the master equation."""
+    header("complete graph", "time", "lifetimes a run", "bias", "scatter of one run")
+    critical = "SIS at its threshold, N = 200", ep.models.sis, 200, {"lam": 1, "gamma": 1}
+    near_fold = "MVE at λ = 0.46, N = 300", ep.models.mve, 300, MVE | {"lam": 0.46}
+    for (name, model, size, params), time, runs in [
+        *((critical, time, 2000) for time in (150, 400, 1000)),
+        (near_fold, 10_000, 200),
+        (near_fold, 100_000, 200),
+        (near_fold, 1_000_000, 50),
+    ]:
+        chain = ep.master_equation(model, size, params)
+        law = chain.quasi_stationary()
+        with warnings.catch_warnings(action="ignore"):
+            graph = ep.complete_graph(size)
+            found = ep.quasi_stationary(model, graph, params, time=time, runs=runs, seed=1)
+        off = 100 * (found["density"].values / law.mean("I") - 1)
+        bias = f"{off.mean():+.1f} ± {off.std(ddof=1) / runs**0.5:.1f}%"
+        lifetimes = time / chain.extinction_time(law)
+        row(name, f"{time:,}", f"{lifetimes:,.0f}", bias, f"{off.std(ddof=1):.0f}%")
 
 
 def precision() -> None:

@@ -117,4 +117,17 @@ def test_a_rate_that_is_zero_in_python_is_zero_in_the_page(page, a, b):
     assert list(model.rates({"a": a, "b": b})) == [1, 0, 0]
     page.set_content(ep.plot.live(model, {}, {"a": a, "b": b}, side=8).html)
     lattice = "document.querySelector('epilib-lattice').lattice"
-    assert page.evaluate(f"{lattice}.reactions.flat().map((each) => each.rate)") == [1, 0, 0]
+    assert page.evaluate(f"{lattice}.rates") == [1, 0, 0]
+
+
+@pytest.mark.parametrize(("imports", "speed"), [(1e-6, None), (1e-6, 1e12), (1e6, None)])
+def test_the_still_is_bounded_whatever_the_rates(imports, speed, monkeypatch):
+    def simulate(model, graph, params, *, times, **options):
+        attempts.append(times[-1] * len(graph) * max(model.rates(params)))
+        return original(model, graph, params, times=times / 1000, **options)
+
+    attempts, original = [], ep.simulate
+    monkeypatch.setattr("epilib.simulation.chain.calls.simulate.simulate", simulate)
+    model = ep.Model({"S + I -> 2I": "lam", "I -> S": 1, "S -> I": imports})
+    ep.plot.live(model, {"lam": (1, 3)}, {"lam": 2}, speed=speed)
+    assert 0 < attempts[0] < 1e9

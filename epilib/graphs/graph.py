@@ -10,7 +10,21 @@ from epilib.graphs.lattices import PLANAR, Geometry
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Graph:
-    """`size` nodes. A complete graph or a lattice needs no list of its edges."""
+    """A population, as `complete_graph`, `lattice` or `random_regular` returns it.
+
+    A complete graph or a lattice keeps no list of its edges, so any size costs nothing to make.
+
+    Attributes
+    ----------
+    size : int
+        The number of nodes, which ``len`` gives too. They are numbered from 0.
+
+    Examples
+    --------
+    >>> graph = ep.lattice(10, dimension=3)
+    >>> graph.size
+    1000
+    """
 
     size: int
     _kind: str
@@ -40,7 +54,28 @@ class Graph:
 
 
 def complete_graph(n: int) -> Graph:
-    """A well-mixed population of `n` nodes, numbered from 0."""
+    """A well-mixed population, in which every node is a neighbour of every other.
+
+    Parameters
+    ----------
+    n : int
+        The number of nodes, at most ``2**53``.
+
+    Returns
+    -------
+    Graph
+        Its nodes are 0 to ``n - 1``.
+
+    Raises
+    ------
+    ValueError
+        If `n` is not a whole number in that range.
+
+    Examples
+    --------
+    >>> len(ep.complete_graph(1e6))
+    1000000
+    """
     n = whole_number("n", n)
     if n > 2**53:
         raise ValueError(f"n = {n:,} is more than floating point can count: the limit is 2^53")
@@ -48,15 +83,61 @@ def complete_graph(n: int) -> Graph:
 
 
 def square_lattice(side: int) -> Graph:
-    """A periodic lattice with four neighbours to a node, numbered as row * side + column."""
+    """A periodic lattice with four neighbours to a node: the same as ``lattice(side)``.
+
+    Parameters
+    ----------
+    side : int
+        The number of nodes along each edge.
+
+    Returns
+    -------
+    Graph
+        Its nodes are numbered as ``row * side + column``.
+
+    Raises
+    ------
+    ValueError
+        If `side` is not a positive whole number.
+
+    Examples
+    --------
+    >>> len(ep.square_lattice(32))
+    1024
+    """
     return lattice(side)
 
 
 def lattice(side: int, dimension: int = 2, neighbours: int | None = None) -> Graph:
-    """A periodic lattice of ``side**dimension`` nodes, in one to four dimensions.
+    """A periodic lattice of ``side**dimension`` nodes.
 
-    A node has two neighbours along each axis. In the plane it may instead have 3 (a honeycomb),
-    6 (triangular), or the nearest 8, 12 or 20.
+    Parameters
+    ----------
+    side : int
+        The number of nodes along each axis.
+    dimension : int, default 2
+        From 1, a ring, to 4.
+    neighbours : int, optional
+        By default a node has two neighbours along each axis. In the plane it may instead have 3 (a
+        honeycomb), 6 (triangular), or the nearest 8, 12 or 20.
+
+    Returns
+    -------
+    Graph
+        Its nodes are numbered as ``row * side + column``, and likewise in other dimensions.
+
+    Raises
+    ------
+    ValueError
+        If there is no such lattice, if a node would be its own neighbour, or if a honeycomb has an
+        odd side.
+
+    Examples
+    --------
+    >>> ep.lattice(100, dimension=1)
+    lattice(100, dimension=1, neighbours=2)
+    >>> len(ep.lattice(10, neighbours=6))
+    100
     """
     side, dimension = whole_number("side", side), whole_number("dimension", dimension)
     if dimension > 4:

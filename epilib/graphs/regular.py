@@ -10,7 +10,34 @@ from epilib.graphs.graph import Graph
 
 
 def random_regular(n: int, degree: int, seed: int | None = None) -> Graph:
-    """A random graph of `n` nodes, numbered from 0, each with `degree` distinct neighbours."""
+    """A random graph in which every node has the same number of distinct neighbours.
+
+    It is uniform over such graphs in the limit of large `n`.
+
+    Parameters
+    ----------
+    n : int
+        The number of nodes.
+    degree : int
+        The number of neighbours of each.
+    seed : int, optional
+        The same seed gives the same graph. A missing one is generated, and shown in its name.
+
+    Returns
+    -------
+    Graph
+        Its nodes are 0 to ``n - 1``.
+
+    Raises
+    ------
+    ValueError
+        If no such graph exists: `degree` must be under `n`, and their product even.
+
+    Examples
+    --------
+    >>> ep.random_regular(1000, 3, seed=1)
+    random_regular(1000, 3, seed=1)
+    """
     n, degree = whole_number("n", n), whole_number("degree", degree, minimum=0)
     seed = secrets.randbits(63) if seed is None else whole_number("seed", seed, minimum=0)
     if degree >= n:

@@ -82,35 +82,31 @@
       });
     }
 
+    // For each state of a node and of its neighbour, the moves that the two can make.
     setRates() {
-      const { spec, values } = this;
-      this.mobility = evaluate(spec.mobility, values);
-      this.reactions = spec.states.map(() => []);
-      for (const { source, target, partner, rate } of spec.reactions)
-        this.reactions[source].push({ target, partner, rate: evaluate(rate, values) });
-      const totals = this.reactions.map((list) => list.reduce((sum, each) => sum + each.rate, 0));
-      this.pace = this.mobility + Math.max(...totals);
-      const rates = [this.mobility, ...this.reactions.flat().map((each) => each.rate)];
-      this.valid = rates.every((rate) => rate >= 0 && rate < Infinity);
+      const { spec, values } = this, count = spec.states.length;
+      this.rates = spec.moves.map(({ rate }) => evaluate(rate, values));
+      this.moves = Array.from({ length: count ** 2 }, () => []);
+      spec.moves.forEach(({ before, after }, k) => {
+        for (const theirs of before.length > 1 ? [before[1]] : spec.states.keys())
+          this.moves[before[0] * count + theirs].push({ rate: this.rates[k], mine: after[0], theirs: after[1] ?? theirs });
+      });
+      this.pace = Math.max(...this.moves.map((list) => list.reduce((sum, move) => sum + move.rate, 0)));
+      this.valid = this.rates.every((rate) => rate >= 0 && rate < Infinity);
     }
 
     advance(duration) {
-      const { nodes, reactions, mobility, pace } = this, { side } = this.spec, size = nodes.length;
+      const { nodes, moves, pace } = this, { side, states } = this.spec, size = nodes.length;
       for (let left = Math.floor(duration * pace * size + Math.random()); left > 0; left--) {
         const edge = Math.floor(Math.random() * 4 * size), node = edge >> 2, column = node % side;
         const other = edge & 1
           ? (node + (edge & 2 ? side : size - side)) % size
           : node - column + ((column + (edge & 2 ? 1 : side - 1)) % side);
-        const mine = nodes[node], theirs = nodes[other];
-        let point = Math.random() * pace - mobility;
-        if (point < 0) {
-          nodes[node] = theirs;
-          nodes[other] = mine;
-          continue;
-        }
-        for (const reaction of reactions[mine]) {
-          if ((point -= reaction.rate) >= 0) continue;
-          if (reaction.partner < 0 || reaction.partner === theirs) nodes[node] = reaction.target;
+        let point = Math.random() * pace;
+        for (const move of moves[nodes[node] * states.length + nodes[other]]) {
+          if ((point -= move.rate) >= 0) continue;
+          nodes[node] = move.mine;
+          nodes[other] = move.theirs;
           break;
         }
       }

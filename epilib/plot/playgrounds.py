@@ -16,6 +16,7 @@ from epilib._common.checks import real_number, suggestion, whole_number
 from epilib.analysis.curves import as_family
 from epilib.graphs import lattice
 from epilib.model import Model, checked_model
+from epilib.model.rates import evaluate
 from epilib.plot import lattices, measurements, style
 from epilib.plot.sliders import Slider, encode
 from epilib.starts.nodes import checked_start
@@ -24,6 +25,9 @@ Span = tuple[float, float]
 _LABELS = {"lam": "λ", "alpha": "α", "beta": "β", "gamma": "γ", "delta": "δ", "eps": "ε"}
 _LABELS |= {"eta": "η", "sigma": "σ", "omega": "ω", "nu_parallel": "ν∥", "critical": "threshold"}
 _OPERATORS = {sp.Add: "+", sp.Mul: "*", sp.Pow: "^"}
+_NEIGHBOURS = 4
+_SLOWEST_THAT_COUNTS = 100  # rarer reactions, such as imports, do not set the speed
+_MOST_ATTEMPTS = 1e9  # for the still: a few seconds at worst
 
 
 def live(
@@ -37,9 +41,39 @@ def live(
 ) -> Slider:
     """A square lattice that runs in the page or the notebook, beside its infected density.
 
-    `at` gives every parameter, and `sliders` the range of those that the reader may move. `initial`
-    holds fractions as in `simulate`; by default half are infected. `speed` is the model's time per
-    second, by default ten times that of its slowest reaction.
+    Parameters
+    ----------
+    model : Model
+        Any model that has an infected state.
+    sliders : dict
+        The range ``(low, high)`` of each parameter that the reader may move.
+    at : dict
+        The first value of every parameter.
+    initial : dict, optional
+        The fraction of the nodes in some states, as in `simulate`. By default half are infected.
+    side : int, default 100
+        The number of nodes along each edge, at most 1000.
+    speed : float, optional
+        The model's time per second. By default it is ten times the mean wait for the slowest
+        reaction, but no reaction counts as more than a hundred times slower than the fastest. A
+        browser that cannot keep up runs more slowly.
+
+    Returns
+    -------
+    Slider
+        Make it the last line of a cell. Where scripts do not run, it shows a still of the first ten
+        seconds, or of as much of them as takes a moment to simulate.
+
+    Raises
+    ------
+    ValueError
+        If a slider's range does not hold its first value, or makes a rate negative.
+
+    Examples
+    --------
+    >>> figure = ep.plot.live(ep.models.sis, {"lam": (1, 3)}, {"lam": 2, "gamma": 1}, side=20)
+    >>> figure.html.startswith("<epilib-lattice")
+    True
     """
     # For the still; other pictures need no Numba.
     from epilib.simulation.chain.calls.simulate import simulate
@@ -49,7 +83,8 @@ def live(
         raise ValueError("the model has no infected state: name one with Model(..., infected=)")
     if side > 1000:
         raise ValueError(f"a browser cannot keep up with a side of {side}: take at most 1000")
-    values = {symbol.name: value for symbol, value in model.values(at).items()}
+    by_symbol = model.values(at)
+    values = {symbol.name: value for symbol, value in by_symbol.items()}
     bars, rates = _sliders(sliders, values), model.rates(at)
     for bar in bars:
         for end in ("low", "high"):
@@ -58,34 +93,34 @@ def live(
     start = checked_start([model], initial, side**2)
     if len(start.nodes):
         raise ValueError("a live lattice starts at random: give initial as fractions, not nodes")
-    usual = 10 / min(rates[rates > 0], default=1)
+    slowest = max(min(rates[rates > 0], default=1), rates.max() / _SLOWEST_THAT_COUNTS)
+    usual = 10 / slowest
     if (speed := real_number("speed", float(f"{usual:.1g}") if speed is None else speed)) <= 0:
         raise ValueError(f"speed must be positive, not {speed:g}")
 
     number, colours = model.states.index, style.node_colours(model.states)
-    per_contact = 4 if model.contact == "edge" else 1
     spec = {
         "states": model.states,
         "infected": [int(state in model.infected) for state in model.states],
         "colours": [[round(255 * x) for x in to_rgb(colour)] for colour in colours.values()],
         "ink": style.STATES["I"],
-        "reactions": [
+        "moves": [
             {
-                "source": number(each.source),
-                "target": number(each.target),
-                "partner": number(each.partner) if each.partner else -1,
-                "rate": _tree(each.rate * (per_contact if each.partner else 1)),
+                "before": list(map(number, move.before)),
+                "after": list(map(number, move.after)),
+                "rate": _tree(move.rate * (_NEIGHBOURS if move.contact == "edge" else 1)),
             }
-            for each in model.reactions
+            for move in model._moves
         ],
-        "mobility": _tree(model.mobility),
         "counts": start.counts(side**2).tolist(),
         "side": side,
         "speed": speed,
         "values": values,
         "sliders": bars,
     }
-    times = np.linspace(0, 10 * speed, 100)
+    pace = _NEIGHBOURS * rates.sum() + max(evaluate(move.rate, by_symbol) for move in model._moves)
+    affordable = _MOST_ATTEMPTS / side**2 / pace if pace else np.inf
+    times = np.linspace(0, min(10 * speed, affordable), 100)
     run = simulate(model, lattice(side), at, initial=initial, times=times, seed=0, snapshots=True)
     figure, (left, right) = pyplot.subplots(1, 2, figsize=(style.WIDTH, 3.1), layout="constrained")
     lattices.snapshot(run, ax=left)
@@ -99,7 +134,33 @@ def collapse_by_hand(
 ) -> Slider:
     """Decays, given as for `collapse_decay`, with sliders for the three numbers that rescale them.
 
-    The exponents start at the lower ends of their ranges, and the threshold in the middle of its.
+    Parameters
+    ----------
+    decays : xarray.DataArray or dict
+        The density against time, at several values of the parameter.
+    critical : tuple of float
+        The range of the threshold's slider, which starts in its middle.
+    delta : tuple of float, default (0, 1)
+        The range of the slider for the decay's exponent, which starts at its lower end.
+    nu_parallel : tuple of float, default (0, 2.5)
+        Likewise, for the exponent of the correlation time.
+
+    Returns
+    -------
+    Slider
+        Make it the last line of a cell. Where scripts do not run, it shows the decays unscaled.
+
+    Raises
+    ------
+    ValueError
+        If no point is clearly above zero, or a range does not rise.
+
+    Examples
+    --------
+    >>> t = np.geomspace(1, 100, 20)
+    >>> decays = {lam: ea.Curve(t, np.exp((lam - 1) * t) / t, 1e-4) for lam in (0.99, 1.01)}
+    >>> ep.plot.collapse_by_hand(decays, (0.98, 1.02)).html.startswith("<epilib-collapse")
+    True
     """
     family = as_family(decays)
     shown = {key: c._where((c.x > 0) & (c.y > 3 * c.error)) for key, c in family.items()}

@@ -1,5 +1,6 @@
 """`repeat` makes the recorded call or refuses, and a file's attributes are only ever data."""
 
+import base64
 import json
 from pathlib import Path
 
@@ -104,3 +105,34 @@ def test_every_damaged_attribute_is_refused_or_changes_nothing(path):
             except (ValueError, TypeError):
                 continue
             xr.testing.assert_allclose(again[list(saved.data_vars)], saved)
+
+
+@pytest.mark.parametrize(
+    "offsets",
+    [[0, 10**8, 0, 0, 0], [0, 5, 1, 6, 6], [0, -1, 3, 5, 6], [1, 1, 3, 5, 6], [0, 1, 3, 5, 99], []],
+)
+def test_damaged_offsets_are_refused_before_anything_follows_them(offsets):
+    saved = sis(nx.path_graph(4))
+    saved.attrs["graph_offsets"] = base64.b64encode(np.array(offsets, "<i8").tobytes()).decode()
+    with pytest.raises(ValueError, match="is damaged.*graph_offsets"):
+        ep.repeat(saved)
+
+
+@pytest.mark.parametrize("depth", [600, 100_000])
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+def test_no_attribute_can_overflow_the_stack(path, depth):
+    saved = xr.load_dataset(path)
+    nested = "[" * depth + "]" * depth
+    for name in saved.attrs.keys() & {"graph_labels", "params", "initial", "expressions", "model"}:
+        for value in nested, f'{{"I": {nested}}}':
+            with pytest.raises(ValueError, match=f"'{name}' is damaged"):
+                ep.repeat(saved.assign_attrs({name: value}))
+
+
+@pytest.mark.parametrize("function", ["factorial", "gamma", "fibonacci", "bell", "harmonic"])
+def test_a_stored_equation_cannot_ask_for_endless_arithmetic(function):
+    paths = ep.langevin(ep.diffusion(drift=0, variance=0), initial=0, times=[1], step=0.1)
+    drift = [function, 10**12]
+    paths.attrs["expressions"] = json.dumps(["Tuple", "x", 0, drift, 0, ["Tuple", -99, 99]])
+    with pytest.raises(ValueError, match="'expressions' is damaged"):
+        ep.repeat(paths)

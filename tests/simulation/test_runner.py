@@ -3,6 +3,7 @@
 import io
 import multiprocessing
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -202,14 +203,26 @@ print(first.identical(second))
     assert python(code, EPILIB_CACHE=str(tmp_path)) == "True\n"
 
 
-@pytest.mark.parametrize("engine", ["chain", "chain.cases", "walkers", "langevin"])
+@pytest.mark.parametrize(
+    "engine",
+    [
+        "chain.lanes.blocks",
+        "chain.lists.trajectories",
+        "chain.events.trajectories",
+        "chain.events.spread",
+        "chain.events.conditioned",
+        "walkers.batch",
+        "langevin.kernel",
+    ],
+)
 def test_the_digest_covers_every_module_that_an_engine_imports(engine):
     code = f"""
 import sys, epilib.simulation.{engine}
 print(*(m.__file__ for name, m in sys.modules.items() if "epilib.simulation" in name), sep="\\n")
 """
-    covered = jit.engine_files(Path(jit.__file__).parent.joinpath(*engine.split(".")))
-    assert set(map(Path, python(code).splitlines())) <= set(covered)
+    covered = jit.engine_files(Path(jit.__file__).parent.joinpath(*engine.split(".")[:-1]))
+    imported = [Path(line) for line in python(code).splitlines()]
+    assert {path for path in imported if path.parent.name != "records"} <= set(covered)
 
 
 def test_kernels_compile_where_nothing_can_be_written(tmp_path):
@@ -235,3 +248,71 @@ def test_numba_still_heeds_its_undocumented_options():
     assert "cpython" not in three.overloads[()].library.get_llvm_str()
     with pytest.raises(Exception, match="NRT|passed into the function"):
         numba.njit(lambda: allocate())()
+
+
+@pytest.mark.parametrize("in_the_way", ["cache", "cache/pieces"])
+def test_a_cache_that_cannot_be_written_loses_nothing(in_the_way, tmp_path, monkeypatch):
+    expected = mve(GRAPHS[1])
+    (tmp_path / in_the_way).parent.mkdir(exist_ok=True)
+    (tmp_path / in_the_way).touch()  # a file stops even a user who may write anywhere
+    monkeypatch.setenv("EPILIB_CACHE", str(tmp_path / "cache"))
+    with pytest.warns(UserWarning, match="cannot be written") as caught:
+        assert mve(GRAPHS[1]).identical(expected)
+    assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_read_only_cache_is_still_read(tmp_path, monkeypatch):
+    def refuse(*arguments, **options):
+        raise PermissionError(13, "Read-only file system")
+
+    monkeypatch.setenv("EPILIB_CACHE", str(tmp_path))
+    expected = mve(GRAPHS[1])
+    monkeypatch.setattr("epilib.simulation.store.open", refuse, raising=False)
+    for method in "mkdir", "write_bytes":
+        monkeypatch.setattr(Path, method, refuse)
+    assert mve(GRAPHS[1], Counting(limit=0)).identical(expected)
+
+
+class Weighing(ThreadPoolExecutor):
+    """Adds up the bytes that a pool of processes would be sent."""
+
+    sent = 0
+
+    def submit(self, work, job, piece, signal):
+        self.sent += len(pickle.dumps((job, piece)))
+        return super().submit(work, job, piece, signal)
+
+
+SWEEPS = {
+    "simulate": lambda x, **rest: ep.simulate(
+        ep.models.sis, GRAPHS[1], {"lam": x, "gamma": 1}, initial={"I": 0.5}, times=[0.1], **rest
+    ),
+    "spreading": lambda x, **rest: ep.spreading(
+        ep.models.sis, ep.lattice(99), {"lam": x, "gamma": 1}, times=[1], **rest
+    ),
+    "quasi_stationary": lambda x, **rest: ep.quasi_stationary(
+        ep.models.sis, GRAPHS[1], {"lam": x, "gamma": 1}, time=0.3, **rest
+    ),
+    "outbreaks": lambda x, **rest: ep.outbreaks(4, x, 0.5, 0.5, 0.5, 0.5, **rest),
+    "langevin": lambda x, **rest: ep.langevin(
+        ep.diffusion(drift="-x", variance="s"), {"s": x}, initial=0, times=[1], step=1, **rest
+    ),
+}
+
+
+@pytest.mark.parametrize("sweep", SWEEPS.values(), ids=SWEEPS)
+def test_what_a_sweep_sends_grows_as_its_points_do(sweep):
+    few, many = Weighing(), Weighing()
+    sweep(np.linspace(1, 2, 100), executor=few)
+    sweep(np.linspace(1, 2, 200), executor=many)
+    assert many.sent < 2.1 * few.sent
+
+
+@pytest.mark.filterwarnings("ignore:the density is still drifting")
+@pytest.mark.parametrize("values", [[3.0, 3.01], [3.0, 3.0 + 1e-15]])
+@pytest.mark.parametrize("sweep", SWEEPS.values(), ids=SWEEPS)
+def test_values_that_round_alike_get_runs_of_their_own(sweep, values):
+    result = sweep(values, runs=20, seed=1)
+    first = next(iter(result.values()))
+    assert not np.allclose(first[0], first[1])

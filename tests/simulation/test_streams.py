@@ -22,7 +22,7 @@ def test_the_generator_is_xoshiro256_plus_plus():
 
 
 def test_lanes_draw_the_same_uniform_numbers_to_the_last_bit():
-    key = streams.stream_key(3)
+    key = streams.stream_key("3")
     in_lanes = numba.njit(lambda stream: lane_uniform(stream))
     assert (sample(in_lanes, key) == sample(streams.uniform, key)).all()
 
@@ -39,14 +39,14 @@ def test_lanes_draw_the_same_uniform_numbers_to_the_last_bit():
     ],
 )
 def test_continuous_laws(draw, arguments, law):
-    values = sample(draw, streams.stream_key(1), *arguments)
+    values = sample(draw, streams.stream_key("1"), *arguments)
     assert stats.kstest(values, law.cdf).pvalue > 1e-4
     assert stats.pearsonr(values[1:], values[:-1]).pvalue > 1e-4
 
 
 @pytest.mark.parametrize("trials, chance", [(9, 0.3), (1000, 0.002), (5000, 0.6)])
 def test_binomial_law(trials, chance):
-    values = sample(streams.binomial, streams.stream_key(2), trials, chance)
+    values = sample(streams.binomial, streams.stream_key("2"), trials, chance)
     law = stats.binom(trials, chance)
     smoothed = law.cdf(values) - np.random.default_rng(1).random(DRAWS) * law.pmf(values)
     assert stats.kstest(smoothed, "uniform").pvalue > 1e-4

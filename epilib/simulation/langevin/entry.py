@@ -32,20 +32,40 @@ def langevin(
     seed: int | None = None,
     executor: Any = None,
 ) -> xr.Dataset:
-    """Integrate an `ep.diffusion` under its own convention, and within its domain.
+    """Sample paths of a diffusion, under its own convention and within its domain.
 
     Parameters
     ----------
-    params
-        Values by name. An array becomes a further dimension of the result.
-    initial
+    equation : Diffusion
+        From `diffusion`.
+    params : dict, optional
+        A value for each parameter. An array of values becomes a dimension of the result.
+    initial : float or array_like
         The value at time 0: one number, or one for each run.
-    step
+    times : array_like
+        When to observe, in order.
+    step : float
         The longest time step. Unlike `simulate`, this is approximate: halve it to see its bias.
+    runs, seed, executor
+        As in `simulate`.
 
     Returns
     -------
-    A Dataset with one variable, named as in the equation, over ``run`` and ``time``.
+    xarray.Dataset
+        One variable, named as in the equation, over `run`, `time` and any swept parameter.
+
+    Raises
+    ------
+    ValueError
+        If the equation uses a function that Python's `math` lacks, if `initial` is outside the
+        domain, or if a path blows up or reaches a negative variance.
+
+    Examples
+    --------
+    >>> decay = ep.diffusion(drift="-k*x", variance=0)
+    >>> paths = ep.langevin(decay, {"k": 1}, initial=1, times=[1], step=0.001)
+    >>> round(paths["x"].item(), 3)
+    0.368
     """
     if not hasattr(equation, "ito_drift"):
         raise TypeError(f"equation must come from ep.diffusion, not be {equation!r}")

@@ -23,6 +23,7 @@ _CONSTANTS = {
     type(constant).__name__: constant
     for constant in (sp.pi, sp.E, sp.oo, -sp.oo, sp.true, sp.EulerGamma, sp.GoldenRatio, sp.Catalan)
 }
+_LARGEST_ARGUMENT = 170  # whose factorial is the last that floating point holds
 
 
 class _Recorded(NamedTuple):
@@ -78,6 +79,17 @@ def _as_tree(expression: Any) -> Any:
     return [type(expression).__name__, *map(_as_tree, expression.args)]
 
 
+def _bounded(name: str, arguments: list[Any]) -> Any:
+    """SymPy would work out the factorial of 10^9 exactly, so no true record holds such a term."""
+    part = _PARTS[name]
+    counts = part.__module__.startswith(
+        ("sympy.functions.combinatorial", "sympy.functions.special")
+    )
+    if counts and any(x.is_number and abs(x) > _LARGEST_ARGUMENT for x in arguments):
+        raise ValueError(f"{name} is applied to a number above {_LARGEST_ARGUMENT}")
+    return part(*arguments)
+
+
 def _from_tree(tree: Any) -> Any:
     match tree:
         case str():
@@ -87,5 +99,5 @@ def _from_tree(tree: Any) -> Any:
         case [str(name)] if name in _CONSTANTS:
             return _CONSTANTS[name]
         case [str(name), *arguments] if name in _PARTS:
-            return _PARTS[name](*map(_from_tree, arguments))
+            return _bounded(name, list(map(_from_tree, arguments)))
     raise ValueError(f"{tree!r:.60} is no part of an expression")

@@ -58,20 +58,81 @@ def outbreaks(
 
     Any of the first six arguments may be a list, and then becomes a dimension of the result.
 
+    Parameters
+    ----------
+    side : int
+        The number of nodes along each edge of the lattice.
+    density : float
+        The number of walkers per node.
+    d_s, d_i : float
+        The probabilities that a susceptible and an infected walker hop in a step.
+    mu_c, mu_r : float
+        The probabilities of contagion and of removal in a step.
+    runs : int, default 1
+        How many independent outbreaks to make, at each combination of those values.
+    seed : int, optional
+        A run depends only on the seed, its own number and the six values above.
+    times : array_like of int, optional
+        The steps at which to record the time courses.
+    until : int, optional
+        The last step. By default each run goes on until nobody is infected.
+    snapshots : bool, default False
+        Whether to record maps of the lattice. They need a single `side`.
+    executor : optional
+        As in `simulate`.
+
     Returns
     -------
-    Over `run`: the `removed` walkers, the `duration` and whether the outbreak is `extinct`; the
-    number of `activated` nodes and the `largest` of their clusters; whether a cluster `wraps`
-    round the torus, at what `wrap_time`, and whether one `wraps_both` ways; the `mean_size` and
-    `mean_square_size` of an activated node's cluster, and the `mean_finite_size`, in which a
-    wrapping cluster counts as 0; and `cluster_counts`, the clusters of at least `cluster_size`
-    nodes and fewer than twice that.
+    xarray.Dataset
+        Its coordinate `walkers` is their number. These variables are over `run`:
 
-    With `times`, in whole steps: `survival`, `infected`, `removed_so_far`, and the summed
-    `square_distance` of the infected from the middle node, at each of them.
+        removed, duration
+            The walkers removed, the first case included, and the steps taken.
+        extinct
+            False if `until` cut the run short.
+        activated, largest
+            The number of activated nodes, and the size of their largest cluster.
+        wraps, wraps_both
+            Whether a cluster winds round the torus in either direction, and in both.
+        wrap_time
+            The step in which one first did; infinite if none did.
+        mean_size, mean_square_size
+            The size of an activated node's cluster and its square, averaged over those nodes; 0 if
+            there is none.
+        mean_finite_size
+            As `mean_size`, with wrapping clusters counting as 0.
+        cluster_counts
+            Also over `cluster_size`: the clusters with 1, 2 to 3, 4 to 7, ... nodes.
 
-    With `snapshots`, over `y` and `x`: each node's `activation_time`; and at each of any `times`
-    the `infected_map`, a count, and the `susceptible_map`, the count expected given the run so far.
+        With `times`, these are over `run` and `time`:
+
+        survival, infected, removed_so_far
+            Whether anyone is infected, how many are, and how many have been removed.
+        square_distance
+            The infected walkers' squared distances from the middle node, on the torus, summed. Its
+            mean over that of `infected` is the mean square radius.
+
+        With `snapshots`, these are over `run`, `y` and `x`:
+
+        activation_time
+            The step in which each node was activated; infinite if it never was.
+        infected_map, susceptible_map
+            At each of any `times`: the infected walkers on each node, and the number of
+            susceptibles that is *expected* there, given the run so far.
+
+    Raises
+    ------
+    ValueError
+        If a value is out of range or listed twice, if `mu_r` is zero and there is no `until`, or
+        if the runs would not fit in memory.
+
+    Examples
+    --------
+    >>> runs = ep.outbreaks(16, [3, 4], d_s=0.5, d_i=0.5, mu_c=0.5, mu_r=0.5, runs=20, seed=1)
+    >>> runs["wraps"].dims
+    ('density', 'run')
+    >>> runs["walkers"].values.tolist()
+    [768, 1024]
     """
     given = dict(zip(_CHECKS, (side, density, d_s, d_i, mu_c, mu_r), strict=True))
     ensemble = Ensemble("outbreaks", given, runs, seed, executor, check=_checked)

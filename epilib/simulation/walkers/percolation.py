@@ -75,11 +75,38 @@ def _roots(forest: np.ndarray, nodes: np.ndarray) -> np.ndarray:
 
 
 def clusters(occupied: Any) -> xr.Dataset:
-    """The clusters of a two-dimensional array of booleans, whose opposite edges are joined.
+    """The clusters of a pattern on a torus. Nodes are neighbours along rows and columns.
 
-    Over `cluster`, largest first: `size`, and `wraps_x`, `wraps_y` and `wraps` for a cluster that
-    winds round the torus along rows, along columns, or either way. Touching both edges is not
-    enough. Over `y` and `x`: `label`, the cluster of each node, or -1 for an empty one.
+    A cluster *wraps* if a closed path in it winds round the torus. Touching two opposite edges is
+    not enough.
+
+    Parameters
+    ----------
+    occupied : array_like of bool
+        Two-dimensional. Its opposite edges are joined.
+
+    Returns
+    -------
+    xarray.Dataset
+        With these variables:
+
+        size
+            Over `cluster`, largest first: the number of nodes.
+        wraps_x, wraps_y, wraps
+            Over `cluster`: whether it winds along the rows, along the columns, or either way.
+        label
+            Over `y` and `x`: each node's cluster, or -1 for an empty node.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If `occupied` is not a table of booleans, or of 0 and 1.
+
+    Examples
+    --------
+    >>> found = ep.clusters([[1, 1, 1], [0, 0, 0], [0, 1, 0], [0, 0, 0]])
+    >>> found["size"].values.tolist(), found["wraps"].values.tolist()
+    ([3, 1], [True, False])
     """
     mask = np.asarray(occupied)
     if mask.ndim != 2 or not mask.size:

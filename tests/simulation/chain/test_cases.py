@@ -1,7 +1,10 @@
 """`spreading` and `quasi_stationary` against the chain of all nodes of a tiny graph."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import networkx as nx
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
 from pytest import approx
@@ -199,3 +202,27 @@ def test_a_run_that_has_not_relaxed_says_so():
 def test_mistakes_are_named(mistake, words):
     with pytest.raises(ValueError, match=words):
         mistake()
+
+
+def test_spreading_on_a_huge_complete_graph_takes_only_the_memory_of_its_cases():
+    def resident():
+        return psutil.Process().memory_info().rss
+
+    class Watching(ThreadPoolExecutor):
+        def submit(self, work, *arguments):
+            futures.append(super().submit(work, *arguments))
+            while not futures[-1].done():
+                used.append(resident())
+            return futures[-1]
+
+    futures, used, model = [], [], ep.Model(SIRS)
+    ep.spreading(model, ep.complete_graph(100), {}, times=[1])
+    before, huge = resident(), ep.complete_graph(2 * 10**9)
+    runs = ep.spreading(model, huge, {}, times=[6], runs=4, seed=1, executor=Watching(1))
+    assert runs["infected"].max() > 20_000 and max(used) - before < 2e8
+
+
+def test_an_outbreak_that_outgrows_the_memory_is_stopped(monkeypatch):
+    monkeypatch.setattr("epilib.simulation.chain.events.spread.free_memory", lambda: 10**7)
+    with pytest.raises(ValueError, match="memory is running out"):
+        ep.spreading(ep.Model(SIRS), ep.complete_graph(10**9), {}, times=[100], runs=20, seed=1)

@@ -6,14 +6,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import epilib as ep
-from epilib.simulation.chain.job import SPONTANEOUS, Scheme, scheme_of
-from epilib.simulation.chain.network import network_of
-from epilib.simulation.chain.tables import table_of
+from epilib.simulation.chain.job import NOBODY, move_table
+from epilib.simulation.chain.lists.scheme import Scheme, scheme_of
+from epilib.simulation.chain.lists.tables import table_of
+from epilib.simulation.chain.network import Layer, network_of
 
-LATTICE = network_of(ep.square_lattice(10), "fraction")
+LATTICE = network_of(ep.square_lattice(10), [Layer("fraction")])
 STATE = st.integers(0, 3)
 RATE = st.sampled_from([0, 0.1, 0.2, 0.3, 1]) | st.floats(1e-6, 10)
-REACTION = st.tuples(STATE, STATE, st.just(SPONTANEOUS) | STATE, RATE)
+REACTION = st.tuples(STATE, STATE, st.just(NOBODY) | STATE, RATE)
 
 
 @given(st.lists(REACTION.filter(lambda r: r[0] != r[1]), min_size=1, max_size=9))
@@ -27,7 +28,7 @@ def test_an_edge_changes_each_end_at_its_rates_and_never_both(reactions):
 
     wanted = np.zeros((8, 8, 8))  # by state, neighbour's state and new state
     for source, target, partner, rate in reactions:
-        wanted[source, slice(None) if partner == SPONTANEOUS else partner, target] += rate
+        wanted[source, slice(None) if partner == NOBODY else partner, target] += rate
     for target in range(8):
         chances = (near == target) * 1.0 + (far.swapaxes(1, 2) == target)
         found = np.tensordot(widths, chances, 1) * (own != target)
@@ -36,7 +37,7 @@ def test_an_edge_changes_each_end_at_its_rates_and_never_both(reactions):
 
 def test_folding_spares_attempts():
     model = ep.Model({"S + I -> 2I": 9, "I -> S": 1})
-    table = table_of(scheme_of(model), LATTICE, np.array([[9.0, 1.0]]), np.zeros(1))
+    table = table_of(scheme_of(move_table(model)), LATTICE, np.array([[9.0, 1.0]]), np.zeros(1))
     assert table.pace == pytest.approx([5])
 
 

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import epilib as ep
+from epilib.simulation.ensemble import Piece
 from epilib.simulation.runner import STOP
 from epilib.simulation.walkers import batch
 
@@ -90,8 +91,8 @@ def test_a_saved_result_can_be_repeated(changes, tmp_path):
 
 
 def test_an_endless_run_obeys_the_stop_signal():
-    points, keys = [batch.Point(16, 500, 0.5, 0.5, 0.5, 0.0)], [np.ones(4, np.uint64)]
-    job, piece = batch.Job(points, keys, 2, np.empty(0, np.int64), 2**62, 10, False), range(2)
+    point = batch.OutbreakPoint(np.ones(4, np.uint64), 16, 500, 0.5, 0.5, 0.5, 0.0)
+    job, piece = batch.OutbreakJob(np.empty(0, np.int64), 2**62, 10, False), Piece([point], 0, 2, 2)
     signal = np.zeros(16)
     worker = threading.Thread(target=batch.work, args=(job, piece, signal), daemon=True)
     outbreaks(mu_r=0, until=1)  # so that the worker does not spend its time compiling

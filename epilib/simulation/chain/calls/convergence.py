@@ -9,6 +9,7 @@ _FALSE_ALARM = 1e-4
 _BIAS_OVER_ERROR = 0.7
 _FEWEST_SIGMAS = 6  # the batches' scatter has a longer tail than Student's distribution
 _STEADY_SIGMAS = 5  # by which two batches of a run that has settled may differ
+_FEWEST_ATTEMPTS = 20  # in a shorter batch, even a growing outbreak may look steady
 _CALLER = 4  # the user's call, counted from here
 
 
@@ -31,11 +32,11 @@ def warn_if_too_short(histories: np.ndarray) -> None:
         )
 
 
-def starts_disagree(ours: np.ndarray, theirs: np.ndarray, points: int) -> bool:
+def starts_disagree(ours: np.ndarray, theirs: np.ndarray, points: int, attempts: float) -> bool:
     """Whether a run from another start has settled on another law, which lives at least as long.
 
     The law at long times is the one that decays most slowly, so a law that dies sooner casts no
-    doubt on ours.
+    doubt on ours. `attempts` is how many the busiest node makes in one batch.
     """
     limit = max(_FEWEST_SIGMAS, -stdtrit(ours.size - 1, _FALSE_ALARM / points))
     # The square root of a Poisson count scatters by one half, whatever its mean.
@@ -50,7 +51,7 @@ def starts_disagree(ours: np.ndarray, theirs: np.ndarray, points: int) -> bool:
     density, their_density = np.log(ours["area"] + floor), np.log(theirs["area"] + floor)
     scatter = density.std(ddof=1) + 1e-9
     dies_less = their_deaths.mean() < deaths.mean()
-    has_settled = np.ptp(their_density) < _STEADY_SIGMAS * scatter
+    has_settled = attempts > _FEWEST_ATTEMPTS and np.ptp(their_density) < _STEADY_SIGMAS * scatter
     differs = abs(their_density.mean() - density.mean()) > limit * scatter
     return bool(differs and (dies_less or has_settled))
 

@@ -192,11 +192,11 @@ def _check(
         check = job._replace(begin_from=begin_from, batches=_BATCHES_OF_A_CHECK)
         pieces = [Piece([point], first=0, count=1, runs=1) for point in points]
         found = ensemble.run(conditioned.work, check, pieces).histories
-        for values, ours, theirs in zip(ensemble.settings(), histories, found, strict=True):
-            if convergence.starts_disagree(ours, theirs, len(points)):
+        for k, values in enumerate(ensemble.settings()):
+            attempts = job.batch_time * points[k].dynamics.lists["bound"].max()
+            if convergence.starts_disagree(histories[k], found[k], len(points), attempts):
                 where = "".join(f"at {name} = {values[name]:g}, " for name in ensemble.axes)
-                densities = [
-                    x["area"].mean() / job.batch_time / job.network.size for x in (ours, theirs)
-                ]
+                areas = np.array([histories[k]["area"].mean(), found[k]["area"].mean()])
+                densities = areas / job.batch_time / job.network.size
                 convergence.warn_of_disagreement(where, description, *densities)
                 return
