@@ -8,6 +8,7 @@ import secrets
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, partial
@@ -121,9 +122,16 @@ def execute(book: Book, name: str, notebook: NotebookNode, cache_folder: Path) -
     # A module that was edited meanwhile may have been imported before the edit or after it.
     if _are_current(entry["modules"], book):
         content = json.dumps(entry).encode()
-        write_atomically(
-            _entry(notebook, cache_folder), _digest(content).encode() + b"\n" + content
-        )
+        try:
+            write_atomically(
+                _entry(notebook, cache_folder), _digest(content).encode() + b"\n" + content
+            )
+        except OSError as error:
+            warnings.warn(
+                f"the cache {str(cache_folder)!r} cannot be written ({error.strerror}), so the "
+                "chapters' outputs are not kept: mend it, or change EPILIB_CACHE",
+                stacklevel=1,
+            )
     return _filled(notebook, entry, cached=False)
 
 

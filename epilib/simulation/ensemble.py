@@ -29,7 +29,7 @@ class Piece(NamedTuple):
 
     points: list[Any]
     first: int  # the number of the first run, at the first of these points
-    count: int
+    length: int
     runs: int  # at each point
 
 

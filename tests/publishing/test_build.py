@@ -321,3 +321,10 @@ def test_tags_decide_whether_a_cell_runs_and_may_fail(unbuilt, monkeypatch, tmp_
     unbuilt.edit(":tags: [raises-exception]", "", "part/tags")
     with pytest.raises(execution.CellError):
         outputs()
+
+
+def test_a_cache_that_cannot_be_written_does_not_stop_a_build(unbuilt, monkeypatch, tmp_path):
+    (tmp_path / "in the way").touch()
+    monkeypatch.setenv("EPILIB_CACHE", str(tmp_path / "in the way"))
+    with pytest.warns(UserWarning, match="cannot be written"):
+        assert unbuilt.build().status == 0

@@ -51,8 +51,8 @@ class Paths(NamedTuple):
 def work(job: LangevinJob, piece: Piece, signal: np.ndarray) -> Paths:
     (point,), first = piece.points, piece.first
     paths, starts = (
-        np.full((piece.count, len(job.times)), np.nan),
-        job.starts[first:][: piece.count],
+        np.full((piece.length, len(job.times)), np.nan),
+        job.starts[first:][: piece.length],
     )
     with _COMPILING:
         coefficients = _compiled(job.source)

@@ -92,7 +92,7 @@ def work(job: OutbreakJob, piece: Piece, signal: np.ndarray) -> Results:
         activated_at=np.full(side**2, NEVER),
         activated=np.empty(side**2 + 1, np.int32),
     )
-    runs, times, mapped = piece.count, len(job.times), side**2 * job.snapshots
+    runs, times, mapped = piece.length, len(job.times), side**2 * job.snapshots
     results = Results(
         summary=np.zeros(runs, SUMMARY),
         cluster_counts=np.zeros((runs, job.size_classes), np.int32),

@@ -190,7 +190,7 @@ def _check(
         others[ALL_ILL] = "every node infected"
     for begin_from, description in others.items():
         check = job._replace(begin_from=begin_from, batches=_BATCHES_OF_A_CHECK)
-        pieces = [Piece([point], first=0, count=1, runs=1) for point in points]
+        pieces = [Piece([point], first=0, length=1, runs=1) for point in points]
         found = ensemble.run(conditioned.work, check, pieces).histories
         for k, values in enumerate(ensemble.settings()):
             attempts = job.batch_time * points[k].dynamics.lists["bound"].max()

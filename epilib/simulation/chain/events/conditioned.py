@@ -62,13 +62,13 @@ class Batches(NamedTuple):
 
 
 def work(job: ConditionedJob, piece: Piece, signal: np.ndarray) -> Batches:
-    histories = np.zeros((piece.count, job.batches), HISTORY)
+    histories = np.zeros((piece.length, job.batches), HISTORY)
     sampler = _Sampler(job, piece.points[0], signal)
     with contextlib.suppress(CancelledError):
-        for run in range(piece.count):
+        for run in range(piece.length):
             for batch, history in enumerate(sampler.run(piece.first + run)):
                 histories[run, batch] = history
-                signal[DONE] = (run + (batch + 1) / job.batches) / piece.count
+                signal[DONE] = (run + (batch + 1) / job.batches) / piece.length
     return Batches(histories)
 
 

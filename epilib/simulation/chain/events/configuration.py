@@ -185,7 +185,7 @@ def populate(
 
     # The commonest state takes the nodes that are left, so that a random node is often free.
     in_first_state = network.size - len(start.nodes) - start.scattered.sum()
-    commonest = start.scattered.argmax()
+    commonest = int(start.scattered.argmax())
     if start.scattered[commonest] <= in_first_state:
         commonest = 0
     for state in range(len(start.scattered)):

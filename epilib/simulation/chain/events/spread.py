@@ -51,7 +51,7 @@ class Spread(NamedTuple):
 
 def work(job: SpreadJob, piece: Piece, signal: np.ndarray) -> Spread:
     (point,), network = piece.points, job.network
-    shape = piece.count, len(job.times)
+    shape = piece.length, len(job.times)
     out = Spread(*(np.zeros(shape, kind) for kind in (bool, np.int32, float, bool, np.int32)))
     # Nodes drawn from all over a huge graph would each take a page of memory.
     nodes = blank_configuration(point.dynamics, network, renumbered=network.layout == COMPLETE)

@@ -58,7 +58,7 @@ def work(job: EventJob, piece: Piece, signal: np.ndarray) -> Trajectories:
     )
     by_stage = tuple(np.array([stage[field] for stage in stages]) for field in range(4))
     nodes = blank_configuration(common, network)
-    out = blank_trajectories(protocol, setting, piece.count, network.size)
+    out = blank_trajectories(protocol, setting, piece.length, network.size)
     _run(common, by_stage, network, nodes, protocol, setting, piece.first, out, signal)
     return out
 

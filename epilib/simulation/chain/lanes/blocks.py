@@ -102,7 +102,7 @@ def work(job: LaneJob, piece: Piece, signal: np.ndarray) -> Trajectories:
     plan = _Plan(
         before, job.size, job.counts, coefficients, roles, keys, times, piece.runs, reactivate
     )
-    out = blank_trajectories(job.protocol, piece.points[0], piece.count, job.size)
+    out = blank_trajectories(job.protocol, piece.points[0], piece.length, job.size)
     # A lane halts to look for extinction when the states that carry at every stage are empty.
     carries = (roles & CARRIES).all(axis=(0, 1))
     _run(stepper_for(before, after, carries.astype(int)), plan, piece.first, lanes, out, signal)

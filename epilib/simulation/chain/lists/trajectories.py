@@ -79,7 +79,7 @@ def work(job: ListJob, piece: Piece, signal: np.ndarray) -> Trajectories:
     lists = blank_lists(scheme, network, protocol.start, bool(mobility.any()))
     table = table_of(scheme, network, rates.reshape(mobility.size, -1), mobility.ravel())
     tools = _Tools(lists, blank_block(scheme, network, lists), table, blank_streams())
-    out = blank_trajectories(protocol, piece.points[0], piece.count, network.size)
+    out = blank_trajectories(protocol, piece.points[0], piece.length, network.size)
     _run(job, settings._replace(rates=rates), mobility, piece.first, piece.runs, tools, out, signal)
     return out
 
