@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from collections.abc import Collection, Iterable, Mapping
 from itertools import compress
 from typing import TYPE_CHECKING, Any
@@ -9,11 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from epilib._common.checks import real_number, suggestion
+from epilib._common.checks import suggestion
 from epilib.model.carriers import carriers_of
 from epilib.model.moves import Move, parse_reaction, swaps
-from epilib.model.rates import as_arithmetic, evaluate, parse_rate
-from epilib.model.typeset import aligned, latex
+from epilib.model.rates import (
+    as_arithmetic,
+    by_name,
+    evaluate,
+    parse_rate,
+    read_values,
+    substituted,
+)
+from epilib.model.typeset import aligned, latex, upright
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,6 +100,7 @@ class Model:
                 )
         self.symbols = {name: sp.Symbol(name) for name in self.parameters}
         self._named_infected = None if infected is None else self._checked_infected(infected)
+        self._ambiguous: set[str] = set()
         self._switch([reaction.rate != 0 for reaction in self.reactions])
 
     @property
@@ -110,15 +119,36 @@ class Model:
                 )
         return self._in_order(named)
 
-    def _in_order(self, states: Collection[str | None]) -> tuple[str, ...]:
+    def _in_order(self, states: Collection[str]) -> tuple[str, ...]:
         return tuple(state for state in self.states if state in states)
 
     def _switch(self, on: Iterable[Any]) -> None:
         self._live = tuple(compress(self.reactions, on))
-        partners = [r.partner for r in self._live if r.partner]
-        transmitting = self._in_order(partners or [r.partner for r in self.reactions])
-        self.infected = transmitting if self._named_infected is None else self._named_infected
-        self.carriers = self._in_order(carriers_of(self.infected, self._live, self.reactions))
+        live, written = (
+            {state for move in moves for state in move._partners}
+            for moves in (self._live, self.reactions)
+        )
+        named = self._named_infected
+        self.infected = self._in_order(live or written) if named is None else named
+        carriers, ambiguous = carriers_of(self.infected, self._live, self.reactions, self.states[0])
+        self.carriers = self._in_order(carriers)
+        if named is None:
+            for state in self._in_order(ambiguous - self._ambiguous):
+                warnings.warn(self._ambiguity(state), stacklevel=3)
+        self._ambiguous = ambiguous
+
+    def _ambiguity(self, state: str) -> str:
+        start = f"{state!r} can be infected and also falls ill by itself, by relapse or by import"
+        confirm = f"Confirm this with infected={list(self.infected)}"
+        if state in self.carriers:
+            return (
+                f"{start}. It is read as relapse, as other susceptible nodes import no cases, so "
+                f"the disease is extinct only when {state!r} is empty too. {confirm}"
+            )
+        return (
+            f"{start}. It is read as import, so the disease counts as extinct with nodes still in "
+            f"{state!r}. {confirm}, or add {state!r} to that list if it carries the disease"
+        )
 
     def _switched(self, on: Iterable[Any]) -> "Model":
         """The model as it acts when only the reactions whose entry in `on` is not zero occur."""
@@ -131,18 +161,10 @@ class Model:
     ) -> dict[sp.Symbol, float]:
         """The checked value of each parameter's symbol, leaving out those named in `free`."""
         given = self._by_name(params)
-        missing = [name for name in self.parameters if name not in given and name not in free]
-        if missing:
-            raise ValueError(f"missing parameter {', '.join(map(repr, missing))}: give it a value")
-        values = {
-            symbol: real_number(f"parameter {name!r}", given[name])
-            for name, symbol in self.symbols.items()
-            if name not in free
-        }
-        rates = {f"reaction '{reaction}'": reaction.rate for reaction in self.reactions}
-        for what, rate in (rates | {"mobility": self.mobility}).items():
-            if rate.free_symbols <= values.keys():
-                _require_rate(what, rate, values)
+        values = read_values(self.parameters, given, [x for x in free if x in self.symbols])
+        for move in self._moves:
+            if move.rate.free_symbols <= values.keys():
+                _require_rate(move, values)
         return values
 
     def rates(self, params: Mapping[str, Any]) -> np.ndarray:
@@ -158,9 +180,11 @@ class Model:
                 by_symbol[self.symbols[name]] = parse_rate(new, signed=True)[0]
             except (TypeError, ValueError) as error:
                 raise type(error)(f"bad value {new!r} for parameter {name!r}: {error}") from None
-        rates = (reaction.rate.xreplace(by_symbol) for reaction in self.reactions)
+        *rates, mobility = (
+            substituted(rate, by_symbol)
+            for rate in (*(reaction.rate for reaction in self.reactions), self.mobility)
+        )
         reactions = dict(zip(self._written, rates, strict=True))
-        mobility = self.mobility.xreplace(by_symbol)
         return Model(reactions, self._named_infected, self.contact, mobility=mobility)
 
     def moving(self, mobility: Any) -> "Model":
@@ -168,13 +192,7 @@ class Model:
         return Model(self._written, self._named_infected, self.contact, mobility=mobility)
 
     def _by_name(self, params: Mapping[Any, Any]) -> dict[str, Any]:
-        if not isinstance(params, Mapping):
-            raise TypeError(f"give the parameters as a dict of values by name, not {params!r}")
-        given = {str(name): value for name, value in params.items()}
-        for name in given:
-            if name not in self.symbols:
-                raise ValueError(f"unknown parameter {name!r}: {suggestion(name, self.parameters)}")
-        return given
+        return by_name(self.parameters, params)
 
     def diagram(self, ax: "Axes | None" = None, colours: Mapping[str, Any] | None = None) -> "Axes":
         """Draw the states as compartments and the reactions as arrows between them."""
@@ -207,14 +225,11 @@ class Model:
 
     def _repr_latex_(self) -> str:
         rows = []
-        for reaction in self.reactions:
-            source, target = (_latex(state) for state in (reaction.source, reaction.target))
-            contact = f" + {_latex(reaction.partner)}" if reaction.partner else ""
-            rate = latex(reaction.rate)
-            rows.append(rf"{source}{contact} &\to {target}{contact} && \text{{at rate }} {rate}")
-        if self.mobility != 0:
-            rate = latex(self.mobility)
-            rows.append(rf"X + Y &\to Y + X && \text{{begun by each node at rate }} {rate}")
+        for move in self.reactions:
+            before, after = (" + ".join(map(upright, side)) for side in (move.before, move.after))
+            rows.append(rf"{before} &\to {after} && \text{{at rate }} {latex(move.rate)}")
+        for rate in dict.fromkeys(move.rate for move in self._moves if move._is_swap):
+            rows.append(rf"X + Y &\to Y + X && \text{{begun by each node at rate }} {latex(rate)}")
         return aligned(rows)
 
 
@@ -222,10 +237,6 @@ def checked_model(model: Any) -> Model:
     if not isinstance(model, Model):
         raise TypeError(f"model must be an epilib.Model, not {model!r:.60}: wrap it in Model(...)")
     return model
-
-
-def _latex(state: str) -> str:
-    return rf"\mathrm{{{latex(state)}}}"
 
 
 def _parsed(rate: Any, what: str) -> tuple[sp.Expr, Any]:
@@ -239,7 +250,8 @@ def _as_written(rate: Any, expression: sp.Expr) -> str:
     return rate if isinstance(rate, str) else as_arithmetic(expression)
 
 
-def _require_rate(what: str, rate: sp.Expr, values: Mapping[sp.Symbol, float]) -> None:
+def _require_rate(move: Move, values: Mapping[sp.Symbol, float]) -> None:
+    rate, what = move.rate, "mobility" if move._is_swap else f"reaction '{move}'"
     if not 0 <= (value := evaluate(rate, values)) < math.inf:
         where = ", ".join(f"{x} = {values[x]:g}" for x in sorted(rate.free_symbols, key=str))
         raise ValueError(

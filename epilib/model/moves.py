@@ -5,7 +5,7 @@ Every theory and every engine works from a model's table of moves, and none from
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import permutations
 
@@ -67,6 +67,11 @@ class Move:
         return None if self._is_spontaneous else self.before[1]
 
     @property
+    def _partners(self) -> States:
+        """The states of the neighbours that take part."""
+        return self.before[1:]
+
+    @property
     def _is_spontaneous(self) -> bool:
         return len(self.before) == 1
 
@@ -78,6 +83,10 @@ class Move:
     def _changes(self) -> list[tuple[str, str]]:
         """The old and the new state of each node that changes."""
         return [(old, new) for old, new in zip(self.before, self.after, strict=True) if old != new]
+
+    def _enters(self, states: Collection[str]) -> bool:
+        """Whether some node changes to one of these states."""
+        return any(new in states for _, new in self._changes)
 
     @property
     def _net_change(self) -> Counter[str]:

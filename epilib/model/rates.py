@@ -31,6 +31,7 @@ _OPERATORS: dict[type, Callable[..., sp.Expr]] = {
 _ARITHMETIC = "write arithmetic only: numbers, parameters, + - * / ^ and brackets"
 # Exact arithmetic on a tower such as 9^9^9 would never end.
 _MOST_TOKENS, _LARGEST_POWER, _MOST_BITS = 400, 100, 4000
+_DIGITS = 40  # of a rounded number: so many that its error is lost in that of a float
 
 
 def parse_rate(rate: Any, signed: bool = False) -> tuple[sp.Expr, tuple[str, ...]]:
@@ -72,33 +73,39 @@ def evaluate(rate: sp.Expr, values: Mapping[sp.Symbol, float]) -> float:
     """The rate's value, or NaN where it has none."""
 
     # Sums and products take the decimals as typed, so 1 - a - b is zero at a = 0.9, b = 0.1.
-    def exact(term: sp.Expr) -> Fraction:
+    def fraction(term: sp.Expr) -> Fraction:
         if term.is_Rational:
             return Fraction(term.p, term.q)
         if term.is_Symbol:
             return Fraction(repr(values[term]))
-        parts = [exact(part) for part in term.args]
+        parts = [fraction(part) for part in term.args]
         if term.is_Pow:
             return 1 / parts[0] if parts[1] == -1 else Fraction(math.pow(*parts))
         return Fraction(sum(parts) if term.is_Add else math.prod(parts))
 
     try:
-        return float(exact(rate))
+        return float(fraction(rate))
     except (ArithmeticError, ValueError):
         return math.nan
+
+
+def by_name(names: Collection[str], params: Any) -> dict[str, Any]:
+    """The entries of `params`, whose keys are among the `names` or are their symbols."""
+    if not isinstance(params, Mapping):
+        raise TypeError(f"give the parameters as a dict of values by name, not {params!r}")
+    given = {str(name): value for name, value in params.items()}
+    for name in given:
+        if name not in names:
+            raise ValueError(f"unknown parameter {name!r}: {suggestion(name, names)}")
+    return given
 
 
 def read_values(
     names: Sequence[str], params: Any, free: Collection[str] = ()
 ) -> dict[sp.Symbol, float]:
     """The checked value of each of `names`, leaving out those in `free`."""
-    params = {} if params is None else params
-    if not isinstance(params, Mapping):
-        raise TypeError(f"give the parameters as a dict of values by name, not {params!r}")
-    given = {str(name): value for name, value in params.items()}
-    for name in (*given, *free):
-        if name not in names:
-            raise ValueError(f"unknown parameter {name!r}: {suggestion(name, names)}")
+    given = by_name(names, {} if params is None else params)
+    by_name(names, dict.fromkeys(free))
     needed = [name for name in names if name not in free]
     if missing := [name for name in needed if name not in given]:
         raise ValueError(f"missing parameter {', '.join(map(repr, missing))}: give it a value")
@@ -109,7 +116,42 @@ def vanishes(rate: sp.Expr, values: Mapping[sp.Symbol, float]) -> bool:
     """Whether these values make the rate zero, whatever its other parameters are."""
     if rate.free_symbols <= values.keys():
         return evaluate(rate, values) == 0
-    return rate.xreplace({x: sp.Rational(repr(v)) for x, v in values.items()}) == 0
+    return substituted(rate, values) == 0
+
+
+def exact(number: Any) -> sp.Expr:
+    """The decimal that the user typed, as a fraction. A SymPy expression stays what it is."""
+    if isinstance(number, sp.Expr) and not number.is_Float:
+        return number
+    number = float(number)
+    return sp.Rational(repr(number)) if math.isfinite(number) else sp.S(number)
+
+
+def substituted(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> sp.Expr:
+    """The expression with exact numbers, or other expressions, in place of some symbols.
+
+    Use it in place of SymPy's `subs` and `xreplace`, which never return from a^a^a at a = 9.
+    A number that would have thousands of digits is rounded, or refused if it is too large.
+    """
+
+    def rebuilt(term: sp.Basic) -> sp.Basic:
+        if term in values:
+            return exact(values[term])
+        parts = tuple(map(rebuilt, term.args))
+        if parts == term.args:
+            return term
+        if term.is_Pow:
+            return _power(*parts)
+        if isinstance(term, sp.Function) and any(map(_is_large_number, parts)):
+            return _rounded(term.func, *parts)
+        return term.func(*parts)
+
+    try:
+        return rebuilt(expression)
+    except OverflowError as error:
+        used = sorted(expression.free_symbols & values.keys(), key=str)
+        where = ", ".join(f"{symbol} = {values[symbol]}" for symbol in used)
+        raise ValueError(f"{expression} cannot be evaluated at {where}: {error}") from None
 
 
 def _parse(text: str) -> tuple[sp.Expr, tuple[str, ...]]:
@@ -163,9 +205,47 @@ def _build(node: ast.expr, atoms: dict[str, sp.Expr]) -> sp.Expr:
 
 
 def bounded_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """A power as it is written in a rate or a file; a ValueError if it is too large."""
     if exponent.is_number and exponent.is_finite:
         size = abs(exponent)
-        bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sp.Rational)), default=0)
-        if size > _LARGEST_POWER or bits * size > _MOST_BITS:
+        if size > _LARGEST_POWER or _bits(base) * size > _MOST_BITS:
             raise ValueError("its power is too large; give the value as a parameter")
-    return base**exponent
+    try:
+        return _power(base, exponent)
+    except OverflowError as error:
+        raise ValueError(str(error)) from None
+
+
+def _power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """The power, exactly, unless that of the base's numerical factor needs too many digits."""
+    if not (exponent.is_number and exponent.is_finite):
+        return base**exponent
+    number, rest = base.as_independent(*base.free_symbols, as_Add=False)
+    if number.is_negative and rest != 1:
+        number, rest = -number, -rest
+    # To take the root in x^(p/q), SymPy raises the factors of x to powers of up to p and q.
+    largest = max(abs(exponent.p), exponent.q) if exponent.is_Rational else abs(exponent)
+    if number in (0, 1, -1) or max(_bits(number), 1) * largest <= _MOST_BITS:
+        return base**exponent
+    return _rounded(sp.Pow, number, exponent) * rest**exponent
+
+
+def _bits(expression: sp.Expr) -> int:
+    fractions = expression.atoms(sp.Rational)
+    return max((max(abs(x.p), x.q).bit_length() for x in fractions), default=0)
+
+
+def _is_large_number(term: sp.Basic) -> bool:
+    """Whether a function of it, such as the factorial, might have too many digits."""
+    is_real_number = isinstance(term, sp.Expr) and term.is_number and term.is_real
+    return bool(is_real_number and abs(term) > _LARGEST_POWER)
+
+
+def _rounded(function: Callable[..., sp.Expr], *arguments: sp.Basic) -> sp.Expr:
+    """The function's value in floating point, as a fraction if it is a real number."""
+    value = function(*(x.evalf(_DIGITS) if isinstance(x, sp.Expr) else x for x in arguments))
+    if not value.is_Float:
+        return value
+    if abs(value) > 2**_MOST_BITS:
+        raise OverflowError("a power or a function in it is too large")
+    return sp.Rational(str(value)) if abs(value) * 2**_MOST_BITS > 1 else sp.S.Zero

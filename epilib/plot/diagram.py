@@ -11,8 +11,9 @@ import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
 
+from epilib.model.carriers import arrows_of
 from epilib.model.moves import Move
-from epilib.model.typeset import latex
+from epilib.model.typeset import latex, upright
 
 _RADIUS = 0.24
 
@@ -38,32 +39,29 @@ def draw_compartments(
         ax.text(*position, state, ha="center", va="center", color="white", size=15, weight="bold")
 
     drawn: Counter[tuple[str, str]] = Counter()
-    for reaction in reactions:
-        ends = reaction.source, reaction.target
+    arrows = arrows_of(reactions)
+    changes = [(move, ends) for move in reactions for ends in move._changes]
+    for move, ends in changes:
         drawn[ends] += 1
         start, end = (centre[state] for state in ends)
         # Every arrow bows to its own left, so opposite ones never overlap.
         bow = 0.3 * drawn[ends] - 0.12
-        if not any((other.target, other.source) == ends for other in reactions):
+        if ends[::-1] not in arrows:
             bow *= np.sign((1j * (end - start) * np.conj(start + end)).real + 1e-9)
         ax.add_patch(
             FancyArrowPatch(
                 _xy(start),
                 _xy(end),
-                patchA=discs[reaction.source],
-                patchB=discs[reaction.target],
+                patchA=discs[ends[0]],
+                patchB=discs[ends[1]],
                 connectionstyle=f"arc3,rad={-bow}",
                 arrowstyle="-|>",
                 mutation_scale=16,
-                linestyle="--" if reaction.partner else "-",
+                linestyle="-" if move._is_spontaneous else "--",
                 color="0.25",
             )
         )
-        label = latex(reaction.rate)
-        if reaction.partner:
-            partner = latex(reaction.partner)
-            label = latex(sp.Mul(reaction.rate, sp.Symbol("PARTNER", commutative=False)))
-            label = label.replace("PARTNER", rf"\,[\mathrm{{{partner}}}]")
+        label = _label(move, changing=ends[0])
         outward = 1j * (end - start) * np.sign(bow)
         slope = (np.degrees(np.angle(end - start)) + 90) % 180 - 90
         position = _xy((start + end) / 2 + outward * (abs(bow) / 2 + 0.12 / abs(outward)))
@@ -73,6 +71,18 @@ def draw_compartments(
     ax.set_aspect("equal")
     ax.set_axis_off()
     return ax
+
+
+def _label(move: Move, changing: str) -> str:
+    """The rate, times the density of each of the other nodes that take part."""
+    others = list(move.before)
+    others.remove(changing)
+    if not others:
+        return latex(move.rate)
+    # SymPy sets the brackets and fractions of the product, around a name that no parameter has.
+    placeholder = sp.Symbol("@", commutative=False)
+    densities = "".join(rf"\,[{upright(state)}]" for state in others)
+    return latex(sp.Mul(move.rate, placeholder)).replace(placeholder.name, densities)
 
 
 def _xy(point: complex) -> tuple[float, float]:

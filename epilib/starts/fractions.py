@@ -1,6 +1,6 @@
 """Fractions of the nodes by state: before the disease arrives, and at the start of a course."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,15 @@ import sympy as sp
 
 from epilib._common.checks import probability, suggestion
 from epilib.model import Model
-from epilib.model.carriers import groups_of, reachable
+from epilib.model.carriers import arrows_of, groups_of, is_recurrent, reachable
+from epilib.model.moves import Move
+from epilib.model.rates import exact
 from epilib.starts.nodes import require_every_group, require_room_for_the_rest
 
 Shares = dict[str, sp.Expr]
+
+# After 2^64 times its slowest relaxation time, a chain has forgotten all that it ever will.
+_SPARE_SQUARINGS = 64
 
 
 def checked_shares(model: Model, what: str, given: Any) -> Shares:
@@ -24,7 +29,7 @@ def checked_shares(model: Model, what: str, given: Any) -> Shares:
             raise ValueError(
                 f"{what} names the unknown state {state!r}: {suggestion(state, model.states)}"
             )
-        shares[state] = sp.Rational(repr(probability(f"the {what} fraction of {state!r}", share)))
+        shares[state] = exact(probability(f"the {what} fraction of {state!r}", share))
     if (total := sum(shares.values())) > 1 + 1e-9:
         raise ValueError(f"the {what} fractions add up to {float(total):g}: at most 1 fits")
     return shares
@@ -37,7 +42,7 @@ def require_healthy(population: Shares, ill: tuple[str, ...]) -> None:
 
 def healthy_population(model: Model, given: Shares) -> Shares:
     """The rest of the nodes are in the first healthy state that can lead to infection."""
-    arrows = [(reaction.source, reaction.target) for reaction in model._live]
+    arrows = arrows_of(model._live)
     healthy = [state for state in model.states if state not in model.carriers]
     at_risk = [x for x in healthy if reachable([x], arrows).intersection(model.carriers)]
     return _with_rest(given, [*at_risk, *healthy, *model.states][0])
@@ -45,24 +50,41 @@ def healthy_population(model: Model, given: Shares) -> Shares:
 
 def settled(model: Model, rates: np.ndarray, shares: Mapping[str, Any]) -> dict[str, float]:
     """Where healthy nodes end up by their spontaneous reactions: the states that stay occupied."""
-    states, arrows = model.states, []
-    jumps = np.zeros((len(states), len(states)))
-    for reaction, rate in zip(model.reactions, rates, strict=True):
-        if rate and not reaction.partner and reaction.target not in model.carriers:
-            jumps[states.index(reaction.source), states.index(reaction.target)] += rate
-            arrows.append((reaction.source, reaction.target))
-    final = np.array([float(shares.get(state, 0)) for state in states]) @ limit_of(jumps)
+    states = model.states
+    harmless = [
+        (move, rate)
+        for move, rate in zip(model.reactions, rates, strict=True)
+        if rate and move._is_spontaneous and not move._enters(model.carriers)
+    ]
+    start = np.array([float(shares.get(state, 0)) for state in states])
+    final = start @ limit_of(jump_rates(states, harmless))
+    arrows = arrows_of(move for move, _ in harmless)
     return {
         state: share
         for state, share in zip(states, final.tolist(), strict=True)
-        if share and all(state in reachable([x], arrows) for x in reachable([state], arrows))
+        if share and is_recurrent(state, arrows, arrows)
     }
+
+
+def jump_rates(
+    states: Sequence[str], spontaneous: Iterable[tuple[Move, Any]], dtype: type = float
+) -> np.ndarray:
+    """The rate at which a lone node jumps from each state to each other, given moves and rates."""
+    jumps = np.zeros((len(states), len(states)), dtype)
+    for move, rate in spontaneous:
+        ((old, new),) = move._changes
+        jumps[states.index(old), states.index(new)] += rate
+    return jumps
 
 
 def limit_of(jumps: np.ndarray) -> np.ndarray:
     """The chances of where a chain with these rates of jumps is in the long run, by squaring."""
-    steps = jumps + np.diag(2 * (jumps.sum() or 1) - jumps.sum(axis=1))
-    for _ in range(80):
+    total = jumps.sum() or 1
+    steps = jumps + np.diag(2 * total - jumps.sum(axis=1))
+    # The slowest way through the chain takes at worst the slowest jump out of every state.
+    slowest = jumps[jumps > 0].min(initial=total)
+    doublings = np.frexp(total)[1] - np.frexp(slowest)[1]
+    for _ in range(_SPARE_SQUARINGS + len(jumps) * doublings):
         steps /= steps.sum(axis=1, keepdims=True)
         steps = steps @ steps
     return steps

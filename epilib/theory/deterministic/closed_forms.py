@@ -14,6 +14,8 @@ import numpy as np
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
+from epilib.model.rates import substituted
+from epilib.starts.fractions import jump_rates
 from epilib.theory import algebra
 from epilib.theory.algebra import NoClosedForm, bounded, tidy
 from epilib.theory.deterministic.continuation import Line
@@ -43,13 +45,10 @@ class ClosedForms:
     def disease_free(self) -> dict[sp.Symbol, sp.Expr]:
         flow, states = self._flow, self._flow.model.states
         flow.require_disease_free_state()
-        if flow.herding:
+        if flow.has_healthy_contacts:
             raise NoClosedForm("healthy nodes change by contact")
-        generator = sp.zeros(len(states))
-        for reaction in flow.healthy_reactions:
-            source = states.index(reaction.source)
-            generator[states.index(reaction.target), source] += reaction.rate
-            generator[source, source] -= reaction.rate
+        jumps = jump_rates(states, ((move, move.rate) for move in flow.healthy_reactions), object)
+        generator = sp.Matrix(jumps.T - np.diag(jumps.sum(axis=1)))
         # The limit differs from the start by the net flux over all time, and no longer changes.
         start = sp.Matrix([flow.population.get(state, 0) for state in states])
         with bounded():
@@ -66,7 +65,7 @@ class ClosedForms:
         flow = self._flow
         if not flow.can_persist:
             return []
-        equations = [condition.xreplace(values) for condition in flow.stationary]
+        equations = [substituted(condition, values) for condition in flow.stationary]
         nonzero = [flow.density, *sorted(flow.divisors, key=str)]
         with bounded():
             return algebra.eliminate(equations, flow.variables, flow.density, nonzero)

@@ -17,7 +17,7 @@ from epilib.theory.deterministic.numerics import Numerics, linearised, newton
 Span = tuple[float, float]
 
 
-class Onset(NamedTuple):
+class BranchPoint(NamedTuple):
     """Where an endemic branch leaves the disease-free state.
 
     `slope` is how fast it moves, as rho grows, to the side where the disease can invade: positive
@@ -140,7 +140,7 @@ class Line:
         except np.linalg.LinAlgError:
             return np.full(len(knot), np.nan)
 
-    def onsets(self, threshold: float) -> list[Onset]:
+    def onsets(self, threshold: float) -> list[BranchPoint]:
         """The endemic branches that start at a threshold, by rising slope: the first decides."""
         if (modes := self.numerics.leading_modes(self.at(threshold))) > 1:
             return self._joint_onsets(threshold, modes)
@@ -153,17 +153,19 @@ class Line:
         onset = self._single_onset(knot)
         return [onset] if knot[:-1].max() < 1e10 and np.isfinite(onset.slope) else []
 
-    def _single_onset(self, knot: np.ndarray) -> Onset:
-        return Onset(knot, self._scale(knot[-1]) * self._tangent(knot, _along_rho(knot))[-1], knot)
+    def _single_onset(self, knot: np.ndarray) -> BranchPoint:
+        return BranchPoint(
+            knot, self._scale(knot[-1]) * self._tangent(knot, _along_rho(knot))[-1], knot
+        )
 
-    def _joint_onsets(self, threshold: float, modes: int) -> list[Onset]:
+    def _joint_onsets(self, threshold: float, modes: int) -> list[BranchPoint]:
         """Where diseases reach their threshold together, any blend of them is steady at rho = 0.
 
         Only a finite rho tells the branches apart, so each is extrapolated from three small ones.
         """
         rates = self.numerics.rates(self.at(threshold))[: len(self.numerics.flow.reactions)]
         rhos = 1e-3 * rates.min() / rates.max() * np.array([3, 2, 1])
-        found: list[Onset] = []
+        found: list[BranchPoint] = []
         for guess in self.numerics.blends(self.at(threshold)):
             knots = [self._settled(np.append(guess[:-1], [rhos[0], threshold]), modes - 1)]
             for rho in rhos:
@@ -181,7 +183,7 @@ class Line:
                     and abs(limit[-1] - threshold) < rhos[-1] * (abs(threshold) + abs(slope)) / 10
                 ):
                     limit[-2:] = 0, threshold
-                    found.append(Onset(limit, self._scale(threshold) * slope, knots[1]))
+                    found.append(BranchPoint(limit, self._scale(threshold) * slope, knots[1]))
         return sorted(found, key=lambda onset: onset.slope)
 
     def _settled(self, knot: np.ndarray, slack: int) -> np.ndarray:
@@ -199,7 +201,7 @@ class Line:
         rise = self.growth(threshold + nudge) - self.growth(threshold - nudge)
         return np.sign(rise) / abs(threshold)
 
-    def follow_onset(self, guess: np.ndarray | None) -> Onset | None:
+    def follow_onset(self, guess: np.ndarray | None) -> BranchPoint | None:
         """The onset near `guess`, or else the first at the lowest threshold."""
         knot = None if guess is None else self._on_branch(guess, _along_rho(guess))
         if knot is not None and knot[:-1].min() > -1e-9 and self.allowed(knot[-1:])[0]:

@@ -1,4 +1,4 @@
-"""What the wiring of the reactions says about a set of equations, whatever the rates.
+"""What the structure of the reactions says about a set of equations, whatever the rates.
 
 The central step is to measure every density that vanishes with the disease in units of the
 infected density rho. In these ratios the disease-free state is no longer a solution, closures
@@ -11,12 +11,11 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
-import networkx as nx
 import numpy as np
 import sympy as sp
 
 from epilib.model import Model
-from epilib.model.carriers import groups_of
+from epilib.model.carriers import arrows_of, groups_of, is_recurrent, occupied
 from epilib.model.moves import Move
 from epilib.theory.deterministic.moments import Moments
 
@@ -27,25 +26,27 @@ class Flow:
     def __init__(
         self,
         model: Model,
-        reactions: Sequence[Move],
+        moves: Sequence[Move],
         moments: Moments,
         population: Mapping[str, sp.Expr],
         density: sp.Symbol,
     ) -> None:
         self.model = model
-        self.reactions = reactions
+        self.moves = moves
+        #: The moves that change the number of nodes in some state.
+        self.reactions = [move for move in moves if not move._is_swap]
         self.moments = moments
         self.population = population
         self.density = density
         self.variables = list(moments.change)
         self.infected = [sp.Symbol(state) for state in model.infected]
         self.healthy_reactions = self._healthy_reactions()
-        self.herding = any(reaction.partner for reaction in self.healthy_reactions)
+        self.has_healthy_contacts = any(move._partners for move in self.healthy_reactions)
         lasting = self._lasting_states()
         self.imports = [
-            reaction
-            for reaction in reactions
-            if reaction.target in model.carriers and _possible(reaction, lasting)
+            move
+            for move in self.reactions
+            if move._enters(model.carriers) and lasting.issuperset(move.before)
         ]
         self.has_disease_free_state = not (self.imports or lasting & set(model.carriers))
         #: The symbols that vanish together with the disease.
@@ -58,29 +59,25 @@ class Flow:
     @cached_property
     def can_persist(self) -> bool:
         """Whether the disease can stay for ever: it cannot if its hosts are used up, as in SIR."""
-        graph = state_graph(self.model.states, self.reactions)
-        # A drain may dry up, if it needs a partner that is not infected.
-        certain = [
-            r for r in self.reactions if r.partner is None or (r.partner,) == self.model.infected
-        ]
-        drains = state_graph(self.model.states, certain)
-        return any(_keeps(state, drains, graph) for state in self.model.infected)
+        infected, everywhere = self.model.infected, arrows_of(self.reactions)
+        # While the disease lasts, a partner is sure to be there only as the sole infected state.
+        present = set(infected if len(infected) == 1 else ())
+        certain = arrows_of(move for move in self.reactions if present.issuperset(move._partners))
+        return any(is_recurrent(state, certain, everywhere) for state in infected)
 
     def _healthy_reactions(self) -> list[Move]:
         """The reactions that the population undergoes if no disease arrives."""
-        harmless = [each for each in self.reactions if each.target not in self.model.carriers]
-        present = set(self.population)
-        while more := {each.target for each in harmless if _possible(each, present)} - present:
-            present |= more
-        return [each for each in harmless if _possible(each, present)]
+        harmless = [move for move in self.reactions if not move._enters(self.model.carriers)]
+        present = occupied(self.population, harmless)
+        return [move for move in harmless if present.issuperset(move.before)]
 
     def _lasting_states(self) -> set[str]:
-        """The states that stay occupied with no disease: those with no drain of no return."""
-        states = {*self.population, *(reaction.target for reaction in self.healthy_reactions)}
-        graph = state_graph(self.model.states, self.healthy_reactions)
-        drains = state_graph(self.model.states, [r for r in self.reactions if not r.partner])
-        drains = drains.subgraph(states)
-        return {state for state in states if _keeps(state, drains, graph)}
+        """The states that stay occupied with no disease: those that nodes do not leave for good."""
+        states = occupied(self.population, self.healthy_reactions)
+        spontaneous = arrows_of(move for move in self.reactions if move._is_spontaneous)
+        outward = [arrow for arrow in spontaneous if states.issuperset(arrow)]
+        back = arrows_of(self.healthy_reactions)
+        return {state for state in states if is_recurrent(state, outward, back)}
 
     @cached_property
     def conserved(self) -> list[tuple[list[sp.Symbol], sp.Expr]]:
@@ -157,9 +154,11 @@ class Flow:
     def require_threshold(self) -> None:
         """Refuse a disease whose growth depends on more than the disease-free state."""
         self.require_disease_free_state()
-        leaving = {r.source for r in self.reactions if sp.Symbol(r.partner or "") not in self.small}
+        rare = {symbol.name for symbol in self.small}
+        unaided = arrows_of(move for move in self.reactions if rare.isdisjoint(move._partners))
+        never_left = {new for _, new in arrows_of(self.reactions)} - {old for old, _ in unaided}
         for state in self.divisors.intersection(self.invasion).difference(self.infected):
-            if state.name in {r.target for r in self.reactions} - leaving:
+            if state.name in never_left:
                 raise ValueError(
                     f"nodes stay in {state.name!r} until the disease returns, so its spread among "
                     "pairs depends on the shape of past outbreaks: let them leave that state at "
@@ -183,19 +182,3 @@ class Flow:
             each = moved * sum(shares.values()) / max(1, len(targets))
             densities |= {x: (1 - moved) * shares[x] + each * (x in targets) for x in group}
         return np.array(self.uncorrelated(densities), dtype=float)
-
-
-def state_graph(states: Sequence[str], reactions: Sequence[Move]) -> nx.DiGraph:
-    graph = nx.DiGraph()
-    graph.add_nodes_from(states)
-    graph.add_edges_from((reaction.source, reaction.target) for reaction in reactions)
-    return graph
-
-
-def _keeps(state: str, drains: nx.DiGraph, graph: nx.DiGraph) -> bool:
-    """Whether the graph leads back to a state from wherever the drains take its nodes."""
-    return all(nx.has_path(graph, later, state) for later in nx.descendants(drains, state))
-
-
-def _possible(reaction: Move, present: set[str]) -> bool:
-    return reaction.source in present and (not reaction.partner or reaction.partner in present)

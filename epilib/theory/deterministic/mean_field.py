@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-import sympy as sp
-
 from epilib.model import Model, checked_model
 from epilib.model.moves import Move
-from epilib.theory.deterministic.moments import Moments, checked_degree, node_balance
+from epilib.theory.deterministic.moments import Moments, checked_degree
 from epilib.theory.deterministic.theory import Theory
+from epilib.theory.mass_action import mean_flux, node_balance
 
 
 def mean_field(
@@ -34,13 +33,8 @@ def mean_field(
     named = "degree" if model.contact == "edge" else 1
     neighbours = checked_degree(model, named if degree is None else degree, minimum=0)
 
-    def moments(reactions: Sequence[Move], mobility: sp.Expr) -> Moments:
-        change = node_balance(model.states, ((each, _mass_action(each)) for each in reactions))
+    def moments(moves: Sequence[Move]) -> Moments:
+        change = node_balance(model.states, ((move, mean_flux(move)) for move in moves))
         return Moments(change, {symbol: (symbol.name,) for symbol in change})
 
     return Theory(model, moments, neighbours, 0, population)
-
-
-def _mass_action(reaction: Move) -> sp.Expr:
-    partner = sp.Symbol(reaction.partner) if reaction.partner else 1
-    return reaction.rate * sp.Symbol(reaction.source) * partner

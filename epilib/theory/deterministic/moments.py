@@ -1,16 +1,14 @@
 """Equations for the densities of nodes and of pairs, before anything is asked of them."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import sympy as sp
 
 from epilib._common.checks import real_number
 from epilib.model import Model
-from epilib.model.moves import Move
-from epilib.model.rates import parse_rate
+from epilib.model.rates import exact, parse_rate
 from epilib.model.typeset import aligned, latex
 
 
@@ -62,34 +60,10 @@ class Moments:
     like_pairs: Mapping[sp.Symbol, sp.Expr] | None = field(default_factory=dict)
 
 
-def node_balance(
-    states: Sequence[str], fluxes: Iterable[tuple[Move, sp.Expr]]
-) -> dict[sp.Symbol, sp.Expr]:
-    """Gain minus loss for each state, given how often each reaction fires per node."""
-    change: dict[str, sp.Expr] = defaultdict(lambda: sp.S.Zero)
-    for reaction, flux in fluxes:
-        change[reaction.source] -= flux
-        change[reaction.target] += flux
-    return {sp.Symbol(state): change[state] for state in states}
-
-
-def on_regular_graph(model: Model, degree: sp.Expr) -> list[Move]:
-    """The reactions, each contact with its rate for a node whose neighbours are all partners.
-
-    Where all degrees are equal, "fraction" and "sender" are one and the same rule.
-    """
-    return [
-        replace(reaction, rate=reaction.rate * degree)
-        if reaction.partner and model.contact == "edge"
-        else reaction
-        for reaction in model.reactions
-    ]
-
-
 def checked_degree(model: Model, degree: Any, minimum: float) -> sp.Expr:
     """The number of neighbours as an exact number, or as a symbol if it is given by name."""
     if not isinstance(degree, str | sp.Symbol):
-        return sp.Rational(repr(real_number("degree", degree, minimum)))
+        return exact(real_number("degree", degree, minimum))
     name = str(degree)
     if not name.isidentifier() or name in model.states:
         raise ValueError(f"degree must be a number, or a name that no state has, not {name!r}")

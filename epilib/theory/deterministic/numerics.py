@@ -14,8 +14,8 @@ import numpy as np
 import sympy as sp
 from scipy import linalg
 
-from epilib.model.carriers import groups_of
-from epilib.starts.fractions import limit_of
+from epilib.model.carriers import groups_of, occupied
+from epilib.starts.fractions import jump_rates, limit_of
 from epilib.theory.deterministic.courses import Function, Monomials, in_units_of, solved
 from epilib.theory.deterministic.flow import Flow
 
@@ -68,8 +68,10 @@ class Numerics:
         self.flow = flow
         self.parameters = list(parameters)
         self.small = np.array([x in flow.small for x in flow.variables])
-        #: All that must stay positive: the rates, then any other `bounds`.
-        self.rates = self._compiled([], [*(r.rate for r in flow.reactions), *bounds])
+        swaps = dict.fromkeys(move.rate for move in flow.moves if move._is_swap)
+        #: All that must stay positive: the rates of the reactions and of swaps, then the `bounds`.
+        self.positive = [*(move.rate for move in flow.reactions), *swaps, *bounds]
+        self.rates = self._compiled([], self.positive)
         self._healthy_rates = self._compiled([], [r.rate for r in flow.healthy_reactions])
         self._last_settled: dict[tuple[float, ...], np.ndarray] = {}
         self._last_invader: np.ndarray | None = None
@@ -150,11 +152,13 @@ class Numerics:
         rates = tuple(self._healthy_rates(p))
         key = (*rates, *self.rates(p)[len(self.flow.reactions) :])
         if (settled := self._last_settled.get(key)) is None:
-            settled = self._herded(p) if self.flow.herding else self._relaxed(rates)
+            settled = (
+                self._integrated(p) if self.flow.has_healthy_contacts else self._relaxed(rates)
+            )
             self._last_settled = {key: settled}
         return settled
 
-    def _herded(self, p: np.ndarray) -> np.ndarray:
+    def _integrated(self, p: np.ndarray) -> np.ndarray:
         """Healthy nodes that change by contact: integrate until they settle."""
         flow = self.flow
         early, late = self.course(flow.population, np.array([1e6, 1e7]) / self._slowest(p), p)
@@ -169,9 +173,7 @@ class Numerics:
     def _relaxed(self, rates: tuple[float, ...]) -> np.ndarray:
         """Nodes that change on their own settle as a small Markov chain does."""
         states = self.flow.model.states
-        jumps = np.zeros((len(states), len(states)))
-        for reaction, rate in zip(self.flow.healthy_reactions, rates, strict=True):
-            jumps[states.index(reaction.source), states.index(reaction.target)] += rate
+        jumps = jump_rates(states, zip(self.flow.healthy_reactions, rates, strict=True))
         shares = np.array([float(self.flow.population.get(x, 0)) for x in states]) @ limit_of(jumps)
         settled = self.flow.uncorrelated(dict(zip(states, shares, strict=True)))
         return np.array(settled) * ~self.small
@@ -250,13 +252,10 @@ class Numerics:
         flow, directions, rare = self.flow, self._directions, -np.inf
         density = dict(zip(flow.variables, x, strict=True))
         trace = 1e-12 * sum(density[y] for y in flow.infected)
-        empty = {state for state in flow.model.states if density[sp.Symbol(state)] < trace}
+        states = set(flow.model.states)
+        common = states - {state for state in states if density[sp.Symbol(state)] < trace}
         # A state that is being fed is merely rare, as V is at an enormous rate of infection.
-        reactions = flow.model._live
-        while fed := empty & {
-            r.target for r in reactions if empty.isdisjoint((r.source, r.partner))
-        }:
-            empty -= fed
+        empty = states - occupied(common, flow.model._live)
         if any(divisor.name in empty for divisor in flow.divisors):
             # The closure is 0/0 in an empty state, which therefore returns like a rare disease.
             absent = np.array([not empty.isdisjoint(flow.moments.states[y]) for y in density])

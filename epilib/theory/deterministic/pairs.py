@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import combinations, permutations, product
+from itertools import combinations, product
 
 import sympy as sp
 
@@ -14,11 +14,10 @@ from epilib.theory.deterministic.moments import (
     Formulas,
     Moments,
     checked_degree,
-    node_balance,
-    on_regular_graph,
     unused_symbol,
 )
 from epilib.theory.deterministic.theory import Theory
+from epilib.theory.mass_action import node_balance, on_regular_graph
 
 
 def pair_approximation(
@@ -70,7 +69,7 @@ class PairTheory(Theory):
         self, model: Model, hierarchy: "_Hierarchy", population: Mapping[str, float] | None
     ) -> None:
         super().__init__(model, hierarchy.closed, hierarchy.degree, 1, population)
-        exact, chains = hierarchy.exact(on_regular_graph(model, hierarchy.degree), model.mobility)
+        exact, chains = hierarchy.exact(on_regular_graph(model, hierarchy.degree))
         self.unclosed = Equations({symbol.name: change for symbol, change in exact.items()})
         replaced = chains | dict(self._flow.moments.derived)
         self.closure = Formulas({symbol.name: value for symbol, value in replaced.items()})
@@ -89,48 +88,52 @@ class _Hierarchy:
             (self._products if set(ends) & set(uncorrelated) else self._pairs).append(ends)
 
     def exact(
-        self, reactions: Sequence[Move], mobility: sp.Expr
+        self, moves: Sequence[Move]
     ) -> tuple[dict[sp.Symbol, sp.Expr], dict[sp.Symbol, sp.Expr]]:
         """The unclosed equations, and the closure of each chain that they contain."""
-        nodes, pairs, chains = self._balance(reactions, mobility)
+        nodes, pairs, chains = self._balance(moves)
         unlike = (self._probability(*ends) for ends in self._pairs)
         change = nodes | {pair: pairs[pair] for pair in unlike}
         used = set().union(*(rate.free_symbols for rate in change.values()))
         return change, {chain: value for chain, value in chains.items() if chain in used}
 
-    def _balance(
-        self, reactions: Sequence[Move], mobility: sp.Expr
-    ) -> tuple[dict[sp.Symbol, sp.Expr], ...]:
-        """The change of each node and, through one of its ends, of each pair; and the chains."""
-        P = self._probability
-        fluxes = ((r, r.rate * P(r.source, *filter(None, [r.partner]))) for r in reactions)
-        nodes = node_balance(self._states, fluxes)
+    def _balance(self, moves: Sequence[Move]) -> tuple[dict[sp.Symbol, sp.Expr], ...]:
+        """The change of each node and of each pair, and the closure of the chains in them.
+
+        An edge is counted in one direction only, so a like pair changes twice as fast as this.
+        """
+        P, degree = self._probability, self.degree
+        nodes = node_balance(self._states, ((move, move.rate * P(*move.before)) for move in moves))
         pairs: dict[sp.Symbol, sp.Expr] = defaultdict(lambda: sp.S.Zero)
         chains = {}
-        for reaction in reactions:
-            source, partner = reaction.source, reaction.partner
-            for witness in self._states:
-                # How often the reaction changes a node whose given neighbour is a `witness`.
-                flux = reaction.rate * P(witness, source)
-                if partner:
-                    chain = P(witness, source, partner)
-                    chains[chain] = P(witness, source) * P(source, partner) / P(source)
-                    by_witness = flux / self.degree if witness == partner else 0
-                    flux = by_witness + reaction.rate * (self.degree - 1) * chain / self.degree
-                pairs[P(witness, source)] -= flux
-                pairs[P(witness, reaction.target)] += flux
-        # Either end may begin a swap, and one within the pair leaves the pair what it was.
-        swapping = 2 * mobility * (self.degree - 1) / self.degree
-        for witness, (state, newcomer) in product(self._states, permutations(self._states, 2)):
-            chain = P(witness, state, newcomer)
-            chains[chain] = P(witness, state) * P(state, newcomer) / P(state)
-            pairs[P(witness, state)] -= swapping * chain
-            pairs[P(witness, newcomer)] += swapping * chain
+        for move in moves:
+            before, after = move.before, move.after
+            # The edges between the nodes that take part.
+            for partner in range(1, len(before)):
+                flux = move.rate * P(*before) / degree
+                pairs[P(before[0], before[partner])] -= flux
+                pairs[P(after[0], after[partner])] += flux
+            # The other edges of each node that changes, by the state of the bystander at their end.
+            for (old, new), bystander in product(move._changes, self._states):
+                others = list(before)
+                others.remove(old)
+                chain = P(bystander, old, *others)
+                flux = move.rate * chain
+                if others:
+                    chains[chain] = self._closure(bystander, old, *others)
+                    flux = move.rate * (degree - 1) * chain / degree
+                pairs[P(bystander, old)] -= flux
+                pairs[P(bystander, new)] += flux
         return nodes, pairs, chains
 
-    def closed(self, reactions: Sequence[Move], mobility: sp.Expr) -> Moments:
+    def _closure(self, left: str, middle: str, right: str) -> sp.Expr:
+        """The probability of a chain whose ends are independent, given its middle."""
         P = self._probability
-        change, chains = self.exact(reactions, mobility)
+        return P(left, middle) * P(middle, right) / P(middle)
+
+    def closed(self, moves: Sequence[Move]) -> Moments:
+        P = self._probability
+        change, chains = self.exact(moves)
         derived = {P(x, y): P(x) * P(y) for x, y in self._products}
         for x in self._states:
             unlike = sp.Add(*(P(x, y) for y in self._states if y != x))
@@ -140,7 +143,7 @@ class _Hierarchy:
         change = {x: rate.xreplace(chains) for x, rate in change.items()}
         if self._products:
             return Moments(change, states, derived, like_pairs=None)
-        _, pairs, chains = self._balance(reactions, mobility)
+        _, pairs, chains = self._balance(moves)
         like = {P(x, x): 2 * pairs[P(x, x)].xreplace(chains) for x in self._states}
         return Moments(change, states, derived, like)
 

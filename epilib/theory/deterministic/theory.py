@@ -70,7 +70,7 @@ class Theory:
     def __init__(
         self,
         model: Model,
-        moments: Callable[[Sequence[Move], sp.Expr], Moments],
+        moments: Callable[[Sequence[Move]], Moments],
         degree: sp.Expr,
         least_degree: int,
         population: Mapping[str, float] | None,
@@ -99,7 +99,7 @@ class Theory:
         self._variants.require_population(self._variants.variant(values).flow)
         forms = ClosedForms(self._variants.variant(values)) if values else self._forms
         with _closed_form("the polynomial", "give at= some parameters, or use steady_states()"):
-            return forms.polynomial({x: sp.Rational(repr(value)) for x, value in values.items()})
+            return forms.polynomial(values)
 
     def disease_free_state(self, at: Params | None = None) -> Formulas:
         """The densities at which the population settles if no disease arrives."""

@@ -9,7 +9,7 @@ import sympy as sp
 
 from epilib._common.checks import real_number, suggestion
 from epilib.model import Model
-from epilib.model.carriers import reachable
+from epilib.model.carriers import arrows_of, reachable
 from epilib.model.moves import Move
 from epilib.model.rates import vanishes
 from epilib.starts.fractions import (
@@ -22,26 +22,27 @@ from epilib.starts.fractions import (
 from epilib.starts.nodes import require_one_group
 from epilib.theory.deterministic.continuation import Line, has_room
 from epilib.theory.deterministic.flow import Flow
-from epilib.theory.deterministic.moments import Moments, on_regular_graph, unused_symbol
+from epilib.theory.deterministic.moments import Moments, unused_symbol
 from epilib.theory.deterministic.numerics import Numerics
+from epilib.theory.mass_action import on_regular_graph
 
 Params = Mapping[str, Any]
 
 
 class Variants:
-    """A theory's equations, compiled once for each set of reactions whose rate is not zero."""
+    """A theory's equations, compiled once for each set of moves whose rate is not zero."""
 
     def __init__(
         self,
         model: Model,
-        moments: Callable[[Sequence[Move], sp.Expr], Moments],
+        moments: Callable[[Sequence[Move]], Moments],
         degree: sp.Expr,
         least_degree: int,
         population: Mapping[str, float] | None,
     ) -> None:
         self.model = model
         self._moments = moments
-        self._reactions = on_regular_graph(model, degree)
+        self._moves = on_regular_graph(model, degree)
         self._degree, self._least_degree = degree, least_degree
         named = [degree.name] if degree.is_Symbol else []
         self.parameters = tuple(dict.fromkeys([*model.parameters, *named]))
@@ -91,20 +92,18 @@ class Variants:
 
         A rate of zero changes more than a number: with no vaccination, nobody ends up vaccinated.
         """
-        on = tuple(not vanishes(reaction.rate, values) for reaction in self._reactions)
-        model, live = self.model._switched(on), tuple(compress(self._reactions, on))
+        on = tuple(not vanishes(move.rate, values) for move in self._moves)
+        model, live = self.model._switched(on), tuple(compress(self._moves, on))
         population = healthy_population(model, self._population)
         if from_population:
             # Contacts of a state that nobody ever enters would put 0/0 into the closure.
-            arrows = [(each.source, each.target) for each in live]
-            entered = reachable([*population, *model.carriers], arrows)
-            if any(each.partner and each.source not in entered for each in live):
-                live = tuple(each for each in live if each.source in entered)
-        mobility = sp.S.Zero if vanishes(model.mobility, values) else model.mobility
-        if (key := (on, live, mobility)) not in self._compiled:
-            flow = Flow(model, live, self._moments(live, mobility), population, self.density)
+            entered = reachable([*population, *model.carriers], arrows_of(live))
+            idle = [move for move in live if any(x not in entered for x, _ in arrows_of([move]))]
+            if any(move._partners for move in idle):
+                live = tuple(move for move in live if move not in idle)
+        if (key := (on, live)) not in self._compiled:
+            flow = Flow(model, live, self._moments(live), population, self.density)
             bounds = [self._degree - self._least_degree] if self._degree.is_Symbol else []
-            bounds += [mobility] if mobility != 0 else []
             self._compiled[key] = Numerics(flow, list(map(sp.Symbol, self.parameters)), bounds)
         return self._compiled[key]
 

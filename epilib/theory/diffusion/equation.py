@@ -11,7 +11,7 @@ import sympy as sp
 
 from epilib._common.checks import real_number, suggestion
 from epilib.model import Model
-from epilib.model.rates import read_values
+from epilib.model.rates import exact, read_values
 from epilib.model.typeset import latex
 from epilib.theory.diffusion import cusps
 from epilib.theory.diffusion.antiderivative import exponential_of_integral
@@ -21,7 +21,6 @@ from epilib.theory.diffusion.one_variable import (
     Values,
     as_fraction,
     derivative,
-    exact,
     read_domain,
     read_expression,
     read_variable,

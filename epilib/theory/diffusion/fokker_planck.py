@@ -16,12 +16,13 @@ from epilib._common.checks import (
     whole_number,
 )
 from epilib.model import Model, checked_model
-from epilib.model.rates import vanishes
+from epilib.model.rates import exact, substituted, vanishes
 from epilib.model.typeset import latex
 from epilib.starts.nodes import checked_start, require_one_group
 from epilib.theory.deterministic.courses import solved
 from epilib.theory.deterministic.mean_field import mean_field
 from epilib.theory.diffusion.slow_variable import SIZE, SlowVariable
+from epilib.theory.mass_action import mean_flux, on_regular_graph, stoichiometry
 
 
 class FokkerPlanck:
@@ -44,11 +45,8 @@ class FokkerPlanck:
         self.variables = tuple(sp.Symbol(state) for state in model.states)
         self.drift = sp.zeros(len(model.states), 1)
         self.diffusion = sp.zeros(len(model.states))
-        for reaction in model.reactions:
-            flux = reaction.rate * sp.Symbol(reaction.source)
-            if reaction.partner:
-                flux *= sp.Symbol(reaction.partner) * (SIZE if model.contact == "edge" else 1)
-            jump = self._indicator(reaction.target) - self._indicator(reaction.source)
+        for move in on_regular_graph(model, degree=SIZE):
+            flux, jump = mean_flux(move), sp.Matrix(stoichiometry(model.states, move))
             self.drift += flux * jump
             self.diffusion += flux * jump * jump.T
 
@@ -165,7 +163,8 @@ class FokkerPlanck:
         jacobian = self.drift.jacobian(self.variables)
 
         def critical(term: sp.Matrix, point: sp.Matrix = origin) -> sp.Matrix:
-            return term.xreplace(values | dict(zip(self.variables, point, strict=True)))
+            place = values | dict(zip(self.variables, point, strict=True))
+            return term.applyfunc(lambda entry: substituted(entry, place))
 
         mode, weights, inverse = self._null_space(critical(jacobian), model)
         path, speed = origin + mode * rho, sp.S.Zero
@@ -202,9 +201,9 @@ class FokkerPlanck:
         given = {} if at is None else self.model.values(at, free=[control])
         values = given | {self.model.symbols[control]: threshold}
         healthy = theory.disease_free_state(at=None if at is None else values)
-        origin = sp.Matrix([_exact(healthy[state]) for state in self.model.states])
-        values = {symbol: _exact(value) for symbol, value in values.items()}
-        return _exact(threshold), values, origin.xreplace(values)
+        origin = sp.Matrix([exact(healthy[state]) for state in self.model.states])
+        values = {symbol: exact(value) for symbol, value in values.items()}
+        return exact(threshold), values, origin.applyfunc(lambda x: substituted(x, values))
 
     def _at(self, params: Mapping[str, Any] | None, *free: str) -> Model:
         """The model without the reactions that these values switch off."""
@@ -270,10 +269,6 @@ def fokker_planck(model: Model) -> FokkerPlanck:
     2*gamma*rho
     """
     return FokkerPlanck(model)
-
-
-def _exact(value: Any) -> sp.Expr:
-    return sp.Rational(repr(float(value))) if isinstance(value, float) else sp.sympify(value)
 
 
 def _eliminated(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:

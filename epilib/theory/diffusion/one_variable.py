@@ -14,7 +14,7 @@ from scipy import optimize, special
 from sympy.core.function import AppliedUndef
 
 from epilib._common.checks import real_number, suggestion
-from epilib.model.rates import parse_rate
+from epilib.model.rates import exact, parse_rate, substituted
 
 Domain = tuple[sp.Expr, sp.Expr]
 Values = dict[sp.Symbol, float]
@@ -59,7 +59,7 @@ def read_domain(given: Any) -> Domain:
     for end in (low, high):
         if not (np.ndim(end) == 0 and end in (-math.inf, math.inf)):
             real_number("an end of the domain", end)
-        ends.append(end if isinstance(end, sp.Expr) and not end.is_Float else exact(end))
+        ends.append(exact(end))
     if not ends[0] < ends[1]:
         raise ValueError(f"the domain must run from low to high, not from {low} to {high}")
     return ends[0], ends[1]
@@ -69,14 +69,8 @@ def symbol_names(*expressions: sp.Expr) -> tuple[str, ...]:
     return tuple(sorted({symbol.name for e in expressions for symbol in e.free_symbols}))
 
 
-def exact(number: Any) -> sp.Expr:
-    """The decimal that the user typed, as a fraction."""
-    number = float(number)
-    return sp.Rational(repr(number)) if math.isfinite(number) else sp.S(number)
-
-
 def substitute(expression: sp.Expr, values: Values) -> sp.Expr:
-    result = sp.S(expression.xreplace({symbol: exact(value) for symbol, value in values.items()}))
+    result = substituted(expression, values)
     if result.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
         where = ", ".join(f"{symbol} = {value:g}" for symbol, value in values.items())
         raise ValueError(f"{expression} has no finite real value at {where}")

@@ -12,6 +12,7 @@ from scipy import sparse
 from epilib._common.checks import checked_times, require_memory, suggestion, whole_number
 from epilib.model import Model, checked_model
 from epilib.starts.nodes import checked_start, require_one_group
+from epilib.theory.mass_action import contact_factor, mass_action, stoichiometry
 from epilib.theory.master import markov
 
 _FASTEST = 1e280
@@ -92,23 +93,21 @@ class MasterEquation:
         self._rates = self._jump_rates(rates)
 
     def _jump_rates(self, rates: np.ndarray) -> sparse.csr_array:
-        column = {state: index for index, state in enumerate(self.model.states)}
+        states = self.model.states
+        counts = dict(zip(states, self.counts.T, strict=True))
         jumps = sparse.csr_array((len(self.counts),) * 2)
-        for reaction, rate in zip(self.model.reactions, rates, strict=True):
+        # Swaps change no count, so only the reactions matter.
+        for move, rate in zip(self.model.reactions, rates, strict=True):
             if rate > _FASTEST:
                 raise ValueError(
-                    f"reaction '{reaction}' has a rate of {rate:g}, which would overflow floating "
+                    f"reaction '{move}' has a rate of {rate:g}, which would overflow floating "
                     "point: take a shorter unit of time"
                 )
-            total = rate * self.counts[:, column[reaction.source]]
-            if reaction.partner:
-                itself = reaction.partner == reaction.source
-                partners = self.counts[:, column[reaction.partner]] - itself
-                total *= partners if self.model.contact == "edge" else partners / self.n
+            # Each partner is one of n nodes, all of which are neighbours.
+            per_encounter = contact_factor(move, self.n) / self.n ** len(move._partners)
+            total = mass_action(move, rate, counts, one_node=1) * per_encounter
             origins = np.flatnonzero(total).astype(np.int32)
-            after = self.counts[origins]
-            after[:, column[reaction.source]] -= 1
-            after[:, column[reaction.target]] += 1
+            after = self.counts[origins] + stoichiometry(states, move)
             ends = self._ranks.of(after).astype(np.int32)
             jumps += sparse.csr_array((total[origins], (origins, ends)), shape=jumps.shape)
         return jumps
@@ -188,9 +187,9 @@ class MasterEquation:
     def _possible(self) -> np.ndarray:
         """With no start given, a state that takes part in no reaction is taken to be empty."""
         live = self.model._live
-        involved = {state for r in live for state in (r.source, r.target, r.partner)}
+        involved = {state for move in live for state in (*move.before, *move.after)}
         idle = [state not in involved for state in self.model.states]
-        spreads = any(r.partner for r in live)
+        spreads = any(move._partners for move in live)
         return self.counts[:, idle].sum(axis=1) * spreads == 0
 
     def _start(self, initial: Mapping[str, Any] | Law) -> np.ndarray:
