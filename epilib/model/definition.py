@@ -162,7 +162,9 @@ class Model:
         """The checked value of each parameter's symbol, leaving out those named in `free`."""
         given = self._by_name(params)
         values = read_values(self.parameters, given, [x for x in free if x in self.symbols])
-        for move in self._moves:
+        # Many moves may share a rate, and the first of them is named if it is at fault.
+        first_with = {move.rate: move for move in reversed(self._moves)}
+        for move in reversed(first_with.values()):
             if move.rate.free_symbols <= values.keys():
                 _require_rate(move, values)
         return values

@@ -10,12 +10,17 @@ from functools import cache, reduce
 from operator import mul
 from types import FrameType
 
+import numpy as np
 import sympy as sp
 from sympy.polys.rings import PolyElement, sring
 
 _MOST_EVENTS = 12_000_000  # calls and returns, built-in ones included
 _MOST_TERMS = 1500
 _MOST_DENSE_TERMS = 200_000
+# SymPy multiplies out a power in one loop, which no count of calls could interrupt.
+_MOST_EXPANDED_TERMS, _HIGHEST_DEGREE = 20_000, 200
+# Nor could it interrupt arithmetic on the huge integers to which a high power of a sum leads.
+_HIGHEST_POWER_OF_SUM = 30
 
 
 class NoClosedForm(ValueError):
@@ -27,21 +32,25 @@ class _Exhausted(BaseException):
 
 
 @contextmanager
-def bounded() -> Iterator[None]:
-    """Allow SymPy a few seconds' worth of function calls.
+def bounded(*inputs: sp.Expr, effort: float = 1) -> Iterator[None]:
+    """Allow SymPy a few seconds' worth of function calls, times `effort`, to work on `inputs`.
 
     SymPy has no limit of its own, and a timer would make answers depend on the machine's load. So
     a profiling hook counts, which debuggers and coverage do not use. Under a profiler of the
     user's own it stays away, and only the limits on size apply.
     """
-    events = 0
+    require_expandable(*inputs)
+    for power in sp.Tuple(*inputs).atoms(sp.Pow):
+        if power.base.is_Add and power.exp.is_Rational and abs(power.exp) > _HIGHEST_POWER_OF_SUM:
+            raise NoClosedForm(f"{sp.sstr(power):.80} is too large to multiply out")
+    events, most = 0, effort * _MOST_EVENTS
 
     def count(frame: FrameType, event: str, argument: object) -> None:
         nonlocal events
         events += 1
         # An error raised while a generator is collected would be lost, and this hook with it.
         if (
-            events > _MOST_EVENTS
+            events > most
             and event == "call"
             and not frame.f_code.co_flags & inspect.CO_GENERATOR
             and frame.f_globals.get("__name__", "").startswith("sympy.")
@@ -57,6 +66,61 @@ def bounded() -> Iterator[None]:
     finally:
         if free:
             sys.setprofile(None)
+
+
+@contextmanager
+def closed_form(what: str, advice: str) -> Iterator[None]:
+    """Say what was sought, and what to do instead, if it turns out to have no closed form."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except NoClosedForm as reason:
+        raise NoClosedForm(f"no closed form was found for {what}, as {reason}: {advice}") from None
+
+
+@contextmanager
+def factoring(what: str, advice: str, *inputs: sp.Expr, effort: float = 1) -> Iterator[None]:
+    """Bounded work with `sympy.factor`, which needs smaller inputs than the sparse rings do."""
+    with closed_form(what, advice), bounded(*inputs, effort=effort):
+        for expression in inputs:
+            # It stores a coefficient for every power, and x^(p/q) is the p-th power of a root.
+            powers = [abs(x.exp.p) for x in expression.atoms(sp.Pow) if x.exp.is_Rational]
+            terms, _ = _expanded_size(expression)
+            if terms > _MOST_TERMS or max(powers, default=0) > _HIGHEST_DEGREE:
+                raise NoClosedForm("the algebra grows too large")
+        yield
+
+
+def require_expandable(*expressions: sp.Expr) -> None:
+    """Refuse an expression that is too large to multiply out, without trying to."""
+    for expression in expressions:
+        _expanded_size(sp.S(expression))
+
+
+def _expanded_size(term: sp.Basic) -> tuple[int, int]:
+    """Upper bounds on the number of terms and on the degree."""
+    sizes = [_expanded_size(part) for part in term.args]
+    counts, degrees = [count for count, _ in sizes], [degree for _, degree in sizes]
+    if term.is_Add:
+        count, degree = sum(counts), max(degrees)
+    elif term.is_Mul:
+        count, degree = math.prod(counts), sum(degrees)
+    elif term.is_Pow:
+        # x^(a + 5/2) expands as x^a x^(5/2), and only two of those factors of x are multiplied.
+        number = term.exp.as_coeff_Add(rational=True)[0]
+        power = min(int(abs(number)), _HIGHEST_DEGREE + 1)
+        count, degree = math.comb(counts[0] + power - 1, power), max(1, power) * degrees[0]
+    else:
+        count, degree = 1, int(not term.is_Number)
+    if count > _MOST_EXPANDED_TERMS or degree > _HIGHEST_DEGREE:
+        raise NoClosedForm(f"{sp.sstr(term):.80} is too large to multiply out")
+    return count, degree
+
+
+def for_numpy(expression: sp.Basic) -> sp.Basic:
+    """The expression with floats for those whole numbers that NumPy has no type for."""
+    huge = (number for number in expression.atoms(sp.Integer) if abs(number) >= 2**63)
+    return expression.xreplace({number: sp.Float(number) for number in huge})
 
 
 def numerator(expression: sp.Expr) -> sp.Expr:
@@ -158,6 +222,7 @@ def roots(conditions: Sequence[sp.Expr], unknown: sp.Symbol) -> tuple[list[sp.Ex
     for factor in dict.fromkeys(f for f in factors if f.has(unknown)):
         if not factor.is_polynomial(unknown):
             found += sp.solve(factor, unknown, check=False, cubics=False, quartics=False)
+            complete &= bool(factor.is_algebraic_expr(unknown))
             continue
         match sp.Poly(factor, unknown).all_coeffs():
             case [a, b]:

@@ -17,13 +17,14 @@ from sympy.polys.matrices import DomainMatrix
 from epilib.model.rates import substituted
 from epilib.starts.fractions import jump_rates
 from epilib.theory import algebra
-from epilib.theory.algebra import NoClosedForm, bounded, tidy
-from epilib.theory.deterministic.continuation import Line
+from epilib.theory.algebra import NoClosedForm, bounded, for_numpy, tidy
+from epilib.theory.deterministic.continuation import Line, typical_rates
 from epilib.theory.deterministic.numerics import Numerics
 
 Candidate = dict[sp.Symbol, sp.Expr]
 
 _DRAWS, _TRIALS, _WITNESSES = 2000, 60, 6
+_MODERATE_RATIO = 1e6  # of rates, up to which rounding does not disturb the trial of a formula
 
 
 class Formula(NamedTuple):
@@ -51,7 +52,7 @@ class ClosedForms:
         generator = sp.Matrix(jumps.T - np.diag(jumps.sum(axis=1)))
         # The limit differs from the start by the net flux over all time, and no longer changes.
         start = sp.Matrix([flow.population.get(state, 0) for state in states])
-        with bounded():
+        with bounded(*generator):
             system = DomainMatrix.from_Matrix((generator**2).row_join(-generator * start))
             reduced, pivots = system.to_field().rref()
             dwell = sp.zeros(len(states), 1)
@@ -67,7 +68,7 @@ class ClosedForms:
             return []
         equations = [substituted(condition, values) for condition in flow.stationary]
         nonzero = [flow.density, *sorted(flow.divisors, key=str)]
-        with bounded():
+        with bounded(*equations):
             return algebra.eliminate(equations, flow.variables, flow.density, nonzero)
 
     @cached_property
@@ -92,6 +93,7 @@ class ClosedForms:
 
         if parameter not in self._thresholds:
             roots, complete = self._marginal(parameter)
+            self._numerics.require_resolved(self._draws[:, 0], rare_disease=True)
             candidates = [{parameter: root} for root in roots]
             self._thresholds[parameter] = self._confirmed(candidates, complete, holds)
         return self._thresholds[parameter]
@@ -103,7 +105,7 @@ class ClosedForms:
         background = {x: value for x, value in self.disease_free.items() if x not in flow.small}
         equations = [change.xreplace(background) for change in flow.invasion.values()]
         unknowns = list(flow.invasion)
-        with bounded():
+        with bounded(*equations):
             if divisors := sorted(flow.divisors.intersection(unknowns), key=str):
                 equations.append(sp.Add(*flow.infected) - 1)
                 conditions = algebra.eliminate(equations, unknowns, parameter, divisors)
@@ -150,8 +152,8 @@ class ClosedForms:
         """The condition on which a branch heads for the side where the disease can invade."""
         if sp.cancel(slope) == 0:
             return sp.true
-        rates = [reaction.rate.xreplace(threshold.values) for reaction in self._flow.reactions]
-        with bounded():
+        rates = [substituted(reaction.rate, threshold.values) for reaction in self._flow.reactions]
+        with bounded(*rates, slope):
             in_rates = {base for rate in rates for base in algebra.powers_of(rate)[1]}
             odd = [base for base, power in algebra.powers_of(slope)[1].items() if power % 2]
         positive = {x: sp.Dummy(positive=True) for x in self._numerics.parameters}
@@ -176,7 +178,9 @@ class ClosedForms:
         curved = [sp.Poly(factor, rho) for factor in self.factors if sp.degree(factor, rho) > 1]
         with bounded():
             roots, complete = algebra.roots([algebra.discriminant(f) for f in curved], parameter)
-        coefficients = [self._compiled(each.all_coeffs()) for each in curved]
+        if roots:
+            self._numerics.require_resolved(self._draws[:, 0])
+        coefficients = [self._compiled(sp.Tuple(*each.all_coeffs())) for each in curved]
 
         def has_double_root(p: np.ndarray) -> bool:
             zeros = np.concatenate([np.roots(each(*p)) for each in coefficients])
@@ -193,13 +197,16 @@ class ClosedForms:
         candidates, complete = [], True
         for threshold in self.thresholds(first):
             slopes = self._slopes(first, threshold)
-            with bounded():
+            with bounded(*slopes):
                 roots, all_found = algebra.roots(slopes, second)
                 for root in roots:
-                    value = threshold.values[first].xreplace({second: root})
+                    value = substituted(threshold.values[first], {second: root})
+                    algebra.require_expandable(value)
                     if not value.has(sp.zoo, sp.nan):
                         candidates.append({first: tidy(value), second: root})
             complete &= all_found
+        if candidates:
+            self._numerics.require_resolved(self._draws[:, 0])
         return self._confirmed(candidates, complete, lambda p: abs(self._slope(p, first)) < 1e-7)
 
     def _slope(self, p: np.ndarray, parameter: sp.Symbol) -> float:
@@ -213,17 +220,33 @@ class ClosedForms:
 
     @cached_property
     def _draws(self) -> np.ndarray:
-        """Parameter values, a column to a draw: most are below one, as probabilities must be."""
-        shape = len(self._numerics.parameters), _DRAWS
+        """Parameter values, a column to a draw, beginning with those that suit floating point.
+
+        Half of the values are below one, as probabilities must be. The others are spread widely,
+        about one or else about the size of a rate that is far from one.
+        """
+        count = len(self._numerics.parameters)
         generator = np.random.default_rng(0)
-        uniform = generator.random(shape)
-        return np.where(generator.random(shape) < 0.5, uniform, 10 ** (4.5 * uniform - 2.5))
+        uniform = generator.random((count, _DRAWS))
+        is_probability = generator.random((count, _DRAWS)) < 0.5
+        sizes = typical_rates(self._numerics, np.full(count, np.nan))
+        far = sizes[np.maximum(sizes, 1 / sizes) ** 2 > _MODERATE_RATIO]
+        units = generator.choice([1, *far], _DRAWS)
+        draws = np.where(is_probability, uniform, units * 10 ** (4.5 * uniform - 2.5))
+        rates = abs(self._rates(draws)[:, : len(self._flow.reactions)])
+        ratios = rates.max(axis=1, initial=0) / rates.min(axis=1, initial=np.inf)
+        return draws[:, np.argsort(ratios.clip(min=_MODERATE_RATIO), kind="stable")]
+
+    def _rates(self, draws: np.ndarray) -> np.ndarray:
+        """All that must stay positive, a row to a draw."""
+        rates = self._numerics.rates(draws).T
+        return np.broadcast_to(rates, (_DRAWS, len(self._numerics.positive)))
 
     def _columns(self, draws: Sequence[np.ndarray]) -> np.ndarray:
         return np.reshape(draws, (len(draws), len(self._numerics.parameters))).T
 
-    def _compiled(self, expression: Any) -> Callable[..., Any]:
-        return sp.lambdify(self._numerics.parameters, expression, "numpy", dummify=True)
+    def _compiled(self, expression: sp.Basic) -> Callable[..., Any]:
+        return sp.lambdify(self._numerics.parameters, for_numpy(expression), "numpy", dummify=True)
 
     def _evaluated(self, expression: sp.Expr, draws: np.ndarray) -> np.ndarray:
         return np.broadcast_to(self._compiled(expression)(*(draws + 0j)), draws.shape[1])
@@ -238,11 +261,20 @@ class ClosedForms:
             for parameter, formula in candidate.items():
                 row = self._numerics.parameters.index(parameter)
                 table[row] = self._evaluated(formula, self._draws)
-            rates = np.atleast_2d(self._numerics.rates(table.real).T)
+            rates = self._rates(table.real)
             real = (abs(table.imag) <= 1e-12 * abs(table.real)) & (table.real > least)
-            tables.append((table.real, real.all(0) & ((rates > 1e-9) & (rates < 1e9)).all(1)))
+            positive = np.all(np.isfinite(rates) & (rates > 0), axis=1)
+            tables.append((table.real, real.all(axis=0) & positive))
         for draw in range(_DRAWS):
             yield {i: table[:, draw] for i, (table, allowed) in enumerate(tables) if allowed[draw]}
+
+    def _is_degenerate(self, candidate: Candidate) -> bool:
+        """Whether it makes a rate zero or infinite, which rounding could not tell from small."""
+        affected = [rate for rate in self._numerics.positive if rate.has(*candidate)]
+        rates = [substituted(rate, candidate) for rate in affected]
+        with bounded(*rates):
+            parts = (part for rate in rates for part in sp.together(rate).as_numer_denom())
+            return any(part.expand() == 0 for part in parts)
 
     def _confirmed(
         self,
@@ -252,6 +284,7 @@ class ClosedForms:
         plausible: Callable[[np.ndarray], bool] = lambda p: True,
     ) -> list[Formula]:
         """The candidates that hold with positive parameters or, failing that, with any."""
+        candidates = [each for each in candidates if not self._is_degenerate(each)]
         for least in 0, -np.inf:
             trials = self._trials(candidates, least)
             trials = ({i: p for i, p in trial.items() if plausible(p)} for trial in trials)
@@ -262,7 +295,7 @@ class ClosedForms:
         else:
             if complete:
                 return []
-            raise NoClosedForm("it solves an equation of the third degree or higher")
+            raise NoClosedForm("it solves an equation that needs more than square roots")
         fullest = max(passed, key=len)
         if len(fullest) < len(set().union(*passed)):
             raise NoClosedForm("different formulas hold at different parameters")

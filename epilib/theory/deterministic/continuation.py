@@ -12,9 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from epilib.theory.deterministic.numerics import Numerics, linearised, newton
+from epilib.theory.deterministic.numerics import Numerics, linearised, newton, row_sizes
 
 Span = tuple[float, float]
+
+# A scan is chosen from a logarithmic grid that reaches this far beyond the rates, in any unit.
+_SCANNED_DECADES, _VALUES_PER_DECADE = 18, 20
 
 
 class BranchPoint(NamedTuple):
@@ -43,6 +46,7 @@ class Line:
         self.numerics = numerics
         self._p = p
         self._index = index
+        self._units = numerics.units(p)
         self._thresholds: dict[Span | None, list[float]] = {}
 
     def at(self, value: np.ndarray | float) -> np.ndarray:
@@ -67,7 +71,8 @@ class Line:
         The rates get up to `reach` times more unequal than they need be, and from one value to
         the next the logarithm of a rate changes by about `stride`.
         """
-        sizes = np.geomspace(1e-18, 1e18, 721)
+        decades = _SCANNED_DECADES + int(abs(np.log10(typical_rates(self.numerics, self._p))).max())
+        sizes = np.logspace(-decades, decades, 2 * decades * _VALUES_PER_DECADE + 1)
         for low, high in [span] if span else [(0, np.inf), (-np.inf, 0)]:
             ends = [end for end in (low, high) if np.isfinite(end)]
             values = np.unique([*-sizes, *sizes, *ends])
@@ -130,13 +135,17 @@ class Line:
         def conditions(knot: np.ndarray) -> np.ndarray:
             return np.vstack([self._conditions(knot), normal @ (knot - guess[:, None])])
 
-        return newton(conditions, guess, steps)
+        return newton(conditions, guess, self._knot_units(guess), steps)
+
+    def _knot_units(self, knot: np.ndarray) -> np.ndarray:
+        return np.append(self._units, abs(knot[-1]) or 1.0)
 
     def _tangent(self, knot: np.ndarray, normal: np.ndarray) -> np.ndarray:
         """The branch's direction, with a unit component along `normal`."""
         matrix = np.vstack([linearised(self._conditions, knot)[1], normal])
+        rows = row_sizes(matrix, self._knot_units(knot))
         try:
-            return np.linalg.solve(matrix, np.eye(len(knot))[-1])
+            return np.linalg.solve(matrix / rows[:, None], np.eye(len(knot))[-1] / rows)
         except np.linalg.LinAlgError:
             return np.full(len(knot), np.nan)
 
@@ -147,11 +156,13 @@ class Line:
         guess = np.append(self.numerics.onset(self.at(threshold)), threshold)
         knot = self._on_branch(guess, _along_rho(guess))
         kept = np.append(~self.numerics.small, [False, True])
-        if knot is None or not np.allclose(knot[kept], guess[kept], rtol=1e-5, atol=1e-7):
+        tolerance = 1e-7 * self._knot_units(guess)[kept]
+        if knot is None or not np.allclose(knot[kept], guess[kept], rtol=1e-5, atol=tolerance):
             return []
         knot[-2] = 0
         onset = self._single_onset(knot)
-        return [onset] if knot[:-1].max() < 1e10 and np.isfinite(onset.slope) else []
+        finite = knot[:-1].max() < 1e10 / self._units[-1]
+        return [onset] if finite and np.isfinite(onset.slope) else []
 
     def _single_onset(self, knot: np.ndarray) -> BranchPoint:
         return BranchPoint(
@@ -231,7 +242,7 @@ class Line:
         found: list[tuple[np.ndarray, list[float]]] = []
         for knot, _, start in (onset for value in thresholds for onset in self.onsets(value)):
             ends = [knots[-1] for knots, _ in found]
-            if not any(np.allclose(knot, end, 1e-6, 1e-9) for end in ends):
+            if not any(np.allclose(knot, end, 1e-6, 1e-9 * self._knot_units(knot)) for end in ends):
                 knots, folds = self._trace(start, _along_rho(start), scan, stride, span)
                 found.append((knots if start is knot else np.vstack([knot, knots]), folds))
         if found:
@@ -256,6 +267,7 @@ class Line:
         floor[-1] = abs(scan[1:-1]).min(initial=1.0)
         if not self.numerics.small.any():
             floor[:-1] = 1e-3
+        floor[:-1] *= self._units
         knots, folds, step = [knot], [], stride
         tangent = self._tangent(knot, normal)
         while step > 1e-7 and len(knots) < 200 / stride and np.isfinite(tangent).all():
@@ -286,7 +298,8 @@ class Line:
         return np.array(knots), folds
 
     def _physical(self, knot: np.ndarray) -> bool:
-        return knot[:-1].max() < 1e9 and self.numerics.physical(knot[:-1], self.at(knot[-1]))
+        finite = knot[:-1].max() < 1e9 / self._units[-1]
+        return finite and self.numerics.physical(knot[:-1], self.at(knot[-1]))
 
     def _fold_between(self, start: np.ndarray, end: np.ndarray, normal: np.ndarray) -> np.ndarray:
         def knot(share: float) -> np.ndarray:
@@ -312,13 +325,24 @@ def tricritical_points(
         onsets[value] = onset.knot
         return onset.slope
 
-    # Any allowed value of `first` will do to lay out the scan of `second`.
-    for trial in 0.5, 1e-3, 2.0, 1e3, -0.5:
+    # Any allowed value of `first` will do to lay out the scan of `second`. If all the known rates
+    # are far from one, so is the unit of time, and a rate like theirs is tried before the rest.
+    known = typical_rates(numerics, p, unknown=np.nan)
+    unit = np.clip(1, known.min() / 100, known.max() * 100)
+    for trial in 0.5 * unit, 0.5, 1e-3, 2.0, 1e3, -0.5:
         across = Line(numerics, Line(numerics, p, first).at(trial), second)
         if scans := list(across.scans(span, reach=1e4)):
             zeros = _first_zeros(slope, scans)
             return [(float(onsets[zero][-1]), zero) for zero in zeros]
     return []
+
+
+def typical_rates(numerics: Numerics, p: np.ndarray, unknown: float = 0.5) -> np.ndarray:
+    """The sizes of the rates with `unknown` for each parameter that is NaN; never empty."""
+    with np.errstate(all="ignore"):
+        rates = abs(numerics.rates(np.nan_to_num(p, nan=unknown)))
+    usable = rates[np.isfinite(rates) & (rates > 0)]
+    return usable if usable.size else np.ones(1)
 
 
 def has_room(numerics: Numerics, p: np.ndarray) -> bool:

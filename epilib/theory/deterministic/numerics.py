@@ -5,9 +5,10 @@ of `Flow` followed by rho.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, permutations
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,18 @@ import sympy as sp
 from scipy import linalg
 
 from epilib.model.carriers import groups_of, occupied
+from epilib.model.moves import Move
 from epilib.starts.fractions import jump_rates, limit_of
+from epilib.theory.algebra import for_numpy
 from epilib.theory.deterministic.courses import Function, Monomials, in_units_of, solved
 from epilib.theory.deterministic.flow import Flow
 
-_NOTHING = 1e-60  # a density that stands in for zero
+_TINY = 1e-60  # a density that stands in for zero
 _STEP = 1e-100  # of the complex-step derivative, which has no rounding error to fear
+# Newton's method finds a small coordinate to the rounding error of this fraction of its unit.
+_SMALL = 1e-3
+# Beside a rate this many times faster, rounding leaves a slow one about six digits.
+_WIDEST_RATIO = 1e10
 
 
 def linearised(function: Function, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -31,14 +38,21 @@ def linearised(function: Function, x: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return shifted[:, 0].real, shifted.imag / _STEP
 
 
-def newton(function: Function, x: np.ndarray, steps: int = 30) -> np.ndarray | None:
-    """The root that Newton's method finds from `x`, if it finds one."""
+def row_sizes(matrix: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """What to divide each equation by, so that solving does not depend on the unit of time."""
+    return abs(matrix * units).max(axis=1) + 1e-300
+
+
+def newton(
+    function: Function, x: np.ndarray, units: np.ndarray, steps: int = 30
+) -> np.ndarray | None:
+    """The root that Newton's method finds from `x`, whose entries have these typical sizes."""
     for _ in range(steps):
         value, jacobian = linearised(function, x)
-        rows = np.abs(jacobian).max(axis=1) + 1e-300
+        rows = row_sizes(jacobian, units)
         if not np.isfinite(rows @ value):
             return None
-        if _is_rounding(value, jacobian, x):
+        if _is_rounding(value, jacobian, x, units):
             return x
         try:
             x = x - np.linalg.solve(jacobian / rows[:, None], value / rows)
@@ -48,10 +62,10 @@ def newton(function: Function, x: np.ndarray, steps: int = 30) -> np.ndarray | N
 
 
 def _is_rounding(
-    value: np.ndarray, jacobian: np.ndarray, x: np.ndarray, noise: float = 1e-14
+    value: np.ndarray, jacobian: np.ndarray, x: np.ndarray, units: np.ndarray, noise: float = 1e-14
 ) -> bool:
     """Whether each value is lost in the rounding of its own terms."""
-    return bool(np.all(abs(value) <= noise * (abs(jacobian) @ (abs(x) + 1e-3))))
+    return bool(np.all(abs(value) <= noise * (abs(jacobian) @ (abs(x) + _SMALL * units))))
 
 
 def _roughly(change: Function, start: np.ndarray, times: Any, atol: float) -> np.ndarray | None:
@@ -79,9 +93,9 @@ class Numerics:
     def _compiled(self, variables: Sequence[sp.Symbol], expressions: Sequence[sp.Expr]) -> Any:
         """A function of (variables, parameters). Any of them may be a row of many values."""
         # The closure's XY YZ / Y is at most Y, so it is zero where Y is.
-        guarded = {1 / y: y / (y**2 + _NOTHING**2) for y in self.flow.divisors}
+        guarded = {1 / y: y / (y**2 + _TINY**2) for y in self.flow.divisors}
         names = {x: sp.Symbol(f"x{i}") for i, x in enumerate([*variables, *self.parameters])}
-        body = [sp.sympify(each).xreplace(guarded).xreplace(names) for each in expressions]
+        body = [for_numpy(sp.S(each)).xreplace(guarded).xreplace(names) for each in expressions]
         compiled = sp.lambdify(list(names.values()), body, "numpy", cse=True, docstring_limit=0)
 
         def function(*arguments: Any) -> np.ndarray:
@@ -116,6 +130,54 @@ class Numerics:
     def _slowest(self, p: np.ndarray) -> float:
         rates = self.rates(p)[: len(self.flow.reactions)]
         return min(rates[rates > 0], default=1.0)
+
+    def _exit_rates(self, p: np.ndarray) -> list[tuple[float, float, Move]]:
+        """Each spontaneous reaction, after its rate and the total rate of leaving its state.
+
+        Those that depend on a parameter that has no value yet are left out.
+        """
+        with np.errstate(all="ignore"):
+            rates = list(zip(self.flow.reactions, abs(self.rates(p)), strict=False))
+        totals: dict[str, float] = defaultdict(float)
+        for move, rate in rates:
+            for old, _ in move._changes:
+                totals[old] += rate
+        return [
+            (rate, totals[move.before[0]], move)
+            for move, rate in rates
+            if move._is_spontaneous and rate > 0
+        ]
+
+    def require_resolved(self, p: np.ndarray, rare_disease: bool = False) -> None:
+        """Refuse rates so far apart that rounding the fast ones would hide the slow ones.
+
+        A slow reaction does no harm if its state has another, faster exit. If only the growth of
+        a `rare_disease` is wanted, it does none either unless its state is a carrier.
+        """
+        flow = self.flow
+        may_be_fast = may_be_slow = set(flow.model.states)
+        if rare_disease:
+            may_be_fast = {state for x in flow.invasion for state in flow.moments.states[x]}
+            may_be_slow = set(flow.model.carriers)
+        for (fast, _, fast_move), (slow, total, slow_move) in permutations(self._exit_rates(p), 2):
+            matters = fast_move.before[0] in may_be_fast and slow_move.before[0] in may_be_slow
+            if matters and fast > _WIDEST_RATIO * total:
+                raise ValueError(
+                    f"the rates of '{slow_move}', {slow:g}, and of '{fast_move}', {fast:g}, are "
+                    "too far apart for floating point: keep them within a factor of "
+                    f"{_WIDEST_RATIO:g}, or make them parameters and ask for a formula, without at="
+                )
+
+    def units(self, p: np.ndarray) -> np.ndarray:
+        """The typical size of each entry of a point.
+
+        A state that is left far more slowly than the infected ones holds nearly all the nodes, and
+        rho is then small in proportion.
+        """
+        leaving = {move.before[0]: total for _, total, move in self._exit_rates(p) if total > 0}
+        recovery = min((leaving[x] for x in self.flow.model.infected if x in leaving), default=0)
+        ratio = min(leaving.values()) / recovery if recovery else 1.0
+        return np.append(np.ones(len(self.small)), min(1.0, ratio / _SMALL))
 
     @cached_property
     def _monomials(self) -> tuple[list[sp.Symbol], Monomials, Any]:
@@ -213,7 +275,7 @@ class Numerics:
         """A guess at the point where the branch of a `mode` leaves the disease-free state."""
         mode = self.growth(p)[1] if mode is None else mode
         shares = dict(zip(self.flow.invasion, mode, strict=True))
-        infected = sum(shares[x] for x in self.flow.infected) + _NOTHING
+        infected = sum(shares[x] for x in self.flow.infected) + _TINY
         ratios = [shares.get(x, infected) / infected for x in self.flow.variables]
         return np.append(np.where(self.small, ratios, self.disease_free(p)), 0)
 
@@ -267,7 +329,7 @@ class Numerics:
 
     def _return_rate(self, x: np.ndarray, p: np.ndarray, absent: np.ndarray) -> float:
         """The growth rate of a trace of the variables that are `absent` from the state `x`."""
-        lift, trace = np.eye(len(x))[:, absent], np.sqrt(_NOTHING)
+        lift, trace = np.eye(len(x))[:, absent], np.sqrt(_TINY)
 
         def change(u: np.ndarray) -> np.ndarray:
             return self.change((x + trace * (lift @ u).T).T, p)[absent] / trace
@@ -284,6 +346,7 @@ class Numerics:
     def endemic(self, p: np.ndarray) -> list[np.ndarray]:
         """The points of all steady states with disease, by rising rho."""
         found: list[np.ndarray] = []
+        units = self.units(p)
 
         def conditions(point: np.ndarray) -> np.ndarray:
             return self.stationary(point, p)
@@ -291,12 +354,14 @@ class Numerics:
         def same(point: np.ndarray, other: np.ndarray) -> bool:
             # Rounding blurs a multiple root into a short stretch of roots.
             middle = (point + 2 * other) / 3
-            close = np.allclose(point, other, rtol=1e-3, atol=1e-9)
-            return close and _is_rounding(*linearised(conditions, middle), middle, noise=5e-14)
+            close = np.allclose(point, other, rtol=1e-3, atol=1e-9 * units)
+            return close and _is_rounding(
+                *linearised(conditions, middle), middle, units, noise=5e-14
+            )
 
         def search(guess: np.ndarray) -> None:
-            point = newton(conditions, guess)
-            least = 1e-12 if self.flow.has_disease_free_state else 0
+            point = newton(conditions, guess, units)
+            least = 1e-12 * units[-1] if self.flow.has_disease_free_state else 0
             for _ in range(4):  # a trickle of imported cases is smaller than Newton's tolerance
                 if point is not None and not least and abs(point[-1]) < 1e-9:
                     value, jacobian = linearised(conditions, point)
@@ -338,6 +403,8 @@ class Numerics:
 
 
 def _leading_mode(jacobian: np.ndarray) -> tuple[float, np.ndarray]:
+    if not np.isfinite(jacobian).all():
+        return np.nan, np.full(len(jacobian), np.nan)
     rates, modes = np.linalg.eig(jacobian)
     leading = rates.real.argmax()
     mode = modes[:, leading].real
@@ -379,11 +446,8 @@ def _rare_mode(
 def _own_mode(change: Function, shares: np.ndarray) -> tuple[float, np.ndarray] | None:
     """Shares that are the leading eigenvector of their own Jacobian, if these lead to such."""
     for _ in range(10):
-        jacobian = linearised(change, shares)[1]
-        if not np.isfinite(jacobian).all():
-            return None
-        rate, mode = _leading_mode(jacobian)
-        if mode.min() < -1e-7:
+        rate, mode = _leading_mode(linearised(change, shares)[1])
+        if np.isnan(rate) or mode.min() < -1e-7:
             return None
         if np.allclose(mode, shares, rtol=1e-7, atol=1e-10):
             return rate, mode

@@ -1,8 +1,7 @@
 """The questions that the mean field and the pair approximation both answer."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -14,7 +13,7 @@ import xarray as xr
 from epilib._common.checks import checked_times, require_memory
 from epilib.model import Model
 from epilib.model.moves import Move
-from epilib.theory.algebra import NoClosedForm
+from epilib.theory.algebra import NoClosedForm, closed_form
 from epilib.theory.deterministic.closed_forms import ClosedForms
 from epilib.theory.deterministic.continuation import Line, Span, tricritical_points
 from epilib.theory.deterministic.moments import (
@@ -28,6 +27,8 @@ from epilib.theory.deterministic.portrait import Portrait
 from epilib.theory.deterministic.variants import Params, Variants
 
 T = TypeVar("T")
+
+_USE_NUMBERS = "give at= to find it numerically"
 
 
 @dataclass(frozen=True)
@@ -98,14 +99,14 @@ class Theory:
         values = self._variants.values({} if at is None else at, free)
         self._variants.require_population(self._variants.variant(values).flow)
         forms = ClosedForms(self._variants.variant(values)) if values else self._forms
-        with _closed_form("the polynomial", "give at= some parameters, or use steady_states()"):
+        with closed_form("the polynomial", "give at= some parameters, or use steady_states()"):
             return forms.polynomial(values)
 
     def disease_free_state(self, at: Params | None = None) -> Formulas:
         """The densities at which the population settles if no disease arrives."""
         if at is None:
             self._variants.require_population(self._flow)
-            with _closed_form("the disease-free state"):
+            with closed_form("the disease-free state", _USE_NUMBERS):
                 return Formulas({x.name: value for x, value in self._forms.disease_free.items()})
         numerics, p = self._variants.setting(at)
         with np.errstate(all="ignore"):
@@ -118,16 +119,16 @@ class Theory:
         symbol = self._variants.symbol(parameter)
         if not self.model.infected:
             raise ValueError("the model has no infected state: name one with Model(..., infected=)")
-        found = self._answers(
-            f"the threshold in {symbol.name!r}",
-            [symbol],
-            at,
-            between,
-            lambda: [each.values[symbol] for each in self._forms.thresholds(symbol)],
-            lambda numerics, p, span: Line(numerics, p, self._variants.index(symbol)).thresholds(
-                span
-            ),
-        )
+
+        def exact() -> list[sp.Expr]:
+            return [each.values[symbol] for each in self._forms.thresholds(symbol)]
+
+        def numerical(numerics: Numerics, p: np.ndarray, span: Span | None) -> list[float]:
+            numerics.require_resolved(p, rare_disease=True)
+            return Line(numerics, p, self._variants.index(symbol)).thresholds(span)
+
+        what = f"the threshold in {symbol.name!r}"
+        found = self._answers(what, [symbol], at, between, exact, numerical)
         if found is None:
             where = "" if between is None else f" between {tuple(between)}"
             raise ValueError(
@@ -149,7 +150,7 @@ class Theory:
         threshold = self.threshold(parameter, at, between=between)
         answer: Any = None
         if isinstance(threshold, sp.Expr) and len(self.parameters) > 1:
-            with _closed_form("the order of the transition"):
+            with closed_form("the order of the transition", _USE_NUMBERS):
                 answer = self._forms.continuity(symbol)
         else:
             line = self._variants.line(symbol, at)
@@ -168,6 +169,7 @@ class Theory:
         symbol = self._variants.symbol(parameter)
 
         def numerical(numerics: Numerics, p: np.ndarray, span: Span | None) -> list[float]:
+            numerics.require_resolved(p)
             low, high = span or (-np.inf, np.inf)
             branches = Line(numerics, p, self._variants.index(symbol)).branches(stride=0.2)
             found = sorted(x for _, folds in branches for x in folds if low <= x <= high)
@@ -200,6 +202,7 @@ class Theory:
         def numerical(numerics: Numerics, p: np.ndarray, span: Span | None) -> list[Formulas]:
             if not (numerics.flow.has_disease_free_state and numerics.flow.can_persist):
                 return []
+            numerics.require_resolved(p)
             points = tricritical_points(
                 numerics,
                 p,
@@ -214,6 +217,7 @@ class Theory:
     def steady_states(self, at: Params | None = None) -> list[SteadyState]:
         """The steady states by rising infected density, the disease-free one first."""
         numerics, p = self._variants.setting({} if at is None else at)
+        numerics.require_resolved(p)
         found = []
         with np.errstate(all="ignore"):
             if numerics.flow.has_disease_free_state:
@@ -285,7 +289,7 @@ class Theory:
         if at is None and between is None:
             self._variants.require_population(self._flow)
             try:
-                with _closed_form(what):
+                with closed_form(what, _USE_NUMBERS):
                     found = exact()
             except NoClosedForm:
                 if len(self.parameters) > len(unknowns):
@@ -302,15 +306,6 @@ class Theory:
                 stacklevel=3,
             )
         return found[0] if found else None
-
-
-@contextmanager
-def _closed_form(what: str, advice: str = "give at= to find it numerically") -> Iterator[None]:
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except NoClosedForm as reason:
-        raise NoClosedForm(f"no closed form was found for {what}, as {reason}: {advice}") from None
 
 
 def _checked_span(between: Any) -> Span | None:

@@ -114,7 +114,9 @@ class Variants:
             require_one_group(flow.model, advice)
 
     def line(self, parameter: sp.Symbol, at: Params | None) -> Line:
-        return Line(*self.setting({} if at is None else at, parameter), self.index(parameter))
+        numerics, p = self.setting({} if at is None else at, parameter)
+        numerics.require_resolved(p)
+        return Line(numerics, p, self.index(parameter))
 
     def start(self, flow: Flow, initial: Any) -> Shares:
         require_healthy(self._population, flow.model.carriers)

@@ -19,7 +19,7 @@ def exponential_of_integral(integrand: sp.Expr, x: sp.Symbol, inside: sp.Expr) -
     if max(degrees, default=0) > _HIGHEST_POWER or len(integrand.free_symbols) > _MOST_SYMBOLS:
         return None
     try:
-        with bounded():
+        with bounded(integrand):
             terms = [_integrated(term, x, inside) for term in _terms(integrand, x)]
     except (NoClosedForm, sp.PolynomialError):
         return None

@@ -20,6 +20,7 @@ from epilib.theory.diffusion.one_variable import (
 )
 
 _STARTS, _ITERATIONS, _MOST_CANDIDATES = 1500, 50, 40
+_ORDINARY = 1e6  # the starts of the parameters reach about this far
 
 
 def find_cusp(
@@ -116,6 +117,11 @@ def _solve(condition: sp.Expr, unknowns: list[sp.Symbol], domain: Domain) -> lis
     rng = np.random.default_rng(0)
     size = rng.choice([1, 1, -1], (_STARTS, 2)) * 10 ** rng.normal(0, 2, (_STARTS, 2))
     z = np.column_stack([size, Stretch(domain).x(rng.normal(0, 3, _STARTS))])
+    # A large number in the condition may set the unit of time, so more starts reach up to it.
+    if (largest := float(max(map(abs, condition.atoms(sp.Rational)), default=1))) > _ORDINARY:
+        stretched = z.copy()
+        stretched[:, :2] *= largest ** rng.choice([0, 0.5, 1], (_STARTS, 2))
+        z = np.vstack([z, stretched])
     with np.errstate(all="ignore"):
         for _ in range(_ITERATIONS):
             entries = np.broadcast_arrays(*floating(*z.T), z[:, 0])[:-1]

@@ -11,8 +11,9 @@ import sympy as sp
 
 from epilib._common.checks import real_number, suggestion
 from epilib.model import Model
-from epilib.model.rates import exact, read_values
+from epilib.model.rates import exact, read_values, substituted
 from epilib.model.typeset import latex
+from epilib.theory.algebra import factoring
 from epilib.theory.diffusion import cusps
 from epilib.theory.diffusion.antiderivative import exponential_of_integral
 from epilib.theory.diffusion.fokker_planck import fokker_planck
@@ -32,6 +33,7 @@ from epilib.theory.diffusion.one_variable import (
 from epilib.theory.diffusion.stationary import Density, Extremum, NotNormalisable
 
 _CONVENTIONS = ("ito", "stratonovich")
+_SIMPLIFY = "give that part of the rate a parameter of its own"
 
 
 def diffusion(
@@ -129,6 +131,8 @@ class Diffusion:
             for symbol, value in values.items():
                 if symbol.name not in own:
                     real_number(f"parameter {symbol.name!r}", value, minimum=0)
+        for coefficient in self.ito_drift, self.variance:
+            substituted(coefficient, values)  # refuses a number that is too large
         return values
 
     def closed_form(self) -> sp.Expr | None:
@@ -187,7 +191,9 @@ class Diffusion:
         """Three parameters along the line of cusps, as functions of the position of the peak."""
         free = cusps.distinct_names((first, second, third))
         read_values(self.parameters, None, free=(*free, *self.parameters))
-        return cusps.cusp_line(self.extremum_condition, self.variable, free)
+        advice = "follow it point by point with cusp"
+        with factoring("the line of cusps", advice, self.extremum_condition):
+            return cusps.cusp_line(self.extremum_condition, self.variable, free)
 
     @cached_property
     def _log_slope(self) -> sp.Expr:
@@ -263,7 +269,8 @@ def _of_model(
         )
     variance = sp.S.Zero
     for symbol, amplitude in amplitudes.items():
-        response = sp.factor(drift.diff(symbol))
+        with factoring(f"the noise in {symbol}", _SIMPLIFY, drift.diff(symbol)):
+            response = sp.factor(drift.diff(symbol))
         if response.has(*amplitudes):
             raise ValueError(
                 f"the drift {drift.subs(n, population)} is not linear in {symbol}, and a nonlinear "
@@ -291,12 +298,14 @@ def _drift_and_jumps(
 
 
 def _at_size(expression: sp.Expr, n: sp.Symbol, population: sp.Expr) -> sp.Expr:
-    if population != sp.oo or not expression.has(n):
-        return expression.xreplace({n: population})
-    powers = expression.expand().collect(n, evaluate=False)
-    if any(sp.cancel(powers.get(power, 0)) != 0 for power in (n, n**2)):
-        raise ValueError("the contact rates do not balance as the size grows: give a finite size")
-    return sp.factor(powers.get(sp.S.One, sp.S.Zero))
+    limit = expression.xreplace({n: population})
+    if population != sp.oo or not expression.has(n) or limit == 0:
+        return limit
+    with factoring("the limit of infinite size", _SIMPLIFY, expression):
+        powers = expression.expand().collect(n, evaluate=False)
+        if all(sp.cancel(powers.get(power, 0)) == 0 for power in (n, n**2)):
+            return sp.factor(powers.get(sp.S.One, sp.S.Zero))
+    raise ValueError("the contact rates do not balance as the size grows: give a finite size")
 
 
 def _read_size(size: Any) -> sp.Expr:

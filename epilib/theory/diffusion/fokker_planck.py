@@ -19,10 +19,14 @@ from epilib.model import Model, checked_model
 from epilib.model.rates import exact, substituted, vanishes
 from epilib.model.typeset import latex
 from epilib.starts.nodes import checked_start, require_one_group
+from epilib.theory.algebra import factoring, for_numpy
 from epilib.theory.deterministic.courses import solved
 from epilib.theory.deterministic.mean_field import mean_field
 from epilib.theory.diffusion.slow_variable import SIZE, SlowVariable
 from epilib.theory.mass_action import mean_flux, on_regular_graph, stoichiometry
+
+# A series for five states takes this many times the algebra that a threshold is allowed.
+_EFFORT = 6
 
 
 class FokkerPlanck:
@@ -87,7 +91,9 @@ class FokkerPlanck:
             )
         values = self.model.values(params) | {SIZE: n}
         terms = (self.drift, self.drift.jacobian(self.variables), self.diffusion)
-        local = sp.lambdify([self.variables], [term.subs(values) for term in terms], dummify=True)
+        local = sp.lambdify(
+            [self.variables], [for_numpy(term.subs(values)) for term in terms], dummify=True
+        )
         states = list(self.model.states)
         coords: dict[str, Any] = {"state": states, "other": states}
         if initial is None:
@@ -117,6 +123,12 @@ class FokkerPlanck:
         state = self.model.infected[0] if state is None else state
         if state not in states:
             raise ValueError(f"unknown state {state!r}: {suggestion(state, states)}")
+        advice = "give numbers for some parameters with model.subs, or use normal_form with at="
+        with factoring("the slow variable", advice, *self.drift, effort=_EFFORT):
+            return self._reduced(state)
+
+    def _reduced(self, state: str) -> SlowVariable:
+        states = self.model.states
         slow = states.index(state)
         rest, *fast = (index for index in range(len(states)) if index != slow)
         free = [self.variables[index] for index in (slow, *fast)]
@@ -158,6 +170,21 @@ class FokkerPlanck:
                 "contact='fraction', whose contact rates are N times as large"
             )
         threshold, values, origin = self._critical_point(control, at)
+        inputs = [substituted(term, values) for term in self.drift]
+        advice = "give at= to find its coefficients as numbers, or lower the order"
+        with factoring("the normal form", advice, *inputs, effort=_EFFORT):
+            return self._series(control, at, order, threshold, values, origin)
+
+    def _series(
+        self,
+        control: str,
+        at: Mapping[str, Any] | None,
+        order: int,
+        threshold: sp.Expr,
+        values: dict[sp.Symbol, sp.Expr],
+        origin: sp.Matrix,
+    ) -> SlowVariable:
+        """The expansion about the critical point, on the centre manifold."""
         model = self._at(at, control)
         parameter, rho = self.model.symbols[control], self._density()
         jacobian = self.drift.jacobian(self.variables)

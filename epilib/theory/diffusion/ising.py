@@ -18,6 +18,7 @@ from epilib._common.checks import real_number
 from epilib.model import Model
 from epilib.model.rates import read_values
 from epilib.model.typeset import aligned, latex
+from epilib.theory.algebra import factoring
 from epilib.theory.deterministic.mean_field import mean_field
 from epilib.theory.deterministic.theory import Theory
 from epilib.theory.diffusion import cusps
@@ -115,10 +116,17 @@ class IsingMapping:
         values: Callable[..., Values],
         scale: Any,
     ) -> None:
-        x = self.variable = variable
+        self.variable, self._domain, self._values = variable, domain, values
+        advice = "give numbers for some parameters, or give part of a rate a parameter of its own"
+        with factoring("the Ising mapping", advice, condition):
+            self._expand(condition, scale)
+
+    def _expand(self, condition: sp.Expr, scale: Any) -> None:
+        """Read m, theta and h off the Taylor series about the inflection point."""
+        x = self.variable
         if condition.is_rational_function(x) and not condition.is_polynomial(x):
             condition = sp.numer(sp.cancel(condition))
-        self.condition, self._domain, self._values = condition, domain, values
+        self.condition = condition
         taylor = [derivative(condition, x, order) for order in range(4)]
         if taylor[3].expand() == 0:
             raise ValueError(

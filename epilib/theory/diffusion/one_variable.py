@@ -15,6 +15,7 @@ from sympy.core.function import AppliedUndef
 
 from epilib._common.checks import real_number, suggestion
 from epilib.model.rates import exact, parse_rate, substituted
+from epilib.theory.algebra import require_expandable
 
 Domain = tuple[sp.Expr, sp.Expr]
 Values = dict[sp.Symbol, float]
@@ -74,6 +75,7 @@ def substitute(expression: sp.Expr, values: Values) -> sp.Expr:
     if result.has(sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I):
         where = ", ".join(f"{symbol} = {value:g}" for symbol, value in values.items())
         raise ValueError(f"{expression} has no finite real value at {where}")
+    require_expandable(result)
     return result
 
 
