@@ -15,6 +15,9 @@ STATES = "SIAB"
 RATE = st.sampled_from([0.3, 0.7, 1.1, 1.9, 3.1])
 TIMES = [0.5, 3]
 
+# This warning depends on the first state, although no answer does.
+pytestmark = pytest.mark.filterwarnings("ignore:.*by relapse or by import")
+
 
 def reactions(states, partners):
     triples = st.tuples(st.sampled_from(states), st.sampled_from(states), st.sampled_from(partners))

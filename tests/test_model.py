@@ -1,4 +1,5 @@
 import pickle
+import re
 from fractions import Fraction
 
 import matplotlib.pyplot as plt
@@ -226,3 +227,29 @@ def test_two_signs_do_not_fuse(rate):
     with pytest.raises(ValueError, match="cannot be read"):
         ep.Model({"X -> Y": rate})
     assert ep.Model({"X -> Y": "a**b * -(-a)"}).rates({"a": 2, "b": 3}) == [16]
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.parametrize(
+    "name",
+    ["_", "__", "a__b", "x_", "_1", "_lam_", "é", "Ж_1", "感染", "𠀀", "I₁", "PARTNER", "xbar"],
+)
+def test_any_name_typesets(name):
+    as_state = ep.Model({f"S + {name} -> 2{name}": "b", f"{name} -> S": 1})
+    as_parameter = ep.Model({"S + I -> 2I": f"{name}^2", "I -> S": 1})
+    for model in as_state, as_parameter:
+        ax = model.diagram()
+        # Matplotlib has no aligned rows, so it is given the two sides of each of them.
+        for shown in model, ep.pair_approximation(model, 4):
+            rows = shown._repr_latex_().partition("{aligned}")[2].rpartition(r"\end")[0]
+            for side in re.split(r"&+|\\\\(?:\[4pt\])?", rows):
+                ax.text(0, 0, f"${side}$" if side.strip() else "")
+        ax.figure.canvas.draw()
+    assert ax.texts[2].get_text().count("[") == 1
+    ep.plot.branches(ep.mean_field(as_parameter), {name: (0.5, 2)}).figure.canvas.draw()
+    plt.close("all")
+
+
+def test_an_underscore_that_marks_no_subscript_stays_visible():
+    shown = ep.Model({"x -> x_": "a_b"})._repr_latex_()
+    assert r"\mathrm{x} &\to \mathrm{{\text{x}\_}}" in shown and "a_{b}" in shown

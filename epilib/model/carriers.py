@@ -45,7 +45,8 @@ def carriers_of(
     def healthy_from(starts: Iterable[str]) -> set[str]:
         return reachable(starts, unaided, exposed | transmitting)
 
-    carriers = reachable(transmitting, reverse(unaided), healthy_from(susceptible - relapsing))
+    healthy = healthy_from(susceptible - relapsing) - relapsing
+    carriers = reachable(transmitting, reverse(unaided), healthy)
 
     # Relapse and import look alike in a susceptible state that others reach only by infection.
     # An author who starts the nodes there means import, and one who does not may mean relapse.

@@ -32,30 +32,86 @@ _CONTACT_RULES = ("fraction", "edge", "sender")
 class Model:
     """Reactions between the states of a population's nodes.
 
+    A model is written once. Its theories and its simulations are all derived from it.
+
     Parameters
     ----------
-    reactions
-        Maps each reaction, ``"X -> Y"`` or ``"X + Y -> Z + Y"``, to its rate: a number, a SymPy
-        expression or arithmetic in a string. Every name in a rate is a parameter.
-    infected
-        The states that are empty when the disease is gone; by default, those that transmit.
-    contact
-        How a contact's rate is shared. ``"fraction"`` multiplies it by the fraction of the changing
-        node's neighbours in state Y, ``"edge"`` by their number, and ``"sender"`` splits it among
-        the neighbours of each Y.
-    mobility
+    reactions : dict
+        Maps each reaction to its rate. A reaction is spontaneous, ``"X -> Y"``, or a contact that
+        changes one of two nodes, ``"X + Y -> Z + Y"``. The arrow may be ``→``, ``I + I`` may be
+        ``2I`` or ``2 I``, and neither spaces nor the order of the terms matter.
+
+        A rate is a number, a SymPy expression, or a string of numbers, names, ``+ - * / ^ **`` and
+        brackets. A string is parsed and never evaluated. Every name in it is a parameter,
+        ``lambda``, ``E``, ``N`` and ``λ₁`` included.
+    infected : str or list of str, optional
+        The states whose sum is the infected density, rho. By default they are those that
+        transmit: the partner Y of every contact.
+    contact : {"fraction", "edge", "sender"}, default "fraction"
+        What multiplies the rate at which a contact with Y changes a node.
+
+        - ``"fraction"``: the fraction of its neighbours that are Y.
+        - ``"edge"``: the number of its neighbours that are Y.
+        - ``"sender"``: the sum, over those neighbours, of one over their degree, so that each Y
+          splits the rate among its own neighbours.
+
+        On a complete graph of N nodes these are n_Y/N, n_Y and n_Y/N. No node is its own partner,
+        so n_Y - 1 stands for n_Y when X is Y.
+    mobility : number, str or sympy.Expr, default 0
         The rate, written like a reaction's, at which each node swaps places with a random
         neighbour. It picks among those that it acts on, in proportion to the edges' weights.
 
     Attributes
     ----------
-    states, parameters
-        Names, in order of first appearance.
-    carriers
-        The infected states and the latent ones, such as E, that lead to them with no new contact.
-        A reaction whose rate is zero has no say in either, also where a parameter makes it zero.
-    symbols
-        Each parameter's SymPy symbol, by name.
+    states : tuple of str
+        The states, in order of first appearance. Nodes start in the first unless told otherwise.
+    parameters : tuple of str
+        The names in the rates, in order of first appearance.
+    symbols : dict of str to sympy.Symbol
+        Each parameter's symbol. It has no assumptions, even if it was given with some, so
+        substitute into results with these or by name, as in ``formula.subs("gamma", 1)``.
+    reactions : tuple of Move
+        The reactions in order, each with its `source`, `target`, `partner` and `rate`.
+    infected : tuple of str
+        The states whose sum is rho.
+    carriers : tuple of str
+        The states from which the disease can come back when no node is infected: the infected
+        themselves, latent stages, states that relapse, and vectors. The disease is extinct when
+        all of them are empty. Cases that are imported, as by ``S -> E``, make no carrier of S.
+    contact : str
+        The rule for contacts.
+    mobility : sympy.Expr
+        The rate of swaps.
+
+    Raises
+    ------
+    ValueError
+        If a reaction or a rate cannot be read, a rate is negative or names a state, or `infected`
+        or `contact` is unknown.
+    TypeError
+        If an argument is of the wrong type.
+
+    Warns
+    -----
+    UserWarning
+        If a state can be infected and also falls ill by itself, and the reactions leave open
+        whether that is relapse or import. The warning says how it is read. Giving `infected`
+        silences it.
+
+    Notes
+    -----
+    A reaction whose rate is zero does not exist, also where a parameter's value makes it zero: it
+    changes no answer, nor which states count as infected or as carriers.
+
+    A notebook typesets a model, with ``lam`` and ``eps`` as Greek letters.
+
+    Examples
+    --------
+    >>> seirs = ep.Model({"S + I -> E + I": "lam", "E -> I": 2, "I -> R": "gamma", "R -> S": 0.1})
+    >>> seirs.states, seirs.parameters
+    (('S', 'I', 'E', 'R'), ('lam', 'gamma'))
+    >>> seirs.infected, seirs.carriers
+    (('I',), ('I', 'E'))
     """
 
     def __init__(
@@ -159,7 +215,32 @@ class Model:
     def values(
         self, params: Mapping[str, Any], free: Collection[str] = ()
     ) -> dict[sp.Symbol, float]:
-        """The checked value of each parameter's symbol, leaving out those named in `free`."""
+        """Check values for the parameters, and return them by symbol.
+
+        Parameters
+        ----------
+        params : dict
+            A number for each parameter, by name or by symbol.
+        free : collection of str, default ()
+            Parameters that need no value. They are left out of the result.
+
+        Returns
+        -------
+        dict of sympy.Symbol to float
+            The values, ready for a formula's `subs`.
+
+        Raises
+        ------
+        ValueError
+            If a parameter is unknown, missing or not finite, or a rate is negative or infinite.
+        TypeError
+            If a value is not a real number.
+
+        Examples
+        --------
+        >>> ep.models.sis.values({"lam": 2, "gamma": 1})
+        {lam: 2.0, gamma: 1.0}
+        """
         given = self._by_name(params)
         values = read_values(self.parameters, given, [x for x in free if x in self.symbols])
         # Many moves may share a rate, and the first of them is named if it is at fault.
@@ -170,12 +251,55 @@ class Model:
         return values
 
     def rates(self, params: Mapping[str, Any]) -> np.ndarray:
-        """The rate of each reaction at these parameter values."""
+        """The rate of each reaction at these values of the parameters.
+
+        Parameters
+        ----------
+        params : dict
+            A number for each parameter, by name.
+
+        Returns
+        -------
+        numpy.ndarray
+            One rate for each of `reactions`. Decimals are taken as typed, so ``"1 - a - b"`` is
+            exactly zero at 0.9 and 0.1.
+
+        Raises
+        ------
+        ValueError, TypeError
+            As for `values`.
+
+        Examples
+        --------
+        >>> ep.models.dilution.rates({"a": 1, "b": 3, "c": 2, "k": 0.25}).tolist()
+        [3.0, 2.0, 0.25, 0.25, 0.75]
+        """
         values = self.values(params)
         return np.array([evaluate(reaction.rate, values) for reaction in self.reactions])
 
     def subs(self, /, **replacements: Any) -> "Model":
-        """A new model with some parameters replaced by numbers, or by arithmetic in others."""
+        """Replace some parameters by numbers, or by arithmetic in other parameters.
+
+        Parameters
+        ----------
+        **replacements : number, str or sympy.Expr
+            What replaces each named parameter, written like a rate. All are replaced at once.
+
+        Returns
+        -------
+        Model
+            A new model. This one is unchanged.
+
+        Raises
+        ------
+        ValueError
+            If a parameter is unknown, or a rate becomes negative or too large to evaluate.
+
+        Examples
+        --------
+        >>> ep.models.sis.subs(lam="2*r", gamma=1).parameters
+        ('r',)
+        """
         by_symbol = {}
         for name, new in self._by_name(replacements).items():
             try:
@@ -190,14 +314,61 @@ class Model:
         return Model(reactions, self._named_infected, self.contact, mobility=mobility)
 
     def moving(self, mobility: Any) -> "Model":
-        """The same reactions with this `mobility`."""
+        """The same reactions with another mobility.
+
+        Parameters
+        ----------
+        mobility : number, str or sympy.Expr
+            The rate at which each node swaps places with a random neighbour, as in `Model`.
+
+        Returns
+        -------
+        Model
+            A new model. This one is unchanged.
+
+        Raises
+        ------
+        ValueError
+            If the rate cannot be read, or is negative.
+
+        Examples
+        --------
+        >>> ep.models.sis.moving("D").parameters
+        ('lam', 'gamma', 'D')
+        """
         return Model(self._written, self._named_infected, self.contact, mobility=mobility)
 
     def _by_name(self, params: Mapping[Any, Any]) -> dict[str, Any]:
         return by_name(self.parameters, params)
 
     def diagram(self, ax: "Axes | None" = None, colours: Mapping[str, Any] | None = None) -> "Axes":
-        """Draw the states as compartments and the reactions as arrows between them."""
+        """Draw the states as compartments, and the reactions as arrows between them.
+
+        Spontaneous reactions are solid arrows and contacts dashed ones. Each bears its rate.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        colours : dict, optional
+            A Matplotlib colour for some states. The others follow the current colour cycle.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        TypeError
+            If `colours` is not a dict.
+
+        Examples
+        --------
+        >>> ax = ep.models.sir.diagram(colours={"I": "red"})
+        >>> [text.get_text() for text in ax.texts[:3]]
+        ['S', 'I', 'R']
+        """
         from epilib.plot.diagram import draw_compartments
 
         return draw_compartments(self.states, self.reactions, ax, colours or {})

@@ -24,14 +24,17 @@ States = tuple[str, ...]
 class Move:
     """One elementary move: who takes part, what each becomes, and at what rate.
 
-    The first entry of `before` and `after` is a node that changes. Any other is a neighbour that
-    acts on it. ``I -> S`` has one entry, and ``S + I -> 2I`` is ``(S, I) -> (I, I)``. A swap that
-    an I begins with an S is ``(S, I) -> (I, S)``.
+    The `reactions` of a `Model` are moves. The first entry of `before` and `after` is a node that
+    changes, and any other is a neighbour that acts on it. ``I -> S`` has one entry, and
+    ``S + I -> 2I`` is ``(S, I) -> (I, I)``. A swap that an I begins with an S is
+    ``(S, I) -> (I, S)``.
 
     Attributes
     ----------
-    before, after : tuple of str
+    before : tuple of str
         The state of each node that takes part.
+    after : tuple of str
+        The state that each of them is left in.
     rate : sympy.Expr
         The rate, as a formula in the model's parameters.
     contact : str or None

@@ -70,7 +70,7 @@ def jump_rates(
     states: Sequence[str], spontaneous: Iterable[tuple[Move, Any]], dtype: type = float
 ) -> np.ndarray:
     """The rate at which a lone node jumps from each state to each other, given moves and rates."""
-    jumps = np.zeros((len(states), len(states)), dtype)
+    jumps: np.ndarray = np.zeros((len(states), len(states)), dtype)
     for move, rate in spontaneous:
         ((old, new),) = move._changes
         jumps[states.index(old), states.index(new)] += rate

@@ -7,6 +7,7 @@ import sympy as sp
 from pytest import approx
 
 import epilib as ep
+from epilib.model.moves import Move
 
 a, b, c, k, lam, gamma, z = sp.symbols("a b c k lam gamma z")
 PAPER = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
@@ -24,6 +25,17 @@ def late_growth(theory, at, time):
     return np.log(rho[1] / rho[0]) / (0.1 * time)
 
 
+def moments(graph, state):
+    chains = [[(i,) for i in graph], [(i, j) for i in graph for j in graph[i]]]
+    chains.append([(i, j, m) for j in graph for i, m in permutations(graph[j], 2)])
+    found = {}
+    for size, nodes in enumerate(chains, 1):
+        words = ["".join(state[i] for i in chain) for chain in nodes]
+        for word in map("".join, product("SIV", repeat=size)):
+            found[word if size == 1 else f"P_{word}"] = words.count(word) / len(words)
+    return found
+
+
 @pytest.mark.parametrize("contact", ["fraction", "edge", "sender"])
 def test_the_unclosed_equations_are_exact(contact):
     """On a regular graph they hold for each configuration, with its own counts of chains."""
@@ -32,24 +44,14 @@ def test_the_unclosed_equations_are_exact(contact):
     theory = ep.pair_approximation(model, degree=3)
     graph = nx.random_regular_graph(3, 30, seed=1)
 
-    def moments(state):
-        chains = [[(i,) for i in graph], [(i, j) for i in graph for j in graph[i]]]
-        chains.append([(i, j, m) for j in graph for i, m in permutations(graph[j], 2)])
-        found = {}
-        for size, nodes in enumerate(chains, 1):
-            words = ["".join(state[i] for i in chain) for chain in nodes]
-            for word in map("".join, product("SIV", repeat=size)):
-                found[word if size == 1 else f"P_{word}"] = words.count(word) / len(words)
-        return found
-
     state = np.random.default_rng(1).choice(list("SIV"), 30).tolist()
-    before = moments(state)
+    before = moments(graph, state)
     expected = dict.fromkeys(theory.unclosed, 0.0)
     for node, reaction in product(graph, model.reactions):
         if state[node] == reaction.source:
             partners = sum(state[other] == reaction.partner for other in graph[node])
             share = partners / (1 if contact == "edge" else 3) if reaction.partner else 1
-            after = moments([*state[:node], reaction.target, *state[node + 1 :]])
+            after = moments(graph, [*state[:node], reaction.target, *state[node + 1 :]])
             for name in expected:
                 expected[name] += float(reaction.rate) * share * (after[name] - before[name])
     values = {sp.Symbol(name): value for name, value in before.items()}
@@ -248,3 +250,23 @@ def test_swaps_give_one_threshold_where_immunity_outlasts_the_disease(rest, mobi
         assert (rare["I"][1] > rare["I"][0]) == (factor > 1)
     for lam in np.geomspace(0.003, 0.9, 8):
         assert not theory.steady_states({"lam": lam})[0].growth > 0
+
+
+def test_the_unclosed_equations_are_exact_when_both_nodes_change():
+    """They hold for each configuration, with swaps and with any other move of two nodes."""
+    model = ep.Model({"S + I -> 2I": 2, "I -> V": 3}, mobility=5)
+    model.reactions += (Move(("I", "I"), ("S", "V"), sp.S(7), "fraction"),)
+    theory = ep.pair_approximation(model, degree=3)
+    graph = nx.random_regular_graph(3, 30, seed=1)
+    state = np.random.default_rng(1).choice(list("SIV"), 30).tolist()
+    before = moments(graph, state)
+    expected = dict.fromkeys(theory.unclosed, 0.0)
+    groups = [(i,) for i in graph] + [(i, j) for i in graph for j in graph[i]]
+    for nodes, move in product(groups, model._moves):
+        if tuple(state[i] for i in nodes) == move.before:
+            changed = dict(enumerate(state)) | dict(zip(nodes, move.after, strict=True))
+            after, rate = moments(graph, changed), float(move.rate) / 3 ** (len(nodes) - 1)
+            for name in expected:
+                expected[name] += rate * (after[name] - before[name])
+    values = {sp.Symbol(name): value for name, value in before.items()}
+    assert {name: float(f.subs(values)) for name, f in theory.unclosed.items()} == approx(expected)

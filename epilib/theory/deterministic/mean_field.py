@@ -17,15 +17,41 @@ def mean_field(
 ) -> Theory:
     """The rate equations of a model, with their steady states and phase transitions.
 
+    Every node is taken to meet the population's average, as on a large complete graph.
+
     Parameters
     ----------
-    degree
+    model : Model
+        The reactions. Its mobility changes nothing here.
+    degree : float or str, optional
         The number of neighbours, which only ``contact="edge"`` needs. If it is a name, or left
-        out, it becomes one more parameter, by default ``"degree"``.
-    population
-        The fraction of nodes in each state before the disease arrives. It matters where the
-        disease-free state is not unique, as in SIR. By default all are in the first healthy
-        state that can lead to infection.
+        out under that rule, it becomes one more parameter, by default ``"degree"``.
+    population : dict, optional
+        The fraction of the nodes in each state before the disease arrives. The rest, and by
+        default all, are in the first healthy state that can lead to infection. It matters where
+        the disease-free state is not unique, as in SIR. It is required if no reaction moves nodes
+        between two groups of states, such as hosts and vectors.
+
+    Returns
+    -------
+    Theory
+        The equations, with methods for thresholds, folds, steady states and time courses.
+
+    Raises
+    ------
+    ValueError
+        If `degree` is negative or names a state, or `population` names an unknown or infected
+        state or adds up to more than one.
+    TypeError
+        If `model` is not a `Model`.
+
+    Examples
+    --------
+    >>> theory = ep.mean_field(ep.models.sis)
+    >>> theory.equations["I"]
+    I*S*lam - I*gamma
+    >>> ep.mean_field(ep.models.sir, population={"R": 0.75}).threshold("lam")
+    4*gamma
     """
     model = checked_model(model)
     if degree is None and model.contact == "edge" and "degree" in model.parameters:

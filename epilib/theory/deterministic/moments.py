@@ -13,7 +13,13 @@ from epilib.model.typeset import aligned, latex
 
 
 class Formulas(dict[str, Any]):
-    """SymPy expressions by name. A notebook typesets them, one to a line."""
+    """A dict of SymPy expressions or numbers by name. A notebook typesets it, one to a line.
+
+    Examples
+    --------
+    >>> ep.mean_field(ep.models.dilution).disease_free_state()["V"]
+    k
+    """
 
     def _row(self, name: str) -> str:
         value = sp.S(self[name])
@@ -24,7 +30,13 @@ class Formulas(dict[str, Any]):
 
 
 class Equations(Formulas):
-    """The time derivative of each density, by name."""
+    """A dict of the time derivative of each density, by name. A notebook typesets the equations.
+
+    Examples
+    --------
+    >>> ep.mean_field(ep.models.sir).equations["R"]
+    I*gamma
+    """
 
     def _row(self, name: str) -> str:
         """Gains come before losses and rates before densities, in lines that fit a page."""

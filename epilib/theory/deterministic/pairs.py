@@ -27,19 +27,46 @@ def pair_approximation(
     uncorrelated: str | Iterable[str] = (),
     population: Mapping[str, float] | None = None,
 ) -> "PairTheory":
-    """The pair equations of a model on a regular graph. They answer what `mean_field` answers.
+    """The pair equations of a model on a regular graph.
 
-    ``P_XY`` is the probability that a node is in state X and a given neighbour in state Y.
-    Chains of three nodes are closed by ``P_XYZ = P_XY P_YZ / Y``. The model's mobility is included.
+    They answer all that `mean_field` answers, and allow for the correlation between neighbours.
+    ``P_XY`` is the probability that a node is in state X and a given neighbour in state Y. Chains
+    of three nodes are closed by ``P_XYZ = P_XY P_YZ / Y``.
 
     Parameters
     ----------
-    degree
-        The number of neighbours. If it is a name, it becomes one more parameter.
-    uncorrelated
+    model : Model
+        The reactions. Its mobility is included.
+    degree : float or str
+        The number of neighbours, at least 2. If it is a name, it becomes one more parameter.
+    uncorrelated : str or list of str, default ()
         States taken to be independent of their neighbours: ``P_XV = X V`` for such a state V.
-    population
-        As in `mean_field`.
+    population : dict, optional
+        The fraction of the nodes in each state before the disease arrives. The rest, and by
+        default all, are in the first healthy state that can lead to infection. It matters where
+        the disease-free state is not unique, as in SIR. It is required if no reaction moves nodes
+        between two groups of states, such as hosts and vectors.
+
+    Returns
+    -------
+    PairTheory
+        A `Theory` whose variables are the states and the unlike pairs.
+
+    Raises
+    ------
+    ValueError
+        If `degree` is below 2 or names a state, `uncorrelated` names an unknown state, or
+        `population` is not valid.
+    TypeError
+        If `model` is not a `Model`.
+
+    Examples
+    --------
+    >>> pairs = ep.pair_approximation(ep.models.sis, degree="z")
+    >>> list(pairs.equations)
+    ['S', 'I', 'P_SI']
+    >>> pairs.threshold("lam")
+    gamma*z/(z - 1)
     """
     model = checked_model(model)
     neighbours = checked_degree(model, degree, minimum=2)
@@ -57,12 +84,23 @@ def pair_approximation(
 class PairTheory(Theory):
     """A `Theory` of nodes and pairs, which also shows how it was closed.
 
+    Make one with `pair_approximation`. It has all the methods and attributes of a `Theory`. If a
+    state's name has several letters, commas separate the states of a pair, as in ``P_S,I1``.
+
     Attributes
     ----------
-    unclosed
+    unclosed : Equations
         The exact equations, which need the probabilities of chains of three nodes.
-    closure
+    closure : Formulas
         What replaces those chains, and the pairs that are not variables, in `equations`.
+
+    Examples
+    --------
+    >>> pairs = ep.pair_approximation(ep.models.sis, degree=4)
+    >>> pairs.unclosed["I"]
+    -I*gamma + P_SI*lam
+    >>> pairs.closure["P_ISI"]
+    P_SI**2/S
     """
 
     def __init__(

@@ -33,10 +33,23 @@ _USE_NUMBERS = "give at= to find it numerically"
 
 @dataclass(frozen=True)
 class SteadyState:
-    """A steady state: its infected `density`, and the `densities` of all variables by name.
+    """One steady state of a theory, as `Theory.steady_states` lists them.
 
-    `growth` is the rate at which the most persistent small disturbance grows. For the
-    disease-free state that disturbance is a rare disease.
+    Attributes
+    ----------
+    density : float
+        The infected density, rho.
+    densities : dict of str to float
+        The value of every variable, by name.
+    growth : float
+        The rate at which the most persistent small disturbance grows. For the disease-free state
+        that disturbance is a rare disease, and the rate is NaN if it has no definite one.
+
+    Examples
+    --------
+    >>> healthy, endemic = ep.mean_field(ep.models.sis).steady_states({"lam": 2, "gamma": 1})
+    >>> round(endemic.density, 9), round(endemic.growth, 9), endemic.stable
+    (0.5, -1.0, True)
     """
 
     density: float
@@ -45,6 +58,13 @@ class SteadyState:
 
     @property
     def stable(self) -> bool:
+        """Whether small disturbances die away, which is when `growth` is negative.
+
+        Raises
+        ------
+        ValueError
+            If `growth` is NaN.
+        """
         if np.isnan(self.growth):
             raise ValueError("a rare disease has no definite growth rate here: try integrate()")
         return self.growth < 0
@@ -53,19 +73,27 @@ class SteadyState:
 class Theory:
     """Closed equations for a model's densities, and their phase transitions.
 
-    Without ``at=`` an answer is a formula in plain ``sympy.Symbol``s, or a ValueError if there is
-    none within reach. With ``at=``, a dict of the parameters' values, it is found numerically; any
-    values given there for the parameters being solved for are ignored. Where there are several
-    answers the first comes with a warning, and ``between=(low, high)`` picks another.
+    Make one with `mean_field` or `pair_approximation`. Without ``at=`` an answer is a formula in
+    plain SymPy symbols, or a ValueError if there is none within reach. With ``at=``, a dict of the
+    parameters' values, it is found numerically. A rate that those values make zero removes its
+    reaction.
 
     Attributes
     ----------
-    equations
+    model : Model
+        The model that it describes.
+    equations : Equations
         The time derivative of each density, by name.
-    density
-        The symbol of the infected density, rho.
-    parameters
-        The model's, and the degree if that is a name.
+    density : sympy.Symbol
+        The symbol of the infected density, rho: the sum of the model's `infected` states.
+    parameters : tuple of str
+        The model's parameters, and the degree if that is a name.
+
+    Examples
+    --------
+    >>> ep.mean_field(ep.models.sis)
+    dS/dt = -I*S*lam + I*gamma
+    dI/dt = I*S*lam - I*gamma
     """
 
     def __init__(
@@ -90,9 +118,27 @@ class Theory:
         return self.equations._repr_latex_()
 
     def polynomial(self, at: Params | None = None) -> sp.Expr:
-        """The polynomial in `density` whose roots include every steady state's.
+        """The polynomial in `density` whose roots include that of every steady state.
 
-        Values in `at` are put in as exact fractions, and some parameters may be left without.
+        Parameters
+        ----------
+        at : dict, optional
+            Values for some or all of the parameters. They are put in as exact fractions.
+
+        Returns
+        -------
+        sympy.Expr
+            The polynomial, in factors. Some of its roots may be no possible density.
+
+        Raises
+        ------
+        ValueError
+            If the algebra grows too large, or the steady states form a continuum.
+
+        Examples
+        --------
+        >>> ep.mean_field(ep.models.sis).polynomial(at={"gamma": 1})
+        rho*(lam*rho - lam + 1)
         """
         given = list(map(str, at)) if isinstance(at, Mapping) else []
         free = [name for name in self.parameters if name not in given]
@@ -103,7 +149,28 @@ class Theory:
             return forms.polynomial(values)
 
     def disease_free_state(self, at: Params | None = None) -> Formulas:
-        """The densities at which the population settles if no disease arrives."""
+        """The densities at which the population settles if no disease arrives.
+
+        Parameters
+        ----------
+        at : dict, optional
+            A value for every parameter. Without it, the densities are formulas.
+
+        Returns
+        -------
+        Formulas
+            The value of every variable, by name.
+
+        Raises
+        ------
+        ValueError
+            If cases are imported, so that there is no such state, or if it has no closed form.
+
+        Examples
+        --------
+        >>> ep.mean_field(ep.models.dilution).disease_free_state()
+        {'S': 1 - k, 'I': 0, 'V': k}
+        """
         if at is None:
             self._variants.require_population(self._flow)
             with closed_form("the disease-free state", _USE_NUMBERS):
@@ -114,8 +181,44 @@ class Theory:
 
     def threshold(
         self, parameter: str, at: Params | None = None, *, between: Span | None = None
-    ) -> Any:
-        """The value of `parameter` at which a rare disease begins, or ceases, to grow."""
+    ) -> sp.Expr | float:
+        """The value of a parameter at which a rare disease begins, or ceases, to grow.
+
+        Parameters
+        ----------
+        parameter : str
+            The parameter that moves.
+        at : dict, optional
+            Values of the other parameters, for a numerical answer. A value for `parameter` is
+            ignored. Without `at` and `between`, the answer is a formula.
+        between : (float, float), optional
+            The range in which to search, numerically.
+
+        Returns
+        -------
+        sympy.Expr or float
+            The threshold.
+
+        Raises
+        ------
+        ValueError
+            If there is no threshold, no disease-free state or no closed form, or if the rates of
+            the carriers are too far apart for floating point.
+
+        Warns
+        -----
+        UserWarning
+            If there are several. The lowest is returned, and `between` picks another.
+
+        Examples
+        --------
+        >>> theory = ep.mean_field(ep.models.mve)
+        >>> p = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
+        >>> theory.threshold("lam")
+        gamma/(1 - sigma)
+        >>> round(theory.threshold("lam", at=p), 9)
+        0.7
+        """
         symbol = self._variants.symbol(parameter)
         if not self.model.infected:
             raise ValueError("the model has no infected state: name one with Model(..., infected=)")
@@ -141,10 +244,38 @@ class Theory:
 
     def is_continuous(
         self, parameter: str, at: Params | None = None, *, between: Span | None = None
-    ) -> Any:
+    ) -> bool | sp.Basic:
         """Whether the steady density rises from zero at the threshold, rather than jumping.
 
-        Without `at` this may be an inequality in the other parameters, taken to be positive.
+        Parameters
+        ----------
+        parameter : str
+            The parameter that moves.
+        at : dict, optional
+            Values of the other parameters, for a numerical answer. A value for `parameter` is
+            ignored. Without `at` and `between`, the answer is a formula.
+        between : (float, float), optional
+            The range in which the threshold lies, if there are several.
+
+        Returns
+        -------
+        bool or sympy.Basic
+            True or False. Without `at` it may be an inequality in the other parameters, which
+            are taken to be positive.
+
+        Raises
+        ------
+        ValueError
+            As for `threshold`, and if no endemic state starts at the threshold, as in SIR.
+
+        Examples
+        --------
+        >>> theory = ep.mean_field(ep.models.mve)
+        >>> p = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
+        >>> theory.is_continuous("lam", at=p)
+        False
+        >>> ep.mean_field(ep.models.sis).is_continuous("lam")
+        True
         """
         symbol = self._variants.symbol(parameter)
         threshold = self.threshold(parameter, at, between=between)
@@ -164,8 +295,45 @@ class Theory:
             )
         return answer
 
-    def fold(self, parameter: str, at: Params | None = None, *, between: Span | None = None) -> Any:
-        """The value of `parameter` at which two endemic states meet and vanish, or None."""
+    def fold(
+        self, parameter: str, at: Params | None = None, *, between: Span | None = None
+    ) -> sp.Expr | float | None:
+        """The value of a parameter at which two endemic states meet and vanish.
+
+        This saddle-node bifurcation ends the bistable range of a discontinuous transition.
+
+        Parameters
+        ----------
+        parameter : str
+            The parameter that moves.
+        at : dict, optional
+            Values of the other parameters, for a numerical answer. A value for `parameter` is
+            ignored. Without `at` and `between`, the answer is a formula.
+        between : (float, float), optional
+            The range in which to search, numerically.
+
+        Returns
+        -------
+        sympy.Expr, float or None
+            The fold, or None if there is none. A formula holds only where the fold exists.
+
+        Raises
+        ------
+        ValueError
+            If there is no closed form, or the rates are too far apart for floating point.
+
+        Warns
+        -----
+        UserWarning
+            If there are several. The lowest is returned, and `between` picks another.
+
+        Examples
+        --------
+        >>> theory = ep.mean_field(ep.models.mve)
+        >>> p = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
+        >>> round(theory.fold("lam", at=p), 4)
+        0.4925
+        """
         symbol = self._variants.symbol(parameter)
 
         def numerical(numerics: Numerics, p: np.ndarray, span: Span | None) -> list[float]:
@@ -186,9 +354,42 @@ class Theory:
     def tricritical_point(
         self, first: str, second: str, at: Params | None = None, *, between: Span | None = None
     ) -> Formulas | None:
-        """Where the transition in `first` turns discontinuous as `second` moves, or None.
+        """Where the transition in one parameter turns discontinuous as another moves.
 
-        `between` bounds `second`.
+        Parameters
+        ----------
+        first : str
+            The parameter whose threshold is followed.
+        second : str
+            The parameter that changes the order of that transition.
+        at : dict, optional
+            Values of the other parameters, for a numerical answer. Values for `first` and
+            `second` are ignored. Without `at` and `between`, the answer is a pair of formulas.
+        between : (float, float), optional
+            The range of `second` in which to search, numerically.
+
+        Returns
+        -------
+        Formulas or None
+            The values of both parameters by name, or None if there is no such point.
+
+        Raises
+        ------
+        ValueError
+            If the two parameters are the same, there is no closed form, or the rates are too far
+            apart for floating point.
+
+        Warns
+        -----
+        UserWarning
+            If there are several. The lowest is returned, and `between` picks another.
+
+        Examples
+        --------
+        >>> theory = ep.mean_field(ep.models.mve)
+        >>> point = theory.tricritical_point("lam", "sigma", at={"gamma": 0.07, "eta": 0.1})
+        >>> round(point["lam"], 4), round(point["sigma"], 4)
+        (0.1889, 0.6294)
         """
         symbols = [self._variants.symbol(first), self._variants.symbol(second)]
         if symbols[0] == symbols[1]:
@@ -215,7 +416,31 @@ class Theory:
         return self._answers("the tricritical point", symbols, at, between, exact, numerical)
 
     def steady_states(self, at: Params | None = None) -> list[SteadyState]:
-        """The steady states by rising infected density, the disease-free one first."""
+        """All the steady states at given values of the parameters.
+
+        Parameters
+        ----------
+        at : dict, optional
+            A value for every parameter. Only a theory with no parameters can do without.
+
+        Returns
+        -------
+        list of SteadyState
+            By rising infected density, so the disease-free state is first if there is one.
+
+        Raises
+        ------
+        ValueError
+            If a parameter has no value, the steady states form a continuum, or the rates are too
+            far apart for floating point.
+
+        Examples
+        --------
+        >>> theory = ep.mean_field(ep.models.mve)
+        >>> p = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
+        >>> [state.stable for state in theory.steady_states(p | {"lam": 0.65})]
+        [True, False, True]
+        """
         numerics, p = self._variants.setting({} if at is None else at)
         numerics.require_resolved(p)
         found = []
@@ -231,10 +456,34 @@ class Theory:
         ]
 
     def branch(self, parameter: str, at: Params | None = None) -> xr.Dataset:
-        """The curve of endemic states as `parameter` moves, from the threshold and round any fold.
+        """The curve of endemic states as a parameter moves, from the threshold and round any fold.
 
-        Along the dimension ``point`` it holds the parameter, ``density``, ``stable`` and every
-        variable. The attribute ``folds`` lists the values at which the curve turns back.
+        Parameters
+        ----------
+        parameter : str
+            The parameter that moves.
+        at : dict, optional
+            Values of the other parameters, if there are any. A value for `parameter` is ignored.
+
+        Returns
+        -------
+        xarray.Dataset
+            Along the dimension ``point``: the parameter, the infected ``density``, whether the
+            state is ``stable``, and every variable. The attribute ``folds`` lists the values at
+            which the curve turns back. It has no points if there is no endemic state.
+
+        Raises
+        ------
+        ValueError
+            If a parameter has no value, or the rates are too far apart for floating point.
+
+        Examples
+        --------
+        >>> theory = ep.mean_field(ep.models.mve)
+        >>> p = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
+        >>> branch = theory.branch("lam", at=p)
+        >>> round(float(branch["lam"][0]), 4), [round(fold, 4) for fold in branch.folds]
+        (0.7, [0.4925])
         """
         symbol = self._variants.symbol(parameter)
         line = self._variants.line(symbol, at)
@@ -251,10 +500,34 @@ class Theory:
         return table.assign_coords({symbol.name: ("point", knots[:, -1])}).assign_attrs(folds=folds)
 
     def integrate(self, params: Params, *, initial: Mapping[str, float], times: Any) -> xr.Dataset:
-        """The densities over ``time``, from nodes placed at random at time 0.
+        """The densities over time, from nodes placed at random at time 0.
 
-        `initial` maps states to fractions of the nodes. The rest are as in the theory's
-        `population` if one was given, and otherwise in the first state.
+        Parameters
+        ----------
+        params : dict
+            A value for every parameter.
+        initial : dict
+            The fraction of the nodes in some states. The rest are as in the theory's `population`
+            if one was given, and otherwise in the model's first state.
+        times : array_like
+            When to observe, in order and from 0 on.
+
+        Returns
+        -------
+        xarray.Dataset
+            Every variable, over the dimension ``time``.
+
+        Raises
+        ------
+        ValueError
+            If an argument is not valid, or the solver cannot follow the equations.
+
+        Examples
+        --------
+        >>> theory = ep.mean_field(ep.models.sis)
+        >>> course = theory.integrate({"lam": 1, "gamma": 1}, initial={"I": 1}, times=[0, 1, 9])
+        >>> course["I"].values.round(6).tolist()
+        [1.0, 0.5, 0.1]
         """
         values = self._variants.values(params)
         numerics = self._variants.variant(values)

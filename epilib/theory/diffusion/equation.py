@@ -48,25 +48,57 @@ def diffusion(
     variable: str | sp.Symbol = "x",
     convention: str | None = None,
 ) -> Diffusion:
-    """The stochastic equation of a two-state `model`, or of a `drift` and `variance` of your own.
+    """A stochastic equation of one variable, dx = drift dt + sqrt(variance) dW.
+
+    Give either a `model` of two states and the source of its noise, or a `drift` and a `variance`
+    of your own.
 
     Parameters
     ----------
-    size
-        The population, for demographic noise: a number, a parameter's name, or infinity.
-    noise
-        Maps a parameter of the model to the amplitude of a white noise added to it, as in
-        ``{"lam": "s"}``. Several noises are independent.
-    state
-        The state whose density is the variable; by default the infected one.
-    drift, variance, domain
-        In place of a model: strings of arithmetic or SymPy expressions, and the variable's range,
-        by default the whole line.
-    variable
+    model : Model, optional
+        A model of two states. The variable is a density, with the domain (0, 1).
+    size : float or str, optional
+        With a model: the number of nodes of a complete graph, or a parameter's name for it, which
+        gives demographic noise. ``np.inf`` keeps what survives in that limit, as under
+        ``contact="edge"``.
+    noise : dict, optional
+        With a model: maps a parameter to the amplitude of a white noise that is added to it, as in
+        ``{"lam": "s"}``. Several noises are independent, and the drift must be linear in their
+        parameters. It may be combined with `size`.
+    state : str, optional
+        With a model: the state whose density is the variable; by default the infected one.
+    drift, variance : str, number or sympy.Expr, optional
+        In place of a model. A string is arithmetic, as a rate is; a SymPy expression may also hold
+        functions.
+    domain : (float, float), optional
+        In place of a model: the variable's range; by default the whole line.
+    variable : str or sympy.Symbol, default "x"
         The variable's name.
-    convention
-        ``"ito"`` or ``"stratonovich"``, required whenever the choice matters. It does not apply to
-        demographic noise, which is always Itô's.
+    convention : {"ito", "stratonovich"}, optional
+        Required if the noise depends on the variable. It does not apply to demographic noise,
+        which is always Itô's.
+
+    Returns
+    -------
+    Diffusion
+        The equation, with methods for its stationary density and its cusps. `langevin` simulates
+        it.
+
+    Raises
+    ------
+    ValueError
+        If the model has not two states, no noise is given, a needed convention is missing, or an
+        expression cannot be read or is too large.
+    TypeError
+        If arguments of the two forms are mixed.
+
+    Examples
+    --------
+    >>> ep.diffusion(ep.models.sis, size="N").variance
+    (gamma*x + lam*x*(1 - x))/N
+    >>> own = ep.diffusion(drift="a - x", variance="2*x", domain=(0, np.inf), convention="ito")
+    >>> own.parameters
+    ('a',)
     """
     convention = _read_convention(convention)
     if model is not None:
@@ -88,12 +120,28 @@ class Diffusion:
 
     Attributes
     ----------
-    variable, drift, variance, domain, convention, parameters
-        The equation as written.
-    ito_drift
+    variable : sympy.Symbol
+        The variable, x.
+    drift : sympy.Expr
+        The drift, under `convention`.
+    variance : sympy.Expr
+        The variance of the noise per unit of time.
+    domain : (sympy.Expr, sympy.Expr)
+        The variable's range.
+    convention : str
+        ``"ito"`` or ``"stratonovich"``.
+    parameters : tuple of str
+        The names that need values.
+    ito_drift : sympy.Expr
         The drift of the same process under Itô's convention.
-    extremum_condition
+    extremum_condition : sympy.Expr
         Zero at the peaks and valleys of the stationary density, and positive where it rises.
+
+    Examples
+    --------
+    >>> growth = ep.diffusion(drift="-x", variance="s*x^2", convention="stratonovich")
+    >>> growth.ito_drift
+    s*x/2 - x
     """
 
     def __init__(
@@ -123,7 +171,32 @@ class Diffusion:
         self.parameters = tuple(name for name in dict.fromkeys(names) if name != variable.name)
 
     def values(self, params: Mapping[Any, Any] | None, free: Collection[str] = ()) -> Values:
-        """The checked value of each parameter's symbol, leaving out those named in `free`."""
+        """Check values for the parameters, and return them by symbol.
+
+        Parameters
+        ----------
+        params : dict or None
+            A number for each parameter, by name.
+        free : collection of str, default ()
+            Parameters that need no value. They are left out of the result.
+
+        Returns
+        -------
+        dict of sympy.Symbol to float
+            The values, ready for a formula's `subs`.
+
+        Raises
+        ------
+        ValueError
+            If a parameter is unknown or missing, a model's rate, size or amplitude would be
+            negative, or a coefficient would be too large to evaluate.
+
+        Examples
+        --------
+        >>> well = ep.diffusion(drift="h + a*x - x^3", variance=1)
+        >>> well.values({"a": 1, "h": 0})
+        {a: 1.0, h: 0.0}
+        """
         values = read_values(self.parameters, params, free)
         if self._model is not None:
             own = self._model.parameters
@@ -136,9 +209,24 @@ class Diffusion:
         return values
 
     def closed_form(self) -> sp.Expr | None:
-        """The stationary density up to a constant factor, or None if no formula was found.
+        """The stationary density as a formula, up to a constant factor.
 
         It holds for generic parameters, and says nothing about whether it can be normalised.
+
+        Returns
+        -------
+        sympy.Expr or None
+            The formula, or None if none is found within a few seconds of algebra.
+
+        Raises
+        ------
+        ValueError
+            If the variance is zero.
+
+        Examples
+        --------
+        >>> ep.diffusion(drift="-x", variance="2*T").closed_form()
+        exp(-x**2/(2*T))
         """
         if self.variance == 0:
             raise ValueError("the variance is zero, so there is no density: add some noise")
@@ -148,7 +236,29 @@ class Diffusion:
         return exponential_of_integral(self._log_slope, self.variable, inside)
 
     def stationary(self, params: Mapping[str, Any] | None = None) -> Density:
-        """The normalised stationary density. An end that the process can reach reflects it."""
+        """The normalised stationary density. An end that the process can reach reflects it.
+
+        Parameters
+        ----------
+        params : dict, optional
+            A value for every parameter, if there are any.
+
+        Returns
+        -------
+        Density
+            The density, found by quadrature.
+
+        Raises
+        ------
+        ValueError
+            If the density cannot be normalised, as at an absorbing end, or if inside the domain
+            the variance is not positive or the drift is infinite.
+
+        Examples
+        --------
+        >>> round(ep.diffusion(drift="-x", variance="2*T").stationary({"T": 4}).std(), 6)
+        2.0
+        """
         values = self.values(params)
         x = self.variable
         zeros, sign = signs(substitute(self.variance, values), x, self.domain)
@@ -169,7 +279,29 @@ class Diffusion:
             raise ValueError(self._why_not_normalisable(error.end)) from None
 
     def extrema(self, params: Mapping[str, Any] | None = None) -> list[Extremum]:
-        """The peaks and valleys of the stationary density, from left to right."""
+        """The peaks and valleys of the stationary density.
+
+        Parameters
+        ----------
+        params : dict, optional
+            A value for every parameter, if there are any.
+
+        Returns
+        -------
+        list of Extremum
+            From left to right. An end towards which the density rises counts as a peak.
+
+        Raises
+        ------
+        ValueError
+            As for `stationary`.
+
+        Examples
+        --------
+        >>> well = ep.diffusion(drift="h + a*x - x^3", variance=1)
+        >>> [(round(x, 6), kind) for x, kind in well.extrema({"a": 4, "h": 0})]
+        [(-2.0, 'maximum'), (0.0, 'minimum'), (2.0, 'maximum')]
+        """
         return self.stationary(params).extrema()
 
     def cusp(
@@ -179,16 +311,62 @@ class Diffusion:
         at: Mapping[str, Any] | None = None,
         within: Mapping[str, Any] | None = None,
     ) -> dict[str, float] | None:
-        """The two parameters and the variable where a peak splits in two, or None.
+        """Where a peak of the stationary density splits in two, in a plane of two parameters.
 
-        `at` fixes the other parameters. If there are several cusps, `within` chooses one by
-        mapping a free name to (low, high).
+        Parameters
+        ----------
+        first, second : str
+            The two parameters to solve for.
+        at : dict, optional
+            Values of the other parameters, if there are any.
+        within : dict, optional
+            Maps `first`, `second` or the variable to a range (low, high), to choose among cusps.
+
+        Returns
+        -------
+        dict of str to float, or None
+            The two parameters and the variable, by name. It is None if no cusp is found inside
+            the domain with valid rates. The search needs no first guess.
+
+        Raises
+        ------
+        ValueError
+            If there are several cusps, which it lists, or a parameter has no effect or no value.
+
+        Examples
+        --------
+        >>> well = ep.diffusion(drift="h + a*x - x^3", variance=1)
+        >>> well.cusp("a", "h")
+        {'a': 0.0, 'h': 0.0, 'x': 0.0}
         """
         condition, x = self.extremum_condition, self.variable
         return cusps.find_cusp(condition, x, self.domain, self.values, (first, second), at, within)
 
     def cusp_line(self, first: str, second: str, third: str) -> dict[str, sp.Expr]:
-        """Three parameters along the line of cusps, as functions of the position of the peak."""
+        """Three parameters along the line of cusps, as functions of the position of the peak.
+
+        Parameters
+        ----------
+        first, second, third : str
+            The parameters to solve for. `extremum_condition` must be linear in them, or in their
+            squares.
+
+        Returns
+        -------
+        dict of str to sympy.Expr
+            A formula for each, in the variable and any other parameters.
+
+        Raises
+        ------
+        ValueError
+            If the condition is not linear in them, they do not fix a line, or the algebra grows
+            too large.
+
+        Examples
+        --------
+        >>> ep.diffusion(drift="h + a*x + b*x^2 - x^3", variance=1).cusp_line("h", "a", "b")
+        {'h': x**3, 'a': -3*x**2, 'b': 3*x}
+        """
         free = cusps.distinct_names((first, second, third))
         read_values(self.parameters, None, free=(*free, *self.parameters))
         advice = "follow it point by point with cusp"

@@ -25,21 +25,33 @@ from epilib.theory.deterministic.mean_field import mean_field
 from epilib.theory.diffusion.slow_variable import SIZE, SlowVariable
 from epilib.theory.mass_action import mean_flux, on_regular_graph, stoichiometry
 
-# A series for five states takes this many times the algebra that a threshold is allowed.
-_EFFORT = 6
+# A third-order series for five states takes ten times the algebra that a threshold is allowed.
+_EFFORT = 12
 
 
 class FokkerPlanck:
-    """The equation dP/dt = -d_i (A_i P) + d_i d_j (B_ij P) / 2N; see `fokker_planck`.
+    """The equation dP/dt = -d_i (A_i P) + d_i d_j (B_ij P) / 2N for the densities of N nodes.
+
+    Make one with `fokker_planck`.
 
     Attributes
     ----------
-    variables
+    model : Model
+        The model that it describes.
+    variables : tuple of sympy.Symbol
         The densities: a plain symbol for each of the model's states, in their order.
-    drift, diffusion
-        The column A and the matrix B. The densities add up to one, so every column adds up to zero.
-    size
+    drift : sympy.Matrix
+        The column A.
+    diffusion : sympy.Matrix
+        The matrix B. The densities add up to one, so A and every column of B add up to zero.
+    size : sympy.Symbol
         The symbol N. A and B contain it only under the contact rule "edge".
+
+    Examples
+    --------
+    >>> fp = ep.fokker_planck(ep.models.sis)
+    >>> fp.drift[1], fp.diffusion[1, 1]
+    (I*S*lam - I*gamma, I*S*lam + I*gamma)
     """
 
     size = SIZE
@@ -56,7 +68,13 @@ class FokkerPlanck:
 
     @property
     def equation(self) -> sp.Eq:
-        """The partial differential equation, in the densities of all states but the first."""
+        """The partial differential equation, in the densities of all states but the first.
+
+        Examples
+        --------
+        >>> ep.fokker_planck(ep.models.sis).equation.lhs
+        Derivative(P(I, t), t)
+        """
         first, *free = self.variables
         time = sp.Symbol("t", real=True)
         law = sp.Function("P")(*free, time)
@@ -79,10 +97,40 @@ class FokkerPlanck:
         initial: Mapping[str, Any] | None = None,
         times: Any = None,
     ) -> xr.Dataset:
-        """The Gaussian approximation for `n` nodes: each `density`, and their `covariance`.
+        """The linear-noise approximation: Gaussian fluctuations about the mean field.
 
-        It is taken about the stable steady state whose infected density is closest to `near`, or,
-        given `initial` and `times`, about the mean-field path.
+        It is taken about a stable steady state or, given `initial` and `times`, about a path.
+
+        Parameters
+        ----------
+        n : int
+            The number of nodes.
+        params : dict
+            A value for every parameter.
+        near : float, default 1.0
+            Of several stable states, the one whose infected density is closest to this is taken.
+        initial : dict, optional
+            The start of a path, as for `simulate`.
+        times : array_like, optional
+            When to observe that path, in order and from 0 on.
+
+        Returns
+        -------
+        xarray.Dataset
+            The mean ``density`` over ``state``, and the ``covariance`` of the densities over
+            ``state`` and ``other``. For a path, both are over ``time`` too.
+
+        Raises
+        ------
+        ValueError
+            If only one of `initial` and `times` is given, no steady state is stable, or the path
+            passes through a trough that is too deep to follow.
+
+        Examples
+        --------
+        >>> noise = ep.fokker_planck(ep.models.sis).linear_noise(100, {"lam": 2, "gamma": 1})
+        >>> round(float(noise.covariance.loc["I", "I"]), 9)
+        0.005
         """
         n, near = whole_number("n, the number of nodes,", n), probability("near", near)
         if (initial is None) != (times is None):
@@ -111,11 +159,32 @@ class FokkerPlanck:
         return xr.Dataset(variables, coords)
 
     def reduce(self, state: str | None = None) -> SlowVariable:
-        """The diffusion of one state's density, by default the infected, with the others enslaved.
+        """The diffusion of one state's density, by adiabatic elimination of the others.
 
         The other densities are set to their steady values, and drift and noise are projected along
         the directions in which they relax. This is exact for two states. Otherwise it holds where
         that relaxation is fast: near a threshold, a fold or a tricritical point.
+
+        Parameters
+        ----------
+        state : str, optional
+            The state to keep; by default the infected one, if there is only one.
+
+        Returns
+        -------
+        SlowVariable
+            The equation of that density. If it is the infected density, it is called rho.
+
+        Raises
+        ------
+        ValueError
+            If the state is unknown or must be named, the steady values do not follow from linear
+            equations one at a time, or the algebra grows too large.
+
+        Examples
+        --------
+        >>> ep.fokker_planck(ep.models.sis).reduce().drift
+        -rho*(gamma + lam*rho - lam)
         """
         states = self.model.states
         if state is None and len(self.model.infected) != 1:
@@ -157,11 +226,37 @@ class FokkerPlanck:
     def normal_form(
         self, control: str, at: Mapping[str, Any] | None = None, order: int = 3
     ) -> SlowVariable:
-        """The diffusion of the infected density near the threshold in `control`, as a series.
+        """The diffusion of the infected density near a threshold, as a series.
 
-        The drift is r (control - threshold) rho + u rho^2 + ..., up to rho^`order`, on the centre
-        manifold, and the variance is D rho. At a tricritical point u vanishes. The coefficients are
-        in closed form, or numbers if `at` gives the values of the other parameters.
+        On the centre manifold the drift is r (control - threshold) rho + u rho^2 + ..., and the
+        variance is D rho. At a tricritical point u vanishes.
+
+        Parameters
+        ----------
+        control : str
+            The parameter whose threshold is meant.
+        at : dict, optional
+            Values of the other parameters. The coefficients are then numbers, and the result's
+            methods need a value only for `control`. Without it they are formulas.
+        order : int, default 3
+            The highest power of rho in the drift, at least 2.
+
+        Returns
+        -------
+        SlowVariable
+            The equation of rho, the sum of the model's `infected` states.
+
+        Raises
+        ------
+        ValueError
+            If there is no threshold, the model has more than one slow variable there (as SIR and
+            models of hosts and vectors have), its contact rule is "edge", or the algebra grows too
+            large.
+
+        Examples
+        --------
+        >>> ep.fokker_planck(ep.models.sis).normal_form("lam").drift
+        -gamma*rho**2 + rho*(-gamma + lam)
         """
         control, order = str(control), whole_number("order", order, minimum=2)
         if self.model.contact == "edge":
@@ -285,14 +380,28 @@ class FokkerPlanck:
 
 
 def fokker_planck(model: Model) -> FokkerPlanck:
-    """The Fokker-Planck equation of `model` on a large complete graph, in SymPy.
+    """The Fokker-Planck equation of a model on a large complete graph, in SymPy.
 
     It is the master equation expanded to second order in the step 1/N of a density.
 
+    Parameters
+    ----------
+    model : Model
+        The reactions. Its mobility changes no count, and so nothing here.
+
+    Returns
+    -------
+    FokkerPlanck
+        The equation, with its linear-noise approximation and its reductions to one variable.
+
+    Raises
+    ------
+    TypeError
+        If `model` is not a `Model`.
+
     Examples
     --------
-    >>> from epilib.models import sis
-    >>> fokker_planck(sis).normal_form("lam").variance
+    >>> ep.fokker_planck(ep.models.sis).normal_form("lam").variance
     2*gamma*rho
     """
     return FokkerPlanck(model)

@@ -39,18 +39,42 @@ from epilib.theory.diffusion.one_variable import (
 def ising_mapping(
     source: Any, variable: str | sp.Symbol | None = None, *, domain: Any = None, scale: Any = None
 ) -> IsingMapping:
-    """The magnetisation, reduced temperature and field of a condition F(x) = 0.
+    """Rewrite a condition F(x) = 0 as the mean-field Ising equation h = theta m + m^3/3.
+
+    F is expanded about its inflection point, the centre. That is exact if F is a cubic, and
+    otherwise holds near a cusp, where theta = h = 0.
 
     Parameters
     ----------
-    source
-        A model or its `mean_field`, for the steady states; a `diffusion`, for the extrema of its
-        density; or F itself, as a string or a SymPy expression.
-    variable, domain
-        Only with an expression: by default ``"x"`` and the whole line.
-    scale
+    source : Model, Theory, Diffusion, str or sympy.Expr
+        A model or its theory, for the steady states; a diffusion, for the extrema of its density;
+        or F itself, which may also be a SymPy equation.
+    variable : str or sympy.Symbol, optional
+        Only with an expression: its variable, by default ``"x"``.
+    domain : (float, float), optional
+        Only with an expression: the variable's range, by default the whole line.
+    scale : number, str or sympy.Expr, optional
         The unit of the magnetisation, m = (x - centre)/scale. By default it is the centre itself,
         or 1 if the centre is always zero.
+
+    Returns
+    -------
+    IsingMapping
+        The magnetisation, the reduced temperature and the field.
+
+    Raises
+    ------
+    ValueError
+        If F is at most quadratic, and so has no cusp, `scale` is zero or not made of F's
+        parameters, or the algebra grows too large.
+    TypeError
+        If `source` is none of these, or `variable` or `domain` comes with no expression.
+
+    Examples
+    --------
+    >>> mapping = ep.ising_mapping("(x - 2)^3/3 + a*(x - 2) - b", scale=1)
+    >>> mapping.m, mapping.theta, mapping.h
+    (x - 2, a, b)
     """
     if isinstance(source, Model):
         source = mean_field(source)
@@ -81,7 +105,25 @@ def _theory_values(theory: Theory, params: Any, free: tuple[str, ...] = ()) -> V
 
 
 class IsingPoint(NamedTuple):
-    """The Ising coordinates of one set of parameters."""
+    """The Ising coordinates of one set of parameters, as `IsingMapping.at` returns them.
+
+    Attributes
+    ----------
+    theta : float
+        The reduced temperature. Two stable solutions can coexist only where it is negative.
+    h : float
+        The field.
+    centre : float
+        The inflection point, at which the magnetisation is zero.
+    scale : float
+        The unit of the magnetisation.
+
+    Examples
+    --------
+    >>> mapping = ep.ising_mapping("(x - 2)^3/3 + a*(x - 2) - b", scale=1)
+    >>> mapping.at({"a": -1, "b": 0.5}).centre
+    2.0
+    """
 
     theta: float
     h: float
@@ -89,23 +131,52 @@ class IsingPoint(NamedTuple):
     scale: float
 
     def m(self, x: ArrayLike) -> np.ndarray:
-        """The magnetisation that belongs to the value `x` of the variable."""
+        """The magnetisation that belongs to a value of the variable.
+
+        Parameters
+        ----------
+        x : array_like
+            Values of the variable.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``(x - centre)/scale``, of the shape of `x`.
+
+        Examples
+        --------
+        >>> mapping = ep.ising_mapping("(x - 2)^3/3 + a*(x - 2) - b", scale=1)
+        >>> mapping.at({"a": -1, "b": 0.5}).m([1, 4]).tolist()
+        [-1.0, 2.0]
+        """
         return (np.asarray(x) - self.centre) / self.scale
 
 
 class IsingMapping:
-    """m, theta and h as SymPy expressions. Make one with `ising_mapping`.
+    """The m, theta and h of a condition, as SymPy expressions. Make one with `ising_mapping`.
 
     Attributes
     ----------
-    condition, variable
-        F and x. A rational condition is replaced by its numerator.
-    exact
+    condition : sympy.Expr
+        F. A rational condition is replaced by its numerator.
+    variable : sympy.Symbol
+        Its variable, x.
+    exact : bool
         Whether F is a cubic. If not, the Ising equation holds only near the cusp.
-    centre
-        The inflection point of F: an expression for a cubic, and otherwise a symbol such as x_c.
-    m, theta, h
-        The magnetisation, the reduced temperature and the field.
+    centre : sympy.Expr
+        The inflection point of F: a formula for a cubic, and otherwise a symbol such as x_c.
+    m : sympy.Expr
+        The magnetisation.
+    theta : sympy.Expr
+        The reduced temperature.
+    h : sympy.Expr
+        The field.
+
+    Examples
+    --------
+    >>> mapping = ep.ising_mapping("(x - 2)^3/3 + a*(x - 2) - b", scale=1)
+    >>> mapping.exact, mapping.centre
+    (True, 2)
     """
 
     def __init__(
@@ -157,7 +228,32 @@ class IsingMapping:
         return unit
 
     def at(self, params: Mapping[str, Any] | None = None, near: float | None = None) -> IsingPoint:
-        """Theta and h as numbers. If F has several inflection points, `near` chooses one."""
+        """The reduced temperature and the field as numbers.
+
+        Parameters
+        ----------
+        params : dict, optional
+            A value for every parameter, if there are any.
+        near : float, optional
+            If F has several inflection points, the one closest to this is the centre.
+
+        Returns
+        -------
+        IsingPoint
+            Theta, h, the centre and the scale.
+
+        Raises
+        ------
+        ValueError
+            If F has no inflection point in the domain, it has several and `near` is not given, or
+            the scale is zero at these values.
+
+        Examples
+        --------
+        >>> mapping = ep.ising_mapping("(x - 2)^3/3 + a*(x - 2) - b", scale=1)
+        >>> mapping.at({"a": -1, "b": 0.5})
+        IsingPoint(theta=-1.0, h=0.5, centre=2.0, scale=1.0)
+        """
         values = self._values(params)
         if not self.exact:
             values = values | {self.centre: self._inflection(values, near)}
@@ -183,10 +279,33 @@ class IsingMapping:
         at: Mapping[str, Any] | None = None,
         within: Mapping[str, Any] | None = None,
     ) -> dict[str, float] | None:
-        """The two parameters and the variable where theta = h = 0, or None.
+        """Where theta = h = 0, in a plane of two parameters: the Ising critical point.
 
-        `at` fixes the other parameters. If there are several cusps, `within` chooses one by
-        mapping a free name to (low, high).
+        Parameters
+        ----------
+        first, second : str
+            The two parameters to solve for.
+        at : dict, optional
+            Values of the other parameters, if there are any.
+        within : dict, optional
+            Maps `first`, `second` or the variable to a range (low, high), to choose among cusps.
+
+        Returns
+        -------
+        dict of str to float, or None
+            The two parameters and the variable, by name. It is None if no cusp is found inside
+            the domain with valid rates. The search needs no first guess.
+
+        Raises
+        ------
+        ValueError
+            If there are several cusps, which it lists, or a parameter has no effect or no value.
+
+        Examples
+        --------
+        >>> mapping = ep.ising_mapping("(x - 2)^3/3 + a*(x - 2) - b", scale=1)
+        >>> mapping.cusp("a", "b")
+        {'a': 0.0, 'b': 0.0, 'x': 2.0}
         """
         return cusps.find_cusp(
             self.condition, self.variable, self._domain, self._values, (first, second), at, within

@@ -22,9 +22,26 @@ _MOST_ITERATIONS = 20_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SlowVariable:
-    """The Itô equation d(variable) = drift dt + sqrt(variance/N) dW.
+    """The Itô equation d(variable) = drift dt + sqrt(variance/N) dW, for N nodes.
 
-    `manifold` gives each state's density as a function of the variable.
+    Make one with `FokkerPlanck.reduce` or `FokkerPlanck.normal_form`.
+
+    Attributes
+    ----------
+    variable : sympy.Symbol
+        The slow density.
+    drift : sympy.Expr
+        Its mean rate of change.
+    variance : sympy.Expr
+        N times the rate at which its variance grows.
+    manifold : dict of str to sympy.Expr
+        Each state's density, as a function of the variable.
+
+    Examples
+    --------
+    >>> slow = ep.fokker_planck(ep.models.sis).reduce()
+    >>> slow.variable, slow.manifold
+    (rho, {'S': 1 - rho, 'I': rho})
     """
 
     variable: sp.Symbol
@@ -36,7 +53,33 @@ class SlowVariable:
     _fixed: Mapping[str, float] = field(default_factory=dict)
 
     def quasi_stationary(self, n: int, params: Mapping[str, Any]) -> xr.DataArray:
-        """The probability density of the variable at long times, given that it is not yet zero."""
+        """The probability density of the variable at long times, given that it is not yet zero.
+
+        Parameters
+        ----------
+        n : int
+            The number of nodes.
+        params : dict
+            A value for every parameter, except those that a normal form was made at.
+
+        Returns
+        -------
+        xarray.DataArray
+            The density, on an uneven grid of the variable.
+
+        Raises
+        ------
+        ValueError
+            If zero is not absorbing, the manifold lies outside the possible densities, or the
+            density does not settle.
+
+        Examples
+        --------
+        >>> slow = ep.fokker_planck(ep.models.sis).reduce()
+        >>> density = slow.quasi_stationary(1000, {"lam": 2, "gamma": 1})
+        >>> round(float(density.idxmax()), 2)
+        0.5
+        """
         grid = self._grid(n, params)
         log_weight = np.zeros(len(grid.points))
         law = np.zeros(len(grid.points))
@@ -53,7 +96,38 @@ class SlowVariable:
     def extinction_time(
         self, n: int, params: Mapping[str, Any], initial: float | None = None
     ) -> float:
-        """The mean time to reach zero from `initial`; by default, from the largest density."""
+        """The mean time for the variable to reach zero.
+
+        Well above a threshold it is wrong by a factor exponential in `n`, since a diffusion
+        misjudges rare events: use `master_equation` there.
+
+        Parameters
+        ----------
+        n : int
+            The number of nodes.
+        params : dict
+            A value for every parameter, except those that a normal form was made at.
+        initial : float, optional
+            The variable's value at the start; by default the largest on the manifold.
+
+        Returns
+        -------
+        float
+            The mean time.
+
+        Raises
+        ------
+        ValueError
+            If zero is not absorbing, or `initial` lies beyond the end of the manifold.
+        OverflowError
+            If the time is too long for floating point.
+
+        Examples
+        --------
+        >>> slow = ep.fokker_planck(ep.models.sis).reduce()
+        >>> round(slow.extinction_time(100, {"lam": 1, "gamma": 1}, initial=0.5), 1)
+        18.1
+        """
         grid = self._grid(n, params)
         start = grid.points[-1] if initial is None else probability("initial", initial)
         if start > grid.points[-1]:

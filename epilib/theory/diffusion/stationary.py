@@ -25,7 +25,21 @@ _MOST_PANELS = 100_000
 
 
 class Extremum(NamedTuple):
-    """A peak ("maximum") or a valley ("minimum") of a density."""
+    """A peak or a valley of a density, as a named tuple.
+
+    Attributes
+    ----------
+    position : float
+        The value of the variable.
+    kind : str
+        ``"maximum"`` or ``"minimum"``.
+
+    Examples
+    --------
+    >>> normal = ep.diffusion(drift="1 - x", variance=8).stationary()
+    >>> normal.extrema()[0].kind
+    'maximum'
+    """
 
     position: float
     kind: str
@@ -40,7 +54,16 @@ class NotNormalisable(ValueError):
 
 
 class Density:
-    """A normalised probability density of one variable. Methods are named as in `scipy.stats`."""
+    """A normalised probability density of one variable.
+
+    Make one with `Diffusion.stationary`. Its methods are named as in `scipy.stats`.
+
+    Examples
+    --------
+    >>> normal = ep.diffusion(drift="1 - x", variance=8).stationary()
+    >>> round(normal.mean(), 6), round(normal.std(), 6)
+    (1.0, 2.0)
+    """
 
     def __init__(self, log_slope: sp.Expr, variable: sp.Symbol, domain: Domain) -> None:
         self._name = variable.name
@@ -69,7 +92,24 @@ class Density:
         return f"<density of {self._name} on ({self._stretch.low:g}, {self._stretch.high:g})>"
 
     def logpdf(self, x: ArrayLike) -> np.ndarray:
-        """The logarithm of the density; finite where the density itself would underflow."""
+        """The logarithm of the density, which is finite where the density itself underflows.
+
+        Parameters
+        ----------
+        x : array_like
+            Values of the variable.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of the shape of `x`; minus infinity outside the domain.
+
+        Examples
+        --------
+        >>> normal = ep.diffusion(drift="1 - x", variance=8).stationary()
+        >>> round(float(normal.logpdf(101)), 2)
+        -1251.61
+        """
         x = np.asarray(x, dtype=float)
         u = self._stretch.u(x)
         inner = np.clip(u, self._edges[0], self._edges[-1])
@@ -80,15 +120,71 @@ class Density:
         return np.where((x < self._stretch.low) | (x > self._stretch.high), -np.inf, result)[()]
 
     def pdf(self, x: ArrayLike) -> np.ndarray:
-        """The density at `x`; zero outside the domain."""
+        """The probability density.
+
+        Parameters
+        ----------
+        x : array_like
+            Values of the variable.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of the shape of `x`; zero outside the domain.
+
+        Examples
+        --------
+        >>> normal = ep.diffusion(drift="1 - x", variance=8).stationary()
+        >>> normal.pdf([1, 3]).round(4).tolist()
+        [0.1995, 0.121]
+        """
         return np.exp(self.logpdf(x))
 
     def cdf(self, x: ArrayLike) -> np.ndarray:
-        """The probability of a value below `x`."""
+        """The probability of a value below `x`.
+
+        Parameters
+        ----------
+        x : array_like
+            Values of the variable.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of the shape of `x`.
+
+        Examples
+        --------
+        >>> normal = ep.diffusion(drift="1 - x", variance=8).stationary()
+        >>> normal.cdf([1, 3]).round(4).tolist()
+        [0.5, 0.8413]
+        """
         return self._cumulative(self._stretch.u(np.asarray(x, dtype=float)))[()]
 
     def ppf(self, q: ArrayLike) -> np.ndarray:
-        """The value below which the probability is `q`."""
+        """The quantile: the value below which the probability is `q`.
+
+        Parameters
+        ----------
+        q : array_like
+            Probabilities.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of the shape of `q`.
+
+        Raises
+        ------
+        ValueError
+            If a probability is not between 0 and 1.
+
+        Examples
+        --------
+        >>> normal = ep.diffusion(drift="1 - x", variance=8).stationary()
+        >>> normal.ppf([0.5, 0.975]).round(2).tolist()
+        [1.0, 4.92]
+        """
         q = np.asarray(q, dtype=float)
         if not np.all((q >= 0) & (q <= 1)):
             raise ValueError(f"q must hold probabilities between 0 and 1, not {q}")
@@ -101,7 +197,29 @@ class Density:
         return np.select([q == 0, q == 1], ends, self._stretch.x(high))[()]
 
     def expect(self, function: Callable[[np.ndarray], ArrayLike]) -> float:
-        """The mean of a smooth `function` of the variable, which must accept arrays."""
+        """The mean of a function of the variable.
+
+        Parameters
+        ----------
+        function : callable
+            A smooth function that takes and returns arrays.
+
+        Returns
+        -------
+        float
+            Its mean.
+
+        Raises
+        ------
+        ValueError
+            If it is not finite, because a tail is too heavy.
+
+        Examples
+        --------
+        >>> normal = ep.diffusion(drift="1 - x", variance=8).stationary()
+        >>> round(normal.expect(lambda x: x**2), 6)
+        5.0
+        """
         held = self._masses > 0
         mean = np.sum(self._masses[held] * function(self._stretch.x(self._nodes[held])))
         for side, inwards in ((0, 1.0), (-1, -1.0)):
@@ -119,16 +237,62 @@ class Density:
         return float(mean)
 
     def mean(self) -> float:
-        """The mean."""
+        """The mean of the variable.
+
+        Returns
+        -------
+        float
+            The mean.
+
+        Raises
+        ------
+        ValueError
+            If it is not finite, because a tail is too heavy.
+
+        Examples
+        --------
+        >>> normal = ep.diffusion(drift="1 - x", variance=8).stationary()
+        >>> round(normal.mean(), 6)
+        1.0
+        """
         return self.expect(lambda x: x)
 
     def std(self) -> float:
-        """The standard deviation."""
+        """The standard deviation of the variable.
+
+        Returns
+        -------
+        float
+            The standard deviation.
+
+        Raises
+        ------
+        ValueError
+            If it is not finite, because a tail is too heavy.
+
+        Examples
+        --------
+        >>> normal = ep.diffusion(drift="1 - x", variance=8).stationary()
+        >>> round(normal.std(), 6)
+        2.0
+        """
         mean = self.mean()
         return math.sqrt(self.expect(lambda x: (x - mean) ** 2))
 
     def extrema(self) -> list[Extremum]:
-        """Peaks and valleys from left to right. An end towards which it rises counts as a peak."""
+        """The peaks and valleys.
+
+        Returns
+        -------
+        list of Extremum
+            From left to right. An end towards which the density rises counts as a peak.
+
+        Examples
+        --------
+        >>> normal = ep.diffusion(drift="1 - x", variance=8).stationary()
+        >>> normal.extrema()
+        [Extremum(position=1.0, kind='maximum')]
+        """
         zeros, slopes = signs(*self._definition)
         inner = zip(zeros, slopes, slopes[1:], strict=False)
         found = [

@@ -22,8 +22,27 @@ _FASTEST = 1e280
 class Law:
     """The probability of each configuration, at one time or at several.
 
-    Row k of `counts` holds the number of nodes in each of the model's states, and
-    ``probability[..., k]`` is its probability. Results are floats, or arrays over time.
+    A configuration is the number of nodes in each state. The methods of `MasterEquation` return
+    laws, and take a law at one time as their start.
+
+    Attributes
+    ----------
+    model : Model
+        The model that it describes.
+    counts : numpy.ndarray
+        One row for each configuration: the number of nodes in each of the model's states.
+    probability : numpy.ndarray
+        The probability of each row of `counts`, along the last axis. A law at several times has
+        one row for each time.
+    times : numpy.ndarray or None
+        The times, or None for a law at one time.
+
+    Examples
+    --------
+    >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+    >>> law = chain.quasi_stationary()
+    >>> law.counts.tolist(), law.probability.round(4).tolist()
+    ([[0, 2], [1, 1], [2, 0]], [0.4142, 0.5858, 0.0])
     """
 
     model: Model
@@ -31,21 +50,104 @@ class Law:
     probability: np.ndarray
     times: np.ndarray | None = None
 
-    def mean(self, state: str) -> Any:
-        """The mean density of `state`."""
+    def mean(self, state: str) -> float | xr.DataArray:
+        """The mean density of a state.
+
+        Parameters
+        ----------
+        state : str
+            One of the model's states.
+
+        Returns
+        -------
+        float or xarray.DataArray
+            A float, or an array over ``time`` for a law at several times.
+
+        Raises
+        ------
+        ValueError
+            If the state is unknown.
+
+        Examples
+        --------
+        >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+        >>> round(chain.quasi_stationary().mean("I"), 4)
+        0.7071
+        """
         return self._average(self._count(state) / self._n)
 
-    def variance(self, state: str) -> Any:
-        """The variance of the density of `state`."""
+    def variance(self, state: str) -> float | xr.DataArray:
+        """The variance of the density of a state.
+
+        Parameters
+        ----------
+        state : str
+            One of the model's states.
+
+        Returns
+        -------
+        float or xarray.DataArray
+            A float, or an array over ``time`` for a law at several times.
+
+        Raises
+        ------
+        ValueError
+            If the state is unknown.
+
+        Examples
+        --------
+        >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+        >>> round(chain.quasi_stationary().variance("I"), 4)
+        0.0607
+        """
         density = self._count(state) / self._n
         return self._average((density - (self.probability @ density)[..., None]) ** 2)
 
-    def survival(self) -> Any:
-        """The probability that some node carries the disease."""
+    def survival(self) -> float | xr.DataArray:
+        """The probability that some node is in one of the model's `carriers`.
+
+        Returns
+        -------
+        float or xarray.DataArray
+            A float, or an array over ``time`` for a law at several times.
+
+        Raises
+        ------
+        ValueError
+            If the model has no infected state.
+
+        Examples
+        --------
+        >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+        >>> chain.evolve({"I": 1.0}, times=[0, 1]).survival().values.round(4).tolist()
+        [1.0, 0.6651]
+        """
         return self._average(_carrying(self.model, self.counts))
 
     def marginal(self, state: str) -> xr.DataArray:
-        """The probability of each density 0, 1/N, ..., 1 of `state`."""
+        """The probability of each density 0, 1/N, ..., 1 of a state.
+
+        Parameters
+        ----------
+        state : str
+            One of the model's states.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over a dimension with the state's name, and over ``time`` for a law at several times.
+
+        Raises
+        ------
+        ValueError
+            If the state is unknown.
+
+        Examples
+        --------
+        >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+        >>> chain.quasi_stationary().marginal("I").values.round(4).tolist()
+        [0.0, 0.5858, 0.4142]
+        """
         count, n = self._count(state), self._n
         rows = np.arange(len(count))
         sums = self.probability @ sparse.csr_array((np.ones(len(rows)), (rows, count)))
@@ -73,12 +175,24 @@ class Law:
 
 
 class MasterEquation:
-    """The exact Markov chain of the numbers of nodes in each state; see `master_equation`.
+    """The exact Markov chain of the numbers of nodes in each state.
+
+    Make one with `master_equation`.
 
     Attributes
     ----------
-    counts
+    model : Model
+        The model that it describes.
+    n : int
+        The number of nodes.
+    counts : numpy.ndarray
         One row for each configuration: the number of nodes in each of the model's states.
+
+    Examples
+    --------
+    >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+    >>> chain.counts.tolist()
+    [[0, 2], [1, 1], [2, 0]]
     """
 
     def __init__(self, model: Model, n: int, params: Mapping[str, Any]) -> None:
@@ -114,11 +228,44 @@ class MasterEquation:
 
     @property
     def generator(self) -> sparse.csr_array:
-        """The sparse matrix Q of dp/dt = p Q, in the order of `counts`."""
+        """The sparse matrix Q of dp/dt = p Q, in the order of `counts`.
+
+        Examples
+        --------
+        >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+        >>> chain.generator.toarray().tolist()
+        [[-2.0, 2.0, 0.0], [1.0, -2.0, 1.0], [0.0, 0.0, 0.0]]
+        """
         return self._rates - sparse.diags_array(self._rates.sum(axis=1))
 
     def evolve(self, initial: Mapping[str, Any] | Law, times: Any) -> Law:
-        """The law at each of the `times`. `initial` is as for `simulate`, or a `Law`."""
+        """The law at each of several times.
+
+        Parameters
+        ----------
+        initial : dict or Law
+            The start: for some states a fraction of the nodes or a list of them, as for
+            `simulate`, or else a law at one time.
+        times : array_like
+            When to observe, in order and from 0 on.
+
+        Returns
+        -------
+        Law
+            The law over time. Its averages are arrays over ``time``.
+
+        Raises
+        ------
+        ValueError
+            If an argument is not valid, the result would not fit in memory, or the last time is so
+            late that rounding would swamp the law.
+
+        Examples
+        --------
+        >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+        >>> chain.evolve({"I": 1.0}, times=[0, 1, 2])
+        <Law of 2 nodes at 3 times>
+        """
         start, times = self._start(initial), checked_times(times)
         require_memory(
             24 * len(start) * len(times),
@@ -130,7 +277,31 @@ class MasterEquation:
         return replace(self._law(kept, laws), times=times)
 
     def stationary(self, initial: Mapping[str, Any] | Law | None = None) -> Law:
-        """The law at infinite time. It needs `initial` only if it depends on it, as for SIR."""
+        """The law at infinite time. Where the disease always ends, it is that of the final state.
+
+        Parameters
+        ----------
+        initial : dict or Law, optional
+            The start, as for `evolve`. It is needed only if the law depends on it, as for SIR.
+
+        Returns
+        -------
+        Law
+            The stationary law.
+
+        Raises
+        ------
+        ValueError
+            If the law depends on the start, and none is given.
+        OverflowError
+            If floating point cannot resolve the slowest transitions.
+
+        Examples
+        --------
+        >>> outbreak = ep.master_equation(ep.models.sir, 2, {"lam": 2, "gamma": 1})
+        >>> outbreak.stationary({"I": [0]}).marginal("R").values.round(4).tolist()
+        [0.0, 0.5, 0.5]
+        """
         labels, outward = markov.classes(self._rates)
         final = np.bincount(labels, outward)[labels] == 0
         start = final & self._possible() if initial is None else self._start(initial)
@@ -155,7 +326,29 @@ class MasterEquation:
     def quasi_stationary(self, initial: Mapping[str, Any] | Law | None = None) -> Law:
         """The law at long times, given that the disease has never died out.
 
-        It needs `initial` where that fixes the sizes of groups, such as hosts and vectors.
+        Parameters
+        ----------
+        initial : dict or Law, optional
+            The start, as for `evolve`. It is needed where it fixes the sizes of groups that no
+            reaction joins, such as hosts and vectors.
+
+        Returns
+        -------
+        Law
+            The quasi-stationary law.
+
+        Raises
+        ------
+        ValueError
+            If the model or the start has no carrier, or the law is not unique or does not settle.
+        OverflowError
+            If floating point cannot resolve the slowest transitions.
+
+        Examples
+        --------
+        >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+        >>> chain.quasi_stationary()
+        <Law of 2 nodes with mean densities S = 0.292893, I = 0.707107>
         """
         kept = _carrying(self.model, self.counts)
         if initial is not None:
@@ -170,10 +363,31 @@ class MasterEquation:
         return self._law(kept, markov.surviving_law(*markov.restricted(self._rates, kept)))
 
     def extinction_time(self, initial: Mapping[str, Any] | Law) -> float:
-        """The mean time until no node carries the disease; infinite if that may never happen.
+        """The mean time until all of the model's `carriers` are empty.
 
-        The result has at least six digits. A time too long for floating point, beyond about
-        1e280, raises OverflowError.
+        Parameters
+        ----------
+        initial : dict or Law
+            The start: for some states a fraction of the nodes or a list of them, as for
+            `simulate`, or else a law at one time.
+
+        Returns
+        -------
+        float
+            The mean time, to at least six digits; infinite if the disease may never end.
+
+        Raises
+        ------
+        ValueError
+            If `initial` is not valid, or the model has no infected state.
+        OverflowError
+            If the time is too long for floating point, beyond about 1e280 events.
+
+        Examples
+        --------
+        >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+        >>> round(chain.extinction_time({"I": 0.5}), 9)
+        1.5
         """
         start, kept = self._start(initial), _carrying(self.model, self.counts)
         if not start[kept].any():
@@ -215,15 +429,35 @@ class MasterEquation:
 
 
 def master_equation(model: Model, n: int, params: Mapping[str, Any]) -> MasterEquation:
-    """The master equation of `model` on the complete graph of `n` nodes.
+    """The master equation of a model on a complete graph.
 
-    It is the process that `simulate` samples there. A model of k states has about
-    n^(k-1)/(k-1)! configurations; one that would not fit in memory is refused.
+    It is the Markov chain that `simulate` samples there, solved with sparse linear algebra.
+
+    Parameters
+    ----------
+    model : Model
+        The reactions. Its mobility changes no count, and so nothing here.
+    n : int
+        The number of nodes. A model of k states has about n^(k-1)/(k-1)! configurations.
+    params : dict
+        A value for every parameter.
+
+    Returns
+    -------
+    MasterEquation
+        The chain, with methods for its laws and its extinction time.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is missing or not valid, or the chain is too large to solve.
+    TypeError
+        If `model` is not a `Model`.
 
     Examples
     --------
-    >>> from epilib.models import sis
-    >>> round(master_equation(sis, 2, {"lam": 2, "gamma": 1}).extinction_time({"I": 1.0}), 9)
+    >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+    >>> round(chain.extinction_time({"I": 1.0}), 9)
     2.0
     """
     return MasterEquation(model, n, params)
