@@ -2,6 +2,7 @@
 
 import copy
 import math
+import warnings
 from collections.abc import Collection, Iterable, Mapping
 from itertools import compress
 from typing import TYPE_CHECKING, Any
@@ -9,11 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy as sp
 
-from epilib._common.checks import real_number, suggestion
+from epilib._common.checks import suggestion
 from epilib.model.carriers import carriers_of
 from epilib.model.moves import Move, parse_reaction, swaps
-from epilib.model.rates import as_arithmetic, evaluate, parse_rate
-from epilib.model.typeset import aligned, latex
+from epilib.model.rates import (
+    as_arithmetic,
+    by_name,
+    evaluate,
+    parse_rate,
+    read_values,
+    substituted,
+)
+from epilib.model.typeset import aligned, latex, upright
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,30 +32,86 @@ _CONTACT_RULES = ("fraction", "edge", "sender")
 class Model:
     """Reactions between the states of a population's nodes.
 
+    A model is written once. Its theories and its simulations are all derived from it.
+
     Parameters
     ----------
-    reactions
-        Maps each reaction, ``"X -> Y"`` or ``"X + Y -> Z + Y"``, to its rate: a number, a SymPy
-        expression or arithmetic in a string. Every name in a rate is a parameter.
-    infected
-        The states that are empty when the disease is gone; by default, those that transmit.
-    contact
-        How a contact's rate is shared. ``"fraction"`` multiplies it by the fraction of the changing
-        node's neighbours in state Y, ``"edge"`` by their number, and ``"sender"`` splits it among
-        the neighbours of each Y.
-    mobility
+    reactions : dict
+        Maps each reaction to its rate. A reaction is spontaneous, ``"X -> Y"``, or a contact that
+        changes one of two nodes, ``"X + Y -> Z + Y"``. The arrow may be ``→``, ``I + I`` may be
+        ``2I`` or ``2 I``, and neither spaces nor the order of the terms matter.
+
+        A rate is a number, a SymPy expression, or a string of numbers, names, ``+ - * / ^ **`` and
+        brackets. A string is parsed and never evaluated. Every name in it is a parameter,
+        ``lambda``, ``E``, ``N`` and ``λ₁`` included.
+    infected : str or list of str, optional
+        The states whose sum is the infected density, rho. By default they are those that
+        transmit: the partner Y of every contact.
+    contact : {"fraction", "edge", "sender"}, default "fraction"
+        What multiplies the rate at which a contact with Y changes a node.
+
+        - ``"fraction"``: the fraction of its neighbours that are Y.
+        - ``"edge"``: the number of its neighbours that are Y.
+        - ``"sender"``: the sum, over those neighbours, of one over their degree, so that each Y
+          splits the rate among its own neighbours.
+
+        On a complete graph of N nodes these are n_Y/N, n_Y and n_Y/N. No node is its own partner,
+        so n_Y - 1 stands for n_Y when X is Y.
+    mobility : number, str or sympy.Expr, default 0
         The rate, written like a reaction's, at which each node swaps places with a random
         neighbour. It picks among those that it acts on, in proportion to the edges' weights.
 
     Attributes
     ----------
-    states, parameters
-        Names, in order of first appearance.
-    carriers
-        The infected states and the latent ones, such as E, that lead to them with no new contact.
-        A reaction whose rate is zero has no say in either, also where a parameter makes it zero.
-    symbols
-        Each parameter's SymPy symbol, by name.
+    states : tuple of str
+        The states, in order of first appearance. Nodes start in the first unless told otherwise.
+    parameters : tuple of str
+        The names in the rates, in order of first appearance.
+    symbols : dict of str to sympy.Symbol
+        Each parameter's symbol. It has no assumptions, even if it was given with some, so
+        substitute into results with these or by name, as in ``formula.subs("gamma", 1)``.
+    reactions : tuple of Move
+        The reactions in order, each with its `source`, `target`, `partner` and `rate`.
+    infected : tuple of str
+        The states whose sum is rho.
+    carriers : tuple of str
+        The states from which the disease can come back when no node is infected: the infected
+        themselves, latent stages, states that relapse, and vectors. The disease is extinct when
+        all of them are empty. Cases that are imported, as by ``S -> E``, make no carrier of S.
+    contact : str
+        The rule for contacts.
+    mobility : sympy.Expr
+        The rate of swaps.
+
+    Raises
+    ------
+    ValueError
+        If a reaction or a rate cannot be read, a rate is negative or names a state, or `infected`
+        or `contact` is unknown.
+    TypeError
+        If an argument is of the wrong type.
+
+    Warns
+    -----
+    UserWarning
+        If a state can be infected and also falls ill by itself, and the reactions leave open
+        whether that is relapse or import. The warning says how it is read. Giving `infected`
+        silences it.
+
+    Notes
+    -----
+    A reaction whose rate is zero does not exist, also where a parameter's value makes it zero: it
+    changes no answer, nor which states count as infected or as carriers.
+
+    A notebook typesets a model, with ``lam`` and ``eps`` as Greek letters.
+
+    Examples
+    --------
+    >>> seirs = ep.Model({"S + I -> E + I": "lam", "E -> I": 2, "I -> R": "gamma", "R -> S": 0.1})
+    >>> seirs.states, seirs.parameters
+    (('S', 'I', 'E', 'R'), ('lam', 'gamma'))
+    >>> seirs.infected, seirs.carriers
+    (('I',), ('I', 'E'))
     """
 
     def __init__(
@@ -92,6 +156,7 @@ class Model:
                 )
         self.symbols = {name: sp.Symbol(name) for name in self.parameters}
         self._named_infected = None if infected is None else self._checked_infected(infected)
+        self._ambiguous: set[str] = set()
         self._switch([reaction.rate != 0 for reaction in self.reactions])
 
     @property
@@ -110,15 +175,36 @@ class Model:
                 )
         return self._in_order(named)
 
-    def _in_order(self, states: Collection[str | None]) -> tuple[str, ...]:
+    def _in_order(self, states: Collection[str]) -> tuple[str, ...]:
         return tuple(state for state in self.states if state in states)
 
     def _switch(self, on: Iterable[Any]) -> None:
         self._live = tuple(compress(self.reactions, on))
-        partners = [r.partner for r in self._live if r.partner]
-        transmitting = self._in_order(partners or [r.partner for r in self.reactions])
-        self.infected = transmitting if self._named_infected is None else self._named_infected
-        self.carriers = self._in_order(carriers_of(self.infected, self._live, self.reactions))
+        live, written = (
+            {state for move in moves for state in move._partners}
+            for moves in (self._live, self.reactions)
+        )
+        named = self._named_infected
+        self.infected = self._in_order(live or written) if named is None else named
+        carriers, ambiguous = carriers_of(self.infected, self._live, self.reactions, self.states[0])
+        self.carriers = self._in_order(carriers)
+        if named is None:
+            for state in self._in_order(ambiguous - self._ambiguous):
+                warnings.warn(self._ambiguity(state), stacklevel=3)
+        self._ambiguous = ambiguous
+
+    def _ambiguity(self, state: str) -> str:
+        start = f"{state!r} can be infected and also falls ill by itself, by relapse or by import"
+        confirm = f"Confirm this with infected={list(self.infected)}"
+        if state in self.carriers:
+            return (
+                f"{start}. It is read as relapse, as other susceptible nodes import no cases, so "
+                f"the disease is extinct only when {state!r} is empty too. {confirm}"
+            )
+        return (
+            f"{start}. It is read as import, so the disease counts as extinct with nodes still in "
+            f"{state!r}. {confirm}, or add {state!r} to that list if it carries the disease"
+        )
 
     def _switched(self, on: Iterable[Any]) -> "Model":
         """The model as it acts when only the reactions whose entry in `on` is not zero occur."""
@@ -129,55 +215,160 @@ class Model:
     def values(
         self, params: Mapping[str, Any], free: Collection[str] = ()
     ) -> dict[sp.Symbol, float]:
-        """The checked value of each parameter's symbol, leaving out those named in `free`."""
+        """Check values for the parameters, and return them by symbol.
+
+        Parameters
+        ----------
+        params : dict
+            A number for each parameter, by name or by symbol.
+        free : collection of str, default ()
+            Parameters that need no value. They are left out of the result.
+
+        Returns
+        -------
+        dict of sympy.Symbol to float
+            The values, ready for a formula's `subs`.
+
+        Raises
+        ------
+        ValueError
+            If a parameter is unknown, missing or not finite, or a rate is negative or infinite.
+        TypeError
+            If a value is not a real number.
+
+        Examples
+        --------
+        >>> ep.models.sis.values({"lam": 2, "gamma": 1})
+        {lam: 2.0, gamma: 1.0}
+        """
         given = self._by_name(params)
-        missing = [name for name in self.parameters if name not in given and name not in free]
-        if missing:
-            raise ValueError(f"missing parameter {', '.join(map(repr, missing))}: give it a value")
-        values = {
-            symbol: real_number(f"parameter {name!r}", given[name])
-            for name, symbol in self.symbols.items()
-            if name not in free
-        }
-        rates = {f"reaction '{reaction}'": reaction.rate for reaction in self.reactions}
-        for what, rate in (rates | {"mobility": self.mobility}).items():
-            if rate.free_symbols <= values.keys():
-                _require_rate(what, rate, values)
+        values = read_values(self.parameters, given, [x for x in free if x in self.symbols])
+        # Many moves may share a rate, and the first of them is named if it is at fault.
+        first_with = {move.rate: move for move in reversed(self._moves)}
+        for move in reversed(first_with.values()):
+            if move.rate.free_symbols <= values.keys():
+                _require_rate(move, values)
         return values
 
     def rates(self, params: Mapping[str, Any]) -> np.ndarray:
-        """The rate of each reaction at these parameter values."""
+        """The rate of each reaction at these values of the parameters.
+
+        Parameters
+        ----------
+        params : dict
+            A number for each parameter, by name.
+
+        Returns
+        -------
+        numpy.ndarray
+            One rate for each of `reactions`. Decimals are taken as typed, so ``"1 - a - b"`` is
+            exactly zero at 0.9 and 0.1.
+
+        Raises
+        ------
+        ValueError, TypeError
+            As for `values`.
+
+        Examples
+        --------
+        >>> ep.models.dilution.rates({"a": 1, "b": 3, "c": 2, "k": 0.25}).tolist()
+        [3.0, 2.0, 0.25, 0.25, 0.75]
+        """
         values = self.values(params)
         return np.array([evaluate(reaction.rate, values) for reaction in self.reactions])
 
     def subs(self, /, **replacements: Any) -> "Model":
-        """A new model with some parameters replaced by numbers, or by arithmetic in others."""
+        """Replace some parameters by numbers, or by arithmetic in other parameters.
+
+        Parameters
+        ----------
+        **replacements : number, str or sympy.Expr
+            What replaces each named parameter, written like a rate. All are replaced at once.
+
+        Returns
+        -------
+        Model
+            A new model. This one is unchanged.
+
+        Raises
+        ------
+        ValueError
+            If a parameter is unknown, or a rate becomes negative or too large to evaluate.
+
+        Examples
+        --------
+        >>> ep.models.sis.subs(lam="2*r", gamma=1).parameters
+        ('r',)
+        """
         by_symbol = {}
         for name, new in self._by_name(replacements).items():
             try:
                 by_symbol[self.symbols[name]] = parse_rate(new, signed=True)[0]
             except (TypeError, ValueError) as error:
                 raise type(error)(f"bad value {new!r} for parameter {name!r}: {error}") from None
-        rates = (reaction.rate.xreplace(by_symbol) for reaction in self.reactions)
+        *rates, mobility = (
+            substituted(rate, by_symbol)
+            for rate in (*(reaction.rate for reaction in self.reactions), self.mobility)
+        )
         reactions = dict(zip(self._written, rates, strict=True))
-        mobility = self.mobility.xreplace(by_symbol)
         return Model(reactions, self._named_infected, self.contact, mobility=mobility)
 
     def moving(self, mobility: Any) -> "Model":
-        """The same reactions with this `mobility`."""
+        """The same reactions with another mobility.
+
+        Parameters
+        ----------
+        mobility : number, str or sympy.Expr
+            The rate at which each node swaps places with a random neighbour, as in `Model`.
+
+        Returns
+        -------
+        Model
+            A new model. This one is unchanged.
+
+        Raises
+        ------
+        ValueError
+            If the rate cannot be read, or is negative.
+
+        Examples
+        --------
+        >>> ep.models.sis.moving("D").parameters
+        ('lam', 'gamma', 'D')
+        """
         return Model(self._written, self._named_infected, self.contact, mobility=mobility)
 
     def _by_name(self, params: Mapping[Any, Any]) -> dict[str, Any]:
-        if not isinstance(params, Mapping):
-            raise TypeError(f"give the parameters as a dict of values by name, not {params!r}")
-        given = {str(name): value for name, value in params.items()}
-        for name in given:
-            if name not in self.symbols:
-                raise ValueError(f"unknown parameter {name!r}: {suggestion(name, self.parameters)}")
-        return given
+        return by_name(self.parameters, params)
 
     def diagram(self, ax: "Axes | None" = None, colours: Mapping[str, Any] | None = None) -> "Axes":
-        """Draw the states as compartments and the reactions as arrows between them."""
+        """Draw the states as compartments, and the reactions as arrows between them.
+
+        Spontaneous reactions are solid arrows and contacts dashed ones. Each bears its rate.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default, in a new figure.
+        colours : dict, optional
+            A Matplotlib colour for some states. The others follow the current colour cycle.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Raises
+        ------
+        TypeError
+            If `colours` is not a dict.
+
+        Examples
+        --------
+        >>> ax = ep.models.sir.diagram(colours={"I": "red"})
+        >>> [text.get_text() for text in ax.texts[:3]]
+        ['S', 'I', 'R']
+        """
         from epilib.plot.diagram import draw_compartments
 
         return draw_compartments(self.states, self.reactions, ax, colours or {})
@@ -207,14 +398,11 @@ class Model:
 
     def _repr_latex_(self) -> str:
         rows = []
-        for reaction in self.reactions:
-            source, target = (_latex(state) for state in (reaction.source, reaction.target))
-            contact = f" + {_latex(reaction.partner)}" if reaction.partner else ""
-            rate = latex(reaction.rate)
-            rows.append(rf"{source}{contact} &\to {target}{contact} && \text{{at rate }} {rate}")
-        if self.mobility != 0:
-            rate = latex(self.mobility)
-            rows.append(rf"X + Y &\to Y + X && \text{{begun by each node at rate }} {rate}")
+        for move in self.reactions:
+            before, after = (" + ".join(map(upright, side)) for side in (move.before, move.after))
+            rows.append(rf"{before} &\to {after} && \text{{at rate }} {latex(move.rate)}")
+        for rate in dict.fromkeys(move.rate for move in self._moves if move._is_swap):
+            rows.append(rf"X + Y &\to Y + X && \text{{begun by each node at rate }} {latex(rate)}")
         return aligned(rows)
 
 
@@ -222,10 +410,6 @@ def checked_model(model: Any) -> Model:
     if not isinstance(model, Model):
         raise TypeError(f"model must be an epilib.Model, not {model!r:.60}: wrap it in Model(...)")
     return model
-
-
-def _latex(state: str) -> str:
-    return rf"\mathrm{{{latex(state)}}}"
 
 
 def _parsed(rate: Any, what: str) -> tuple[sp.Expr, Any]:
@@ -239,7 +423,8 @@ def _as_written(rate: Any, expression: sp.Expr) -> str:
     return rate if isinstance(rate, str) else as_arithmetic(expression)
 
 
-def _require_rate(what: str, rate: sp.Expr, values: Mapping[sp.Symbol, float]) -> None:
+def _require_rate(move: Move, values: Mapping[sp.Symbol, float]) -> None:
+    rate, what = move.rate, "mobility" if move._is_swap else f"reaction '{move}'"
     if not 0 <= (value := evaluate(rate, values)) < math.inf:
         where = ", ".join(f"{x} = {values[x]:g}" for x in sorted(rate.free_symbols, key=str))
         raise ValueError(

@@ -5,7 +5,7 @@ Every theory and every engine works from a model's table of moves, and none from
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import permutations
 
@@ -24,14 +24,17 @@ States = tuple[str, ...]
 class Move:
     """One elementary move: who takes part, what each becomes, and at what rate.
 
-    The first entry of `before` and `after` is a node that changes. Any other is a neighbour that
-    acts on it. ``I -> S`` has one entry, and ``S + I -> 2I`` is ``(S, I) -> (I, I)``. A swap that
-    an I begins with an S is ``(S, I) -> (I, S)``.
+    The `reactions` of a `Model` are moves. The first entry of `before` and `after` is a node that
+    changes, and any other is a neighbour that acts on it. ``I -> S`` has one entry, and
+    ``S + I -> 2I`` is ``(S, I) -> (I, I)``. A swap that an I begins with an S is
+    ``(S, I) -> (I, S)``.
 
     Attributes
     ----------
-    before, after : tuple of str
+    before : tuple of str
         The state of each node that takes part.
+    after : tuple of str
+        The state that each of them is left in.
     rate : sympy.Expr
         The rate, as a formula in the model's parameters.
     contact : str or None
@@ -67,6 +70,11 @@ class Move:
         return None if self._is_spontaneous else self.before[1]
 
     @property
+    def _partners(self) -> States:
+        """The states of the neighbours that take part."""
+        return self.before[1:]
+
+    @property
     def _is_spontaneous(self) -> bool:
         return len(self.before) == 1
 
@@ -78,6 +86,10 @@ class Move:
     def _changes(self) -> list[tuple[str, str]]:
         """The old and the new state of each node that changes."""
         return [(old, new) for old, new in zip(self.before, self.after, strict=True) if old != new]
+
+    def _enters(self, states: Collection[str]) -> bool:
+        """Whether some node changes to one of these states."""
+        return any(new in states for _, new in self._changes)
 
     @property
     def _net_change(self) -> Counter[str]:

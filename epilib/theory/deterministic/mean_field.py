@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-import sympy as sp
-
 from epilib.model import Model, checked_model
 from epilib.model.moves import Move
-from epilib.theory.deterministic.moments import Moments, checked_degree, node_balance
+from epilib.theory.deterministic.moments import Moments, checked_degree
 from epilib.theory.deterministic.theory import Theory
+from epilib.theory.mass_action import mean_flux, node_balance
 
 
 def mean_field(
@@ -18,15 +17,41 @@ def mean_field(
 ) -> Theory:
     """The rate equations of a model, with their steady states and phase transitions.
 
+    Every node is taken to meet the population's average, as on a large complete graph.
+
     Parameters
     ----------
-    degree
+    model : Model
+        The reactions. Its mobility changes nothing here.
+    degree : float or str, optional
         The number of neighbours, which only ``contact="edge"`` needs. If it is a name, or left
-        out, it becomes one more parameter, by default ``"degree"``.
-    population
-        The fraction of nodes in each state before the disease arrives. It matters where the
-        disease-free state is not unique, as in SIR. By default all are in the first healthy
-        state that can lead to infection.
+        out under that rule, it becomes one more parameter, by default ``"degree"``.
+    population : dict, optional
+        The fraction of the nodes in each state before the disease arrives. The rest, and by
+        default all, are in the first healthy state that can lead to infection. It matters where
+        the disease-free state is not unique, as in SIR. It is required if no reaction moves nodes
+        between two groups of states, such as hosts and vectors.
+
+    Returns
+    -------
+    Theory
+        The equations, with methods for thresholds, folds, steady states and time courses.
+
+    Raises
+    ------
+    ValueError
+        If `degree` is negative or names a state, or `population` names an unknown or infected
+        state or adds up to more than one.
+    TypeError
+        If `model` is not a `Model`.
+
+    Examples
+    --------
+    >>> theory = ep.mean_field(ep.models.sis)
+    >>> theory.equations["I"]
+    I*S*lam - I*gamma
+    >>> ep.mean_field(ep.models.sir, population={"R": 0.75}).threshold("lam")
+    4*gamma
     """
     model = checked_model(model)
     if degree is None and model.contact == "edge" and "degree" in model.parameters:
@@ -34,13 +59,8 @@ def mean_field(
     named = "degree" if model.contact == "edge" else 1
     neighbours = checked_degree(model, named if degree is None else degree, minimum=0)
 
-    def moments(reactions: Sequence[Move], mobility: sp.Expr) -> Moments:
-        change = node_balance(model.states, ((each, _mass_action(each)) for each in reactions))
+    def moments(moves: Sequence[Move]) -> Moments:
+        change = node_balance(model.states, ((move, mean_flux(move)) for move in moves))
         return Moments(change, {symbol: (symbol.name,) for symbol in change})
 
     return Theory(model, moments, neighbours, 0, population)
-
-
-def _mass_action(reaction: Move) -> sp.Expr:
-    partner = sp.Symbol(reaction.partner) if reaction.partner else 1
-    return reaction.rate * sp.Symbol(reaction.source) * partner

@@ -12,6 +12,7 @@ from scipy import sparse
 from epilib._common.checks import checked_times, require_memory, suggestion, whole_number
 from epilib.model import Model, checked_model
 from epilib.starts.nodes import checked_start, require_one_group
+from epilib.theory.mass_action import contact_factor, mass_action, stoichiometry
 from epilib.theory.master import markov
 
 _FASTEST = 1e280
@@ -21,8 +22,27 @@ _FASTEST = 1e280
 class Law:
     """The probability of each configuration, at one time or at several.
 
-    Row k of `counts` holds the number of nodes in each of the model's states, and
-    ``probability[..., k]`` is its probability. Results are floats, or arrays over time.
+    A configuration is the number of nodes in each state. The methods of `MasterEquation` return
+    laws, and take a law at one time as their start.
+
+    Attributes
+    ----------
+    model : Model
+        The model that it describes.
+    counts : numpy.ndarray
+        One row for each configuration: the number of nodes in each of the model's states.
+    probability : numpy.ndarray
+        The probability of each row of `counts`, along the last axis. A law at several times has
+        one row for each time.
+    times : numpy.ndarray or None
+        The times, or None for a law at one time.
+
+    Examples
+    --------
+    >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+    >>> law = chain.quasi_stationary()
+    >>> law.counts.tolist(), law.probability.round(4).tolist()
+    ([[0, 2], [1, 1], [2, 0]], [0.4142, 0.5858, 0.0])
     """
 
     model: Model
@@ -30,21 +50,104 @@ class Law:
     probability: np.ndarray
     times: np.ndarray | None = None
 
-    def mean(self, state: str) -> Any:
-        """The mean density of `state`."""
+    def mean(self, state: str) -> float | xr.DataArray:
+        """The mean density of a state.
+
+        Parameters
+        ----------
+        state : str
+            One of the model's states.
+
+        Returns
+        -------
+        float or xarray.DataArray
+            A float, or an array over ``time`` for a law at several times.
+
+        Raises
+        ------
+        ValueError
+            If the state is unknown.
+
+        Examples
+        --------
+        >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+        >>> round(chain.quasi_stationary().mean("I"), 4)
+        0.7071
+        """
         return self._average(self._count(state) / self._n)
 
-    def variance(self, state: str) -> Any:
-        """The variance of the density of `state`."""
+    def variance(self, state: str) -> float | xr.DataArray:
+        """The variance of the density of a state.
+
+        Parameters
+        ----------
+        state : str
+            One of the model's states.
+
+        Returns
+        -------
+        float or xarray.DataArray
+            A float, or an array over ``time`` for a law at several times.
+
+        Raises
+        ------
+        ValueError
+            If the state is unknown.
+
+        Examples
+        --------
+        >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+        >>> round(chain.quasi_stationary().variance("I"), 4)
+        0.0607
+        """
         density = self._count(state) / self._n
         return self._average((density - (self.probability @ density)[..., None]) ** 2)
 
-    def survival(self) -> Any:
-        """The probability that some node carries the disease."""
+    def survival(self) -> float | xr.DataArray:
+        """The probability that some node is in one of the model's `carriers`.
+
+        Returns
+        -------
+        float or xarray.DataArray
+            A float, or an array over ``time`` for a law at several times.
+
+        Raises
+        ------
+        ValueError
+            If the model has no infected state.
+
+        Examples
+        --------
+        >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+        >>> chain.evolve({"I": 1.0}, times=[0, 1]).survival().values.round(4).tolist()
+        [1.0, 0.6651]
+        """
         return self._average(_carrying(self.model, self.counts))
 
     def marginal(self, state: str) -> xr.DataArray:
-        """The probability of each density 0, 1/N, ..., 1 of `state`."""
+        """The probability of each density 0, 1/N, ..., 1 of a state.
+
+        Parameters
+        ----------
+        state : str
+            One of the model's states.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over a dimension with the state's name, and over ``time`` for a law at several times.
+
+        Raises
+        ------
+        ValueError
+            If the state is unknown.
+
+        Examples
+        --------
+        >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+        >>> chain.quasi_stationary().marginal("I").values.round(4).tolist()
+        [0.0, 0.5858, 0.4142]
+        """
         count, n = self._count(state), self._n
         rows = np.arange(len(count))
         sums = self.probability @ sparse.csr_array((np.ones(len(rows)), (rows, count)))
@@ -72,12 +175,24 @@ class Law:
 
 
 class MasterEquation:
-    """The exact Markov chain of the numbers of nodes in each state; see `master_equation`.
+    """The exact Markov chain of the numbers of nodes in each state.
+
+    Make one with `master_equation`.
 
     Attributes
     ----------
-    counts
+    model : Model
+        The model that it describes.
+    n : int
+        The number of nodes.
+    counts : numpy.ndarray
         One row for each configuration: the number of nodes in each of the model's states.
+
+    Examples
+    --------
+    >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+    >>> chain.counts.tolist()
+    [[0, 2], [1, 1], [2, 0]]
     """
 
     def __init__(self, model: Model, n: int, params: Mapping[str, Any]) -> None:
@@ -92,34 +207,65 @@ class MasterEquation:
         self._rates = self._jump_rates(rates)
 
     def _jump_rates(self, rates: np.ndarray) -> sparse.csr_array:
-        column = {state: index for index, state in enumerate(self.model.states)}
+        states = self.model.states
+        counts = dict(zip(states, self.counts.T, strict=True))
         jumps = sparse.csr_array((len(self.counts),) * 2)
-        for reaction, rate in zip(self.model.reactions, rates, strict=True):
+        # Swaps change no count, so only the reactions matter.
+        for move, rate in zip(self.model.reactions, rates, strict=True):
             if rate > _FASTEST:
                 raise ValueError(
-                    f"reaction '{reaction}' has a rate of {rate:g}, which would overflow floating "
+                    f"reaction '{move}' has a rate of {rate:g}, which would overflow floating "
                     "point: take a shorter unit of time"
                 )
-            total = rate * self.counts[:, column[reaction.source]]
-            if reaction.partner:
-                itself = reaction.partner == reaction.source
-                partners = self.counts[:, column[reaction.partner]] - itself
-                total *= partners if self.model.contact == "edge" else partners / self.n
+            # Each partner is one of n nodes, all of which are neighbours.
+            per_encounter = contact_factor(move, self.n) / self.n ** len(move._partners)
+            total = mass_action(move, rate, counts, one_node=1) * per_encounter
             origins = np.flatnonzero(total).astype(np.int32)
-            after = self.counts[origins]
-            after[:, column[reaction.source]] -= 1
-            after[:, column[reaction.target]] += 1
+            after = self.counts[origins] + stoichiometry(states, move)
             ends = self._ranks.of(after).astype(np.int32)
             jumps += sparse.csr_array((total[origins], (origins, ends)), shape=jumps.shape)
         return jumps
 
     @property
     def generator(self) -> sparse.csr_array:
-        """The sparse matrix Q of dp/dt = p Q, in the order of `counts`."""
+        """The sparse matrix Q of dp/dt = p Q, in the order of `counts`.
+
+        Examples
+        --------
+        >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+        >>> chain.generator.toarray().tolist()
+        [[-2.0, 2.0, 0.0], [1.0, -2.0, 1.0], [0.0, 0.0, 0.0]]
+        """
         return self._rates - sparse.diags_array(self._rates.sum(axis=1))
 
     def evolve(self, initial: Mapping[str, Any] | Law, times: Any) -> Law:
-        """The law at each of the `times`. `initial` is as for `simulate`, or a `Law`."""
+        """The law at each of several times.
+
+        Parameters
+        ----------
+        initial : dict or Law
+            The start: for some states a fraction of the nodes or a list of them, as for
+            `simulate`, or else a law at one time.
+        times : array_like
+            When to observe, in order and from 0 on.
+
+        Returns
+        -------
+        Law
+            The law over time. Its averages are arrays over ``time``.
+
+        Raises
+        ------
+        ValueError
+            If an argument is not valid, the result would not fit in memory, or the last time is so
+            late that rounding would swamp the law.
+
+        Examples
+        --------
+        >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+        >>> chain.evolve({"I": 1.0}, times=[0, 1, 2])
+        <Law of 2 nodes at 3 times>
+        """
         start, times = self._start(initial), checked_times(times)
         require_memory(
             24 * len(start) * len(times),
@@ -131,7 +277,31 @@ class MasterEquation:
         return replace(self._law(kept, laws), times=times)
 
     def stationary(self, initial: Mapping[str, Any] | Law | None = None) -> Law:
-        """The law at infinite time. It needs `initial` only if it depends on it, as for SIR."""
+        """The law at infinite time. Where the disease always ends, it is that of the final state.
+
+        Parameters
+        ----------
+        initial : dict or Law, optional
+            The start, as for `evolve`. It is needed only if the law depends on it, as for SIR.
+
+        Returns
+        -------
+        Law
+            The stationary law.
+
+        Raises
+        ------
+        ValueError
+            If the law depends on the start, and none is given.
+        OverflowError
+            If floating point cannot resolve the slowest transitions.
+
+        Examples
+        --------
+        >>> outbreak = ep.master_equation(ep.models.sir, 2, {"lam": 2, "gamma": 1})
+        >>> outbreak.stationary({"I": [0]}).marginal("R").values.round(4).tolist()
+        [0.0, 0.5, 0.5]
+        """
         labels, outward = markov.classes(self._rates)
         final = np.bincount(labels, outward)[labels] == 0
         start = final & self._possible() if initial is None else self._start(initial)
@@ -156,7 +326,29 @@ class MasterEquation:
     def quasi_stationary(self, initial: Mapping[str, Any] | Law | None = None) -> Law:
         """The law at long times, given that the disease has never died out.
 
-        It needs `initial` where that fixes the sizes of groups, such as hosts and vectors.
+        Parameters
+        ----------
+        initial : dict or Law, optional
+            The start, as for `evolve`. It is needed where it fixes the sizes of groups that no
+            reaction joins, such as hosts and vectors.
+
+        Returns
+        -------
+        Law
+            The quasi-stationary law.
+
+        Raises
+        ------
+        ValueError
+            If the model or the start has no carrier, or the law is not unique or does not settle.
+        OverflowError
+            If floating point cannot resolve the slowest transitions.
+
+        Examples
+        --------
+        >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+        >>> chain.quasi_stationary()
+        <Law of 2 nodes with mean densities S = 0.292893, I = 0.707107>
         """
         kept = _carrying(self.model, self.counts)
         if initial is not None:
@@ -171,10 +363,31 @@ class MasterEquation:
         return self._law(kept, markov.surviving_law(*markov.restricted(self._rates, kept)))
 
     def extinction_time(self, initial: Mapping[str, Any] | Law) -> float:
-        """The mean time until no node carries the disease; infinite if that may never happen.
+        """The mean time until all of the model's `carriers` are empty.
 
-        The result has at least six digits. A time too long for floating point, beyond about
-        1e280, raises OverflowError.
+        Parameters
+        ----------
+        initial : dict or Law
+            The start: for some states a fraction of the nodes or a list of them, as for
+            `simulate`, or else a law at one time.
+
+        Returns
+        -------
+        float
+            The mean time, to at least six digits; infinite if the disease may never end.
+
+        Raises
+        ------
+        ValueError
+            If `initial` is not valid, or the model has no infected state.
+        OverflowError
+            If the time is too long for floating point, beyond about 1e280 events.
+
+        Examples
+        --------
+        >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+        >>> round(chain.extinction_time({"I": 0.5}), 9)
+        1.5
         """
         start, kept = self._start(initial), _carrying(self.model, self.counts)
         if not start[kept].any():
@@ -188,9 +401,9 @@ class MasterEquation:
     def _possible(self) -> np.ndarray:
         """With no start given, a state that takes part in no reaction is taken to be empty."""
         live = self.model._live
-        involved = {state for r in live for state in (r.source, r.target, r.partner)}
+        involved = {state for move in live for state in (*move.before, *move.after)}
         idle = [state not in involved for state in self.model.states]
-        spreads = any(r.partner for r in live)
+        spreads = any(move._partners for move in live)
         return self.counts[:, idle].sum(axis=1) * spreads == 0
 
     def _start(self, initial: Mapping[str, Any] | Law) -> np.ndarray:
@@ -216,15 +429,35 @@ class MasterEquation:
 
 
 def master_equation(model: Model, n: int, params: Mapping[str, Any]) -> MasterEquation:
-    """The master equation of `model` on the complete graph of `n` nodes.
+    """The master equation of a model on a complete graph.
 
-    It is the process that `simulate` samples there. A model of k states has about
-    n^(k-1)/(k-1)! configurations; one that would not fit in memory is refused.
+    It is the Markov chain that `simulate` samples there, solved with sparse linear algebra.
+
+    Parameters
+    ----------
+    model : Model
+        The reactions. Its mobility changes no count, and so nothing here.
+    n : int
+        The number of nodes. A model of k states has about n^(k-1)/(k-1)! configurations.
+    params : dict
+        A value for every parameter.
+
+    Returns
+    -------
+    MasterEquation
+        The chain, with methods for its laws and its extinction time.
+
+    Raises
+    ------
+    ValueError
+        If a parameter is missing or not valid, or the chain is too large to solve.
+    TypeError
+        If `model` is not a `Model`.
 
     Examples
     --------
-    >>> from epilib.models import sis
-    >>> round(master_equation(sis, 2, {"lam": 2, "gamma": 1}).extinction_time({"I": 1.0}), 9)
+    >>> chain = ep.master_equation(ep.models.sis, 2, {"lam": 2, "gamma": 1})
+    >>> round(chain.extinction_time({"I": 1.0}), 9)
     2.0
     """
     return MasterEquation(model, n, params)
