@@ -14,6 +14,7 @@ from sympy.printing.codeprinter import PrintMethodNotImplementedError
 from sympy.printing.pycode import PythonCodePrinter
 
 from epilib._common.checks import checked_times, real_number, require_memory
+from epilib.model.rates import substituted
 from epilib.simulation.ensemble import Ensemble
 from epilib.simulation.langevin.kernel import LangevinJob, LangevinPoint, work
 
@@ -157,10 +158,9 @@ def _source(drift: sp.Expr, variance: sp.Expr, variable: sp.Symbol, names: tuple
 def _ends(equation: Any, values: Mapping[sp.Symbol, float]) -> np.ndarray:
     """The inward drift and the variance's slope, at each end where it vanishes linearly."""
     x = sp.Symbol("x", real=True)
-    exact = {symbol: sp.Rational(repr(value)) for symbol, value in values.items()}
     drift, variance = (
-        sp.S(e.xreplace(exact | {equation.variable: x}))
-        for e in (equation.ito_drift, equation.variance)
+        substituted(sp.S(each), {**values, equation.variable: x})
+        for each in (equation.ito_drift, equation.variance)
     )
     if drift.has(sp.zoo, sp.nan) or variance.has(sp.zoo, sp.nan):
         raise ValueError(f"the drift or the variance divides by zero at {values}")
