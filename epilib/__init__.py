@@ -9,6 +9,7 @@ from epilib._version import __version__ as __version__
 _PACKAGES = ("analysis", "models", "plot")
 _HOMES = {
     "Model": "model",
+    "schedule": "model.schedules",
     "complete_graph": "graphs",
     "square_lattice": "graphs",
     "lattice": "graphs",

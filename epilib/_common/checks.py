@@ -13,6 +13,11 @@ from epilib._common.machine import free_memory
 
 def real_number(name: str, value: Any, minimum: float = -math.inf) -> float:
     """`value` as a finite float; NumPy scalars, fractions and SymPy numbers are welcome."""
+    if getattr(value, "_is_schedule", False):
+        raise TypeError(
+            f"{name} is a schedule, which only simulate, events and integrate take: this call "
+            "needs a constant"
+        )
     if isinstance(value, str | bytes | complex | np.complexfloating) or np.ndim(value):
         raise TypeError(f"{name} must be a real number, not {value!r}")
     try:

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import re
 import warnings
 from collections.abc import Collection, Iterable, Mapping
 from itertools import compress
@@ -14,6 +15,7 @@ from epilib._common.checks import suggestion
 from epilib.model.carriers import carriers_of
 from epilib.model.moves import Move, parse_reaction, swaps
 from epilib.model.rates import (
+    NAME,
     as_arithmetic,
     by_name,
     evaluate,
@@ -37,16 +39,25 @@ class Model:
     Parameters
     ----------
     reactions : dict
-        Maps each reaction to its rate. A reaction is spontaneous, ``"X -> Y"``, or a contact that
-        changes one of two nodes, ``"X + Y -> Z + Y"``. The arrow may be ``→``, ``I + I`` may be
-        ``2I`` or ``2 I``, and neither spaces nor the order of the terms matter.
+        Maps each reaction to its rate. There are four kinds:
+
+        - ``"X -> Y"`` is spontaneous.
+        - ``"X + Y -> Z + Y"`` is a contact with a partner Y, which does not change.
+        - ``"X + 2Y -> Z + 2Y"`` has two partners, which may also differ. The X picks two different
+          neighbours at random, and changes if they are the partners, in either order. This needs
+          ``contact="fraction"``.
+        - ``"A + B -> C + D"``, with no state on both sides, turns A into C and B into D. The A
+          meets the B as it would a partner.
+
+        The arrow may be ``→``, and ``I + I`` may be ``2I`` or ``2 I``. Spaces do not matter, and
+        the order of the terms only where both nodes change.
 
         A rate is a number, a SymPy expression, or a string of numbers, names, ``+ - * / ^ **`` and
         brackets. A string is parsed and never evaluated. Every name in it is a parameter,
         ``lambda``, ``E``, ``N`` and ``λ₁`` included.
     infected : str or list of str, optional
         The states whose sum is the infected density, rho. By default they are those that
-        transmit: the partner Y of every contact.
+        transmit: the partners Y of the contacts or, if there is none, each B.
     contact : {"fraction", "edge", "sender"}, default "fraction"
         What multiplies the rate at which a contact with Y changes a node.
 
@@ -57,9 +68,12 @@ class Model:
 
         On a complete graph of N nodes these are n_Y/N, n_Y and n_Y/N. No node is its own partner,
         so n_Y - 1 stands for n_Y when X is Y.
-    mobility : number, str or sympy.Expr, default 0
+    mobility : number, str, sympy.Expr or dict, default 0
         The rate, written like a reaction's, at which each node swaps places with a random
-        neighbour. It picks among those that it acts on, in proportion to the edges' weights.
+        neighbour. It picks among those that it acts on, in proportion to the edges' weights. A
+        dict gives the rate for each state that moves. Other nodes may still be moved by those.
+    inert : str or list of str, optional
+        Further states that take part in no reaction, such as vacancies. They come last.
 
     Attributes
     ----------
@@ -80,8 +94,10 @@ class Model:
         all of them are empty. Cases that are imported, as by ``S -> E``, make no carrier of S.
     contact : str
         The rule for contacts.
-    mobility : sympy.Expr
-        The rate of swaps.
+    mobility : sympy.Expr or dict
+        The rate of swaps, or that of each state if it was given so.
+    inert : tuple of str
+        The states that were named as inert.
 
     Raises
     ------
@@ -121,6 +137,7 @@ class Model:
         contact: str = "fraction",
         *,
         mobility: Any = 0,
+        inert: Iterable[str] | None = None,
     ) -> None:
         if not isinstance(reactions, Mapping):
             raise TypeError("reactions must be a dict of rates, such as {'I -> S': 'gamma'}")
@@ -135,18 +152,20 @@ class Model:
         used_in: dict[str, str] = {}
         for text, rate in reactions.items():
             before, after, written = parse_reaction(text)
+            if len(before) > 2 and contact != "fraction":
+                raise ValueError(
+                    f"reaction {text!r} has two partners, which is defined only for "
+                    f"contact='fraction', not {contact!r}"
+                )
             expression, names = _parsed(rate, f"reaction {text!r}")
             parsed.append(Move(before, after, expression, contact if len(before) > 1 else None))
             states += written
             used_in |= dict.fromkeys(names, f"reaction {text!r}")
             self._written[text] = _as_written(rate, expression)
         self.reactions = tuple(parsed)
-        self.mobility, names = _parsed(mobility, "mobility")
-        self._moving = (
-            {"mobility": _as_written(mobility, self.mobility)} if self.mobility != 0 else {}
-        )
-        used_in |= dict.fromkeys(names, "mobility")
-        self.states = tuple(dict.fromkeys(states))
+        self.inert = _checked_inert(() if inert is None else inert, states)
+        self.states = (*dict.fromkeys(states), *self.inert)
+        used_in |= dict.fromkeys(self._read_mobility(mobility), "mobility")
         self.parameters = tuple(used_in)
         for name, where in used_in.items():
             if name in self.states:
@@ -162,7 +181,27 @@ class Model:
     @property
     def _moves(self) -> tuple[Move, ...]:
         """The table that theories and engines read: the reactions in order, then the swaps."""
-        return self.reactions + swaps(self.states, self.mobility)
+        return self.reactions + swaps(self.states, self._mobility_by_state)
+
+    def _read_mobility(self, mobility: Any) -> list[str]:
+        """Set the mobility, and return the names of its parameters."""
+        self.mobility: Any
+        if not isinstance(mobility, Mapping):
+            self.mobility, names = _parsed(mobility, "mobility")
+            self._mobility_by_state = dict.fromkeys(self.states, self.mobility)
+            self._written_mobility: Any = _as_written(mobility, self.mobility)
+            return list(names)
+        self.mobility, self._written_mobility, names = {}, {}, []
+        for state, rate in mobility.items():
+            if state not in self.states:
+                raise ValueError(
+                    f"mobility names the unknown state {state!r}: {suggestion(state, self.states)}"
+                )
+            self.mobility[state], more = _parsed(rate, f"the mobility of {state!r}")
+            self._written_mobility[state] = _as_written(rate, self.mobility[state])
+            names += more
+        self._mobility_by_state = dict(self.mobility)
+        return names
 
     def _checked_infected(self, infected: Iterable[str]) -> tuple[str, ...]:
         if not isinstance(infected, Iterable):
@@ -180,10 +219,7 @@ class Model:
 
     def _switch(self, on: Iterable[Any]) -> None:
         self._live = tuple(compress(self.reactions, on))
-        live, written = (
-            {state for move in moves for state in move._partners}
-            for moves in (self._live, self.reactions)
-        )
+        live, written = _transmitting(self._live), _transmitting(self.reactions)
         named = self._named_infected
         self.infected = self._in_order(live or written) if named is None else named
         carriers, ambiguous = carriers_of(self.infected, self._live, self.reactions, self.states[0])
@@ -306,20 +342,20 @@ class Model:
                 by_symbol[self.symbols[name]] = parse_rate(new, signed=True)[0]
             except (TypeError, ValueError) as error:
                 raise type(error)(f"bad value {new!r} for parameter {name!r}: {error}") from None
-        *rates, mobility = (
-            substituted(rate, by_symbol)
-            for rate in (*(reaction.rate for reaction in self.reactions), self.mobility)
-        )
+        rates = (substituted(reaction.rate, by_symbol) for reaction in self.reactions)
         reactions = dict(zip(self._written, rates, strict=True))
-        return Model(reactions, self._named_infected, self.contact, mobility=mobility)
+        by_state = {x: substituted(rate, by_symbol) for x, rate in self._mobility_by_state.items()}
+        mobility = by_state if isinstance(self.mobility, dict) else by_state[self.states[0]]
+        return Model(**self._arguments() | {"reactions": reactions, "mobility": mobility})
 
     def moving(self, mobility: Any) -> "Model":
         """The same reactions with another mobility.
 
         Parameters
         ----------
-        mobility : number, str or sympy.Expr
-            The rate at which each node swaps places with a random neighbour, as in `Model`.
+        mobility : number, str, sympy.Expr or dict
+            The rate at which each node swaps places with a random neighbour, or that of each state
+            that moves, as in `Model`.
 
         Returns
         -------
@@ -336,7 +372,7 @@ class Model:
         >>> ep.models.sis.moving("D").parameters
         ('lam', 'gamma', 'D')
         """
-        return Model(self._written, self._named_infected, self.contact, mobility=mobility)
+        return Model(**self._arguments() | {"mobility": mobility})
 
     def _by_name(self, params: Mapping[Any, Any]) -> dict[str, Any]:
         return by_name(self.parameters, params)
@@ -375,15 +411,17 @@ class Model:
 
     def _arguments(self) -> dict[str, Any]:
         """Plain data that `Model(**arguments)` turns into this model again."""
-        infected = self._named_infected
-        return {
-            "reactions": self._written,
-            "infected": infected,
-            "contact": self.contact,
-        } | self._moving
+        usual = {"reactions": self._written, "infected": self._named_infected}
+        return usual | {"contact": self.contact} | self._further_arguments()
+
+    def _further_arguments(self) -> dict[str, Any]:
+        """Those that most models leave out."""
+        moves = any(rate != 0 for rate in self._mobility_by_state.values())
+        further = {"mobility": self._written_mobility} if moves else {}
+        return further | ({"inert": list(self.inert)} if self.inert else {})
 
     def _identity(self) -> tuple[Any, ...]:
-        return self.states, self.reactions, self.infected, self.contact, self.mobility
+        return self.states, self._moves, self.infected, self.contact
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._identity() == other._identity()
@@ -393,16 +431,20 @@ class Model:
 
     def __repr__(self) -> str:
         infected = None if self._named_infected is None else list(self.infected)
-        moving = "".join(f", {name}={rate!r}" for name, rate in self._moving.items())
-        return f"Model({self._written}, infected={infected}, contact={self.contact!r}{moving})"
+        further = "".join(f", {name}={x!r}" for name, x in self._further_arguments().items())
+        return f"Model({self._written}, infected={infected}, contact={self.contact!r}{further})"
 
     def _repr_latex_(self) -> str:
         rows = []
         for move in self.reactions:
             before, after = (" + ".join(map(upright, side)) for side in (move.before, move.after))
             rows.append(rf"{before} &\to {after} && \text{{at rate }} {latex(move.rate)}")
-        for rate in dict.fromkeys(move.rate for move in self._moves if move._is_swap):
-            rows.append(rf"X + Y &\to Y + X && \text{{begun by each node at rate }} {latex(rate)}")
+        by_mover = self.mobility if isinstance(self.mobility, dict) else {"": self.mobility}
+        for state, rate in by_mover.items():
+            if rate != 0:
+                mover, who = (upright(state),) * 2 if state else ("X", r"\text{node}")
+                begun = rf"\text{{begun by each }} {who} \text{{ at rate }} {latex(rate)}"
+                rows.append(rf"{mover} + Y &\to Y + {mover} && {begun}")
         return aligned(rows)
 
 
@@ -410,6 +452,25 @@ def checked_model(model: Any) -> Model:
     if not isinstance(model, Model):
         raise TypeError(f"model must be an epilib.Model, not {model!r:.60}: wrap it in Model(...)")
     return model
+
+
+def _transmitting(moves: Collection[Move]) -> set[str]:
+    """The partners that do not change or, failing those, any that do."""
+    steady = [move for move in moves if len(move._changes) == 1 and move._partners]
+    return {state for move in steady or moves for state in move._partners}
+
+
+def _checked_inert(inert: Any, reacting: Collection[str]) -> tuple[str, ...]:
+    if not isinstance(inert, Iterable) or isinstance(inert, Mapping):
+        raise TypeError(f"inert must be a list of states, not {inert!r}")
+    named = [inert] if isinstance(inert, str) else list(inert)
+    for state in named:
+        if not isinstance(state, str) or not re.fullmatch(NAME, state):
+            raise ValueError(f"inert names {state!r}: write a state with letters, digits and _")
+        if state in reacting:
+            raise ValueError(f"{state!r} takes part in a reaction, so it cannot be inert")
+    # A set has another order in every process.
+    return tuple(sorted(named) if isinstance(inert, set | frozenset) else dict.fromkeys(named))
 
 
 def _parsed(rate: Any, what: str) -> tuple[sp.Expr, Any]:

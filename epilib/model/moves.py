@@ -5,7 +5,7 @@ Every theory and every engine works from a model's table of moves, and none from
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import permutations
 
@@ -15,7 +15,11 @@ from epilib.model.rates import NAME
 
 _ARROW = re.compile(r"\s*(?:-+\s*>|→|⟶)\s*")
 _TERM = re.compile(rf"(?:([0-9]{{1,3}})\s*\*?\s*)?({NAME})")
-_FORMS = "write 'X -> Y' for a spontaneous change, or 'X + Y -> Z + Y' for a contact with Y"
+_FORMS = (
+    "write 'X -> Y' for a spontaneous change, 'X + Y -> Z + Y' for a contact with Y, "
+    "'X + 2Y -> Z + 2Y' for one with two partners, or 'A + B -> C + D' if both nodes change"
+)
+MOST_NODES = 3  # that take part in one move
 
 States = tuple[str, ...]
 
@@ -27,7 +31,7 @@ class Move:
     The `reactions` of a `Model` are moves. The first entry of `before` and `after` is a node that
     changes, and any other is a neighbour that acts on it. ``I -> S`` has one entry, and
     ``S + I -> 2I`` is ``(S, I) -> (I, I)``. A swap that an I begins with an S is
-    ``(S, I) -> (I, S)``.
+    ``(S, I) -> (I, S)``. Two partners may be met in either order.
 
     Attributes
     ----------
@@ -75,6 +79,11 @@ class Move:
         return self.before[1:]
 
     @property
+    def _orderings(self) -> list[States]:
+        """The orders in which the node can pick its partners. Each has the move's whole rate."""
+        return list(dict.fromkeys(permutations(self._partners)))
+
+    @property
     def _is_spontaneous(self) -> bool:
         return len(self.before) == 1
 
@@ -102,13 +111,12 @@ class Move:
         return f"{' + '.join(self.before)} -> {' + '.join(self.after)}"
 
 
-def swaps(states: Iterable[str], mobility: sp.Expr) -> tuple[Move, ...]:
-    """Mobility as moves. The node that begins a swap shares its rate among its neighbours."""
-    if mobility == 0:
-        return ()
+def swaps(states: Iterable[str], mobility: Mapping[str, sp.Expr]) -> tuple[Move, ...]:
+    """Mobility by state as moves. The mover shares its rate among its neighbours."""
     return tuple(
-        Move((other, mover), (mover, other), mobility, "sender")
+        Move((other, mover), (mover, other), mobility[mover], "sender")
         for other, mover in permutations(states, 2)
+        if mobility.get(mover, 0) != 0
     )
 
 
@@ -122,17 +130,23 @@ def parse_reaction(text: str) -> tuple[States, States, States]:
     before, after = (_terms(side, text) for side in sides)
     written = (*before, *after)
     if sorted(before) == sorted(after):
-        raise ValueError(f"reaction {text!r} changes nothing: {_FORMS}")
-    if len(before) != len(after) or len(before) not in (1, 2):
-        raise ValueError(f"reaction {text!r} must have one or two nodes on both sides: {_FORMS}")
-    if len(before) == 1:
-        return (before[0],), (after[0],), written
-    partner = next((state for state in before if state in after), None)
-    if partner is None:
-        raise ValueError(f"reaction {text!r} changes both partners, and only one may: {_FORMS}")
-    before.remove(partner)
-    after.remove(partner)
-    return (before[0], partner), (after[0], partner), written
+        raise ValueError(f"reaction {text!r} changes nothing (for swaps, give mobility=): {_FORMS}")
+    if len(before) != len(after) or len(before) > MOST_NODES:
+        raise ValueError(
+            f"reaction {text!r} must have as many nodes on both sides, from one to three: {_FORMS}"
+        )
+    # A state that stands on both sides is a partner that does not change.
+    partners = []
+    for state in list(before):
+        if state in after:
+            partners.append(state)
+            before.remove(state)
+            after.remove(state)
+    if len(before) > 1 and len(written) > 4:
+        raise ValueError(
+            f"reaction {text!r} changes {len(before)} of three nodes, and only one may: {_FORMS}"
+        )
+    return (*before, *partners), (*after, *partners), written
 
 
 def _terms(side: str, text: str) -> list[str]:

@@ -27,6 +27,8 @@ ep.spreading(model, graph, params, *, times, runs=1, seed=None, first_case=None,
 ep.spreading(model, graph, params, *, times, executor=None, weight=None)
 ep.quasi_stationary(model, graph, params, *, time, runs=1, seed=None, relaxation=None)
 ep.quasi_stationary(model, graph, params, *, time, initial=None, executor=None, weight=None)
+ep.Model(reactions, *, inert=None)
+ep.schedule(values)
 ep.complete_graph(n)
 ep.square_lattice(side)
 ep.random_regular(n, degree, seed=None)
