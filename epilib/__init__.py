@@ -15,6 +15,7 @@ _HOMES = {
     "lattice": "graphs",
     "random_regular": "graphs",
     "simulate": "simulation.chain.calls.simulate",
+    "events": "simulation.chain.calls.events",
     "spreading": "simulation.chain.calls.spreading",
     "quasi_stationary": "simulation.chain.calls.quasi_stationary",
     "outbreaks": "simulation.walkers",

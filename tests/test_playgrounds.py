@@ -9,6 +9,13 @@ import epilib as ep
 MVE = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "lam": 0.65}
 SEIS = ep.Model({"S + I -> E + I": "tau^2", "E -> I": 2, "I -> S": 1}, contact="edge")
 SEEDED = "let x = 1; Math.random = () => (x = (x * 48271) % 2147483647) / 2147483647"
+FURTHER = ep.Model(
+    {"S + I -> 2I": "lam", "S + 2I -> 3I": 2, "R + I + S -> 2S + I": 3, "2I -> S + R": 0.3}
+    | {"I -> R": 0.7, "R -> S": 2},
+    infected="I",
+    mobility={"I": 0.5, "R": 0.1},
+    inert="X",
+)
 
 
 @pytest.fixture
@@ -45,8 +52,9 @@ def late_densities(page, speed):
         (ep.models.mve, MVE, 20),
         (ep.models.mve.moving("D"), MVE | {"lam": 0.58, "D": 0.5}, 20),
         (SEIS, {"tau": 0.9}, 2),
+        (FURTHER, {"lam": 3}, 2),
     ],
-    ids=["still", "mobile", "per edge"],
+    ids=["still", "mobile", "per edge", "further kinds"],
 )
 def test_the_stationary_density_is_that_of_simulate(page, model, at, step):
     page.set_content(ep.plot.live(model, {}, at, side=40).html)

@@ -89,24 +89,36 @@
       this.moves = Array.from({ length: count ** 2 }, () => []);
       spec.moves.forEach(({ before, after }, k) => {
         for (const theirs of before.length > 1 ? [before[1]] : spec.states.keys())
-          this.moves[before[0] * count + theirs].push({ rate: this.rates[k], mine: after[0], theirs: after[1] ?? theirs });
+          this.moves[before[0] * count + theirs].push({ rate: this.rates[k], mine: after[0], theirs: after[1] ?? theirs, second: before[2] });
       });
       this.pace = Math.max(...this.moves.map((list) => list.reduce((sum, move) => sum + move.rate, 0)));
       this.valid = this.rates.every((rate) => rate >= 0 && rate < Infinity);
     }
 
+    neighbour(node, way) {
+      const { side } = this.spec, size = this.nodes.length, column = node % side;
+      return way & 1
+        ? (node + (way & 2 ? side : size - side)) % size
+        : node - column + ((column + (way & 2 ? 1 : side - 1)) % side);
+    }
+
+    anotherNeighbour(node, first) {
+      let second = first;
+      while (second === first) second = this.neighbour(node, Math.floor(Math.random() * 4));
+      return second;
+    }
+
     advance(duration) {
-      const { nodes, moves, pace } = this, { side, states } = this.spec, size = nodes.length;
+      const { nodes, moves, pace } = this, count = this.spec.states.length, size = nodes.length;
       for (let left = Math.floor(duration * pace * size + Math.random()); left > 0; left--) {
-        const edge = Math.floor(Math.random() * 4 * size), node = edge >> 2, column = node % side;
-        const other = edge & 1
-          ? (node + (edge & 2 ? side : size - side)) % size
-          : node - column + ((column + (edge & 2 ? 1 : side - 1)) % side);
+        const edge = Math.floor(Math.random() * 4 * size), node = edge >> 2, other = this.neighbour(node, edge);
         let point = Math.random() * pace;
-        for (const move of moves[nodes[node] * states.length + nodes[other]]) {
+        for (const move of moves[nodes[node] * count + nodes[other]]) {
           if ((point -= move.rate) >= 0) continue;
-          nodes[node] = move.mine;
-          nodes[other] = move.theirs;
+          if (move.second === undefined || move.second === nodes[this.anotherNeighbour(node, other)]) {
+            nodes[node] = move.mine;
+            nodes[other] = move.theirs;
+          }
           break;
         }
       }

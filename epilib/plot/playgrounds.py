@@ -106,11 +106,12 @@ def live(
         "ink": style.STATES["I"],
         "moves": [
             {
-                "before": list(map(number, move.before)),
-                "after": list(map(number, move.after)),
+                "before": list(map(number, (move.before[0], *partners))),
+                "after": list(map(number, move.after if len(partners) < 2 else move.after[:1])),
                 "rate": _tree(move.rate * (_NEIGHBOURS if move.contact == "edge" else 1)),
             }
             for move in model._moves
+            for partners in move._orderings
         ],
         "counts": start.counts(side**2).tolist(),
         "side": side,

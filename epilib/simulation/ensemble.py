@@ -155,4 +155,6 @@ def _swept(name: str, values: Any, check: Callable[[str, Any], Any]) -> list[Any
     require_memory(500 * count, f"the {count:,} values of {name!r}")
     if not (checked := [check(name, value) for value in values]):
         raise ValueError(f"parameter {name!r} is an empty array: give it at least one value")
+    if any(getattr(value, "_is_schedule", False) for value in checked):
+        raise TypeError(f"{name!r} is a list with a schedule: make one call for each schedule")
     return checked

@@ -10,7 +10,7 @@ import epilib
 from epilib._common.checks import checked_times
 from epilib.simulation.records import read_record
 
-_INNER = ("node", "x", "y", "cluster_size")
+_INNER = ("node", "x", "y", "cluster_size", "reaction")
 
 
 def repeat(result: xr.Dataset, **changes: Any) -> xr.Dataset:

@@ -19,18 +19,21 @@ class Start(NamedTuple):
     """
 
     nodes: np.ndarray
-    node_states: np.ndarray
+    node_states: np.ndarray  # by run and named node; a single row serves every run
     scattered: np.ndarray
 
-    def counts(self, size: int) -> np.ndarray:
-        counts = self.scattered + np.bincount(self.node_states, minlength=len(self.scattered))
+    def states_for(self, run: int) -> np.ndarray:
+        return self.node_states[run % len(self.node_states)]
+
+    def counts(self, size: int, run: int = 0) -> np.ndarray:
+        counts = self.scattered + np.bincount(self.states_for(run), minlength=len(self.scattered))
         counts[0] += size - counts.sum()
         return counts
 
     def as_given(self, states: Sequence[str], initial: Mapping[str, Any]) -> dict[str, Any]:
         """The `initial` that this was made from, with nodes by their numbers."""
         return {
-            state: self.nodes[self.node_states == states.index(state)]
+            state: self.nodes[self.node_states[0] == states.index(state)]
             if np.iterable(share)
             else float(share)
             for state, share in initial.items()
@@ -49,7 +52,7 @@ def checked_start(
     """
     model = forms[0]
     if not isinstance(initial, Mapping):
-        raise TypeError(f"initial must be a dict such as {{'I': 0.1}}, not {initial!r}")
+        raise TypeError(f"initial must be a dict such as {{'I': 0.1}}, not {initial!r:.200}")
     fractions = np.zeros(len(model.states))
     placed: dict[int, int] = {}
     for state, share in initial.items():
@@ -86,7 +89,7 @@ def checked_start(
             require_every_group(form, initial, "with 0 if it is meant to be empty")
     scattered[0] = 0
     nodes = np.array(sorted(placed), dtype=np.int64)
-    return Start(nodes, np.array([placed[node] for node in nodes], dtype=np.int64), scattered)
+    return Start(nodes, np.array([[placed[node] for node in nodes]], dtype=np.int64), scattered)
 
 
 def require_room_for_the_rest(model: Model, named: Collection[str]) -> None:

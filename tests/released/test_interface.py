@@ -29,6 +29,8 @@ ep.quasi_stationary(model, graph, params, *, time, runs=1, seed=None, relaxation
 ep.quasi_stationary(model, graph, params, *, time, initial=None, executor=None, weight=None)
 ep.Model(reactions, *, inert=None)
 ep.schedule(values)
+ep.events(model, graph, params, *, initial, until, seed=None, weight=None, stop_at_extinction=False)
+ep.simulate(model, graph, params, *, initial, times, incidence=False, stop_at_extinction=False)
 ep.complete_graph(n)
 ep.square_lattice(side)
 ep.random_regular(n, degree, seed=None)

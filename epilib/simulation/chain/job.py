@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from epilib.model import Model
+from epilib.model.moves import MOST_NODES
 from epilib.starts.nodes import Start
 
 NOBODY = -1  # in place of a state, where a move has no neighbour
@@ -23,22 +24,25 @@ class MoveTable(NamedTuple):
     after: np.ndarray
     is_swap: np.ndarray
     states: int
+    swaps_alike: bool  # whether every state moves at the same rate, whatever the parameters
 
 
 def move_table(model: Model) -> MoveTable:
     moves = model._moves
     number = {state: k for k, state in enumerate(model.states)}
-    before, after = np.full((2, len(moves), 2), NOBODY)
+    before, after = np.full((2, len(moves), MOST_NODES), NOBODY)
     for row, move in enumerate(moves):
         before[row, : len(move.before)] = [number[state] for state in move.before]
         after[row, : len(move.after)] = [number[state] for state in move.after]
-    return MoveTable(before, after, np.array([move._is_swap for move in moves]), len(number))
+    is_swap = np.array([move._is_swap for move in moves])
+    swaps_alike = len({model._mobility_by_state.get(state, 0) for state in number}) == 1
+    return MoveTable(before, after, is_swap, len(number), swaps_alike)
 
 
 class Setting(NamedTuple):
     """One point of a sweep. Its arrays are over the stages of a trajectory, often a single one."""
 
-    rates: np.ndarray  # then move
+    rates: np.ndarray  # then period of the schedules, and move
     roles: np.ndarray  # then state
     keys: np.ndarray  # then word: of the stage's random streams
 
@@ -55,18 +59,31 @@ class Protocol(NamedTuple):
     times: np.ndarray
     reactivate: bool
     snapshots: bool
+    stop_at_extinction: bool = False
+    incidence: bool = False
+    begins: np.ndarray = np.zeros(1)  # when each period of the schedules begins
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it asks for nothing that only the general engine does."""
+        return len(self.begins) == 1 and not self.incidence
 
 
 class Trajectories(NamedTuple):
     densities: np.ndarray  # trajectory, stage, state, time
     extinction: np.ndarray  # trajectory, stage
     configurations: np.ndarray  # trajectory, stage, time, node
+    fired: np.ndarray  # trajectory, stage, time, reaction
 
 
-def blank_trajectories(protocol: Protocol, setting: Setting, count: int, size: int) -> Trajectories:
+def blank_trajectories(
+    protocol: Protocol, setting: Setting, count: int, size: int, counted: int = 0
+) -> Trajectories:
+    """With room to count so many of the moves."""
     (stages, states), times = setting.roles.shape, len(protocol.times)
     return Trajectories(
         np.zeros((count, stages, states, times)),
         np.full((count, stages), np.inf),
         np.zeros((count, stages, times, size if protocol.snapshots else 0), dtype=np.int8),
+        np.zeros((count, stages, times, counted), dtype=np.int64),
     )

@@ -8,7 +8,8 @@ from scipy import sparse
 
 from epilib.graphs import Graph
 from epilib.simulation.chain.masks import choose, mask
-from epilib.simulation.jit import inner, kernel
+from epilib.simulation.jit import inner, kernel, routine
+from epilib.simulation.streams import Stream, below, uniform
 
 COMPLETE, LATTICE, REGULAR, IRREGULAR = range(4)
 _MOST_GROUPS = 32
@@ -45,6 +46,7 @@ class Network(NamedTuple):
     heads: np.ndarray = np.zeros(0, np.uint32)  # by edge
     shares: np.ndarray = np.zeros(0)  # by edge, cumulative; empty if each row's edges are alike
     side: int = 0
+    has_choice: bool = True  # False if no node has two different neighbours
     steps: np.ndarray = np.zeros(0, STEP)  # on a lattice, by parity of the node, way and axis
 
 
@@ -56,7 +58,7 @@ def network_of(graph: Graph, layers: Sequence[Layer]) -> Network:
         return Network(layout, size, ways, np.array(strengths, float), np.array([size], np.int64))
 
     if graph._kind == "complete" or size == 1:
-        return homogeneous(COMPLETE, size, size)
+        return homogeneous(COMPLETE, size, size)._replace(has_choice=size > 1)
     if geometry := graph._geometry:
         # Each way is a step along two axes, of which one may be of no length.
         steps = [
@@ -65,14 +67,17 @@ def network_of(graph: Graph, layers: Sequence[Layer]) -> Network:
             for axis in [*np.flatnonzero(step).tolist(), geometry.dimension][:2]
         ]
         lattice = homogeneous(LATTICE, geometry.neighbours, geometry.neighbours)
-        return lattice._replace(side=geometry.side, steps=np.array(steps, STEP))
+        steps_array, has_choice = np.array(steps, STEP), size > 2
+        return lattice._replace(side=geometry.side, steps=steps_array, has_choice=has_choice)
 
     edges, degrees = graph._edges, np.diff(graph._edges.indptr)
     if not np.isfinite(edges.data.sum()):
         raise ValueError("the graph's weights add up to infinity: scale them down")
     if edges.nnz and not np.ptp(degrees) and not np.ptp(edges.data) and not (edges != edges.T).nnz:
         regular = homogeneous(REGULAR, int(degrees[0]), degrees[0] * edges.data[0])
-        return regular._replace(heads=edges.indices.astype(np.uint32))
+        return regular._replace(
+            heads=edges.indices.astype(np.uint32), has_choice=bool(degrees[0] > 1)
+        )
     return _irregular(sparse.vstack([_weights(edges, layer) for layer in layers], format="csr"))
 
 
@@ -83,7 +88,7 @@ def _weights(edges: Any, layer: Layer) -> Any:
         weights.data /= edges.sum(axis=0)[edges.indices]
     elif layer.contact == "sender":
         weights.data /= np.repeat(edges.sum(axis=1), np.diff(edges.indptr))
-    return weights.T.tocsr() if layer.inward else weights
+    return weights.T.tocsr().sorted_indices() if layer.inward else weights
 
 
 def _irregular(weights: Any) -> Network:
@@ -146,6 +151,50 @@ def on_lattice(network: Network, node: Any, way: Any) -> tuple[Any, Any]:
         return node + one.stride + two.stride, False
     step = (one.across if wraps_one else one.stride) + (two.across if wraps_two else two.stride)
     return node + (step & mask(True)), True  # the mask keeps this out of the other branch
+
+
+@routine
+def another_neighbour(
+    network: Network, layer: int, node: Any, first: Any, stream: Stream
+) -> tuple[Any, Any, Stream]:
+    """A neighbour other than `first`, in proportion to the weights, or the node itself for none.
+
+    Also returns whether a lattice's edge lies between the two.
+    """
+    if network.layout == IRREGULAR:
+        u, stream = uniform(stream)
+        return (
+            _another_in_row(network, layer * network.size + np.int64(node), first, u),
+            False,
+            stream,
+        )
+    other, wraps = first if network.has_choice else node, False
+    while other == first:
+        way, stream = below(stream, network.ways)
+        if network.layout == LATTICE:
+            other, wraps = on_lattice(network, node, index(way))
+        else:
+            other = neighbour(network.layout, network, layer, node, index(way), 0.0)
+    return other, wraps, stream
+
+
+@inner
+def _another_in_row(network: Network, row: int, first: Any, u: float) -> Any:
+    low, high = network.offsets[row], network.offsets[row + 1]
+    if high - low < 2:
+        return index(row % network.size)
+    heads = network.heads[low:high]
+    skipped = np.searchsorted(heads, first)  # a row's heads are in order
+    if not len(network.shares):
+        edge = np.int64(u * (len(heads) - 1))
+        return index(heads[edge + (edge >= skipped)])
+    shares = network.shares[low:high]
+    below_gap = shares[skipped - 1] if skipped else 0.0
+    u *= below_gap + (1 - shares[skipped])
+    if u < below_gap or skipped == len(heads) - 1:
+        return index(heads[min(np.searchsorted(shares, u, side="right"), skipped - 1)])
+    edge = np.searchsorted(shares, u - below_gap + shares[skipped], side="right")
+    return index(heads[min(edge, len(heads) - 1)])
 
 
 @inner

@@ -3,10 +3,13 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from epilib._version import __version__
 from epilib.model import Model
+from epilib.model.schedules import Schedule, schedule
 from epilib.simulation.records import equations, graphs
-from epilib.simulation.records.attributes import Attributes, as_attribute, times_record
+from epilib.simulation.records.attributes import Attributes, as_attribute, encoded, times_record
 
 FORMAT = 1
 
@@ -35,7 +38,48 @@ def _read_starts(attributes: Attributes, name: str) -> Any:
     return starts[0] if len(starts) == 1 else starts
 
 
+def _write_params(name: str, params: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: {
+            key: {"times": x.times, "values": x.values} if isinstance(x, Schedule) else x
+            for key, x in params.items()
+        }
+    }
+
+
+def _read_params(attributes: Attributes, name: str) -> dict[str, Any]:
+    params = attributes.value(name, dict)
+    try:
+        return {
+            key: schedule(dict(zip(x["times"], x["values"], strict=True))) if type(x) is dict else x
+            for key, x in params.items()
+        }
+    except (KeyError, TypeError, ValueError) as error:
+        raise attributes.damaged(name, error) from None
+
+
+def _write_initial(name: str, initial: Any) -> dict[str, Any]:
+    if isinstance(initial, np.ndarray):  # a snapshot
+        return {name: "snapshot", "initial_states": encoded(initial, "i1")}
+    return {name: initial}
+
+
+def _read_initial(attributes: Attributes, name: str) -> Any:
+    if attributes.text(name) != "snapshot":
+        return attributes.value(name, dict, _NONE)
+    states, size = attributes.array("initial_states", "i1"), attributes.value("nodes", int)
+    if size < 1 or not len(states) or len(states) % size:
+        raise attributes.damaged("initial_states", f"it is no snapshot of {size} nodes")
+    return states.reshape(-1, size)
+
+
 _NONE = type(None)
+_INITIAL = _Form(_read_initial, _write_initial)
+# Recorded only if it is set, so that files from before it existed mean the same.
+_OPTION = _Form(
+    lambda attributes, name: name in attributes and attributes.flag(name),
+    lambda name, is_set: {name: True} if is_set else {},
+)
 _FLAG = _Form(Attributes.flag)
 _NAME = _Form(
     lambda attributes, name: attributes.text(name) or None, lambda name, text: {name: text or ""}
@@ -44,7 +88,7 @@ _TIMES = _Form(Attributes.times, lambda name, times: {name: times_record(times)}
 _EVERY_CALL = {"seed": _plain(int), "runs": _plain(int)}
 _ON_A_GRAPH = _EVERY_CALL | {
     "model": _Form(_read_model, lambda name, model: {name: model._arguments()}),
-    "params": _plain(dict),
+    "params": _Form(_read_params, _write_params),
     "graph": _Form(graphs.read_graph, graphs.write_graph),
 }
 _SWEPT = dict.fromkeys(("side", "density", "d_s", "d_i", "mu_c", "mu_r"), _plain(float, int, list))
@@ -52,16 +96,18 @@ _SWEPT = dict.fromkeys(("side", "density", "d_s", "d_i", "mu_c", "mu_r"), _plain
 _ARGUMENTS = {
     "simulate": _ON_A_GRAPH
     | {
-        "initial": _plain(dict),
+        "initial": _INITIAL,
         "times": _TIMES,
         "reactivate": _FLAG,
         "carry": _NAME,
         "snapshots": _FLAG,
+        "incidence": _OPTION,
+        "stop_at_extinction": _OPTION,
     },
     "spreading": _ON_A_GRAPH
     | {"times": _TIMES, "first_case": _NAME, "population": _plain(dict, _NONE)},
     "quasi_stationary": _ON_A_GRAPH
-    | {"time": _plain(float), "relaxation": _plain(float, _NONE), "initial": _plain(dict, _NONE)},
+    | {"time": _plain(float), "relaxation": _plain(float, _NONE), "initial": _INITIAL},
     "outbreaks": _EVERY_CALL
     | _SWEPT
     | {"times": _TIMES, "until": _plain(int, _NONE), "snapshots": _FLAG},
@@ -98,6 +144,6 @@ def read_record(result: Any, changes: Mapping[str, Any]) -> tuple[str, dict[str,
     arguments = {name: form.read(attributes, name) for name, form in _ARGUMENTS[function].items()}
     if graph := arguments.get("graph"):
         arguments["weight"] = graphs.weight_for(attributes, graph, changes)
-        if "initial" in arguments:
+        if "initial" in arguments and not isinstance(arguments["initial"], np.ndarray):
             arguments["initial"] = graphs.by_name(attributes, arguments["initial"], graph, changes)
     return function, arguments

@@ -35,7 +35,13 @@ def run(model, matrix, states, until, random):
             if other in (node, size):  # the attempt comes to nothing
                 continue
             involved = [other, node]
-        if tuple(states[each] for each in involved) == move.before:
-            for each, new in zip(involved, move.after, strict=True):
-                states[each] = new
+        if len(move.before) == 3:  # the node that is acted on picks another neighbour
+            rest = matrix[:, other] * (np.arange(size) != node)
+            if not rest.any() or (second := random.choice(size, p=rest / rest.sum())) == other:
+                continue
+            involved.append(second)
+        first, *partners = (states[each] for each in involved)
+        if first == move.before[0] and sorted(partners) == sorted(move.before[1:]):
+            for each, old, new in zip(involved, move.before, move.after, strict=True):
+                states[each] = new if new != old else states[each]
     return states

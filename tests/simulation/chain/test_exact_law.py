@@ -1,6 +1,6 @@
 """Every engine and contact rule against the master equation of all nodes of a tiny graph."""
 
-from itertools import product
+from itertools import permutations, product
 
 import networkx as nx
 import numpy as np
@@ -61,19 +61,35 @@ def generator(model, matrix, reactivate=False):
     def changed(configuration, node, state):
         return (*configuration[:node], state, *configuration[node + 1 :])
 
+    def outcomes(before, node, reaction):
+        """What can follow from a reaction of this node, each with its share of the rate."""
+        after, partners = changed(before, node, reaction.after[0]), reaction.before[1:]
+        if not partners:
+            yield after, 1
+        for other in range(size) if len(partners) == 1 else ():
+            if before[other] == partners[0] and other != node:
+                yield changed(after, other, reaction.after[1]), acts[other, node]
+        for one, two in permutations(matrix[:, node].nonzero()[0], 2) if len(partners) == 2 else ():
+            if node not in (one, two) and sorted((before[one], before[two])) == sorted(partners):
+                second = matrix[two, node] / (matrix[:, node].sum() - matrix[one, node])
+                yield after, acts[one, node] * second
+
     for before, node, reaction in product(configurations, range(size), model.reactions):
-        if before[node] == reaction.source:
-            rate = float(reaction.rate)
-            if reaction.partner:
-                rate *= acts[np.array(before) == reaction.partner, node].sum()
-            after = [changed(before, node, reaction.target)]
-            if reactivate and "I" not in after[0]:
-                after = [changed(after[0], revived, "I") for revived in range(size)]
+        for end, share in (
+            outcomes(before, node, reaction) if before[node] == reaction.source else ()
+        ):
+            after = [end]
+            if reactivate and "I" not in end:
+                hosts = [k for k in range(size) if end[k] not in model.inert]
+                after = [changed(end, revived, "I") for revived in hosts]
             for configuration in after:
-                rates[number[before], number[configuration]] += rate / len(after)
+                rate = float(reaction.rate) * share / len(after)
+                rates[number[before], number[configuration]] += rate
     for before, (node, other) in product(configurations, np.argwhere(matrix)):
         after = changed(changed(before, node, before[other]), other, before[node])
-        rate = float(model.mobility) * matrix[node, other] / matrix[node].sum()
+        by_state = isinstance(model.mobility, dict)
+        mobility = model.mobility.get(before[node], 0) if by_state else model.mobility
+        rate = float(mobility) * matrix[node, other] / matrix[node].sum()
         rates[number[before], number[after]] += rate
     return configurations, rates - np.diag(rates.sum(1))
 

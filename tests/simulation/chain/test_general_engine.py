@@ -13,6 +13,7 @@ import epilib as ep
 from epilib.simulation.chain.lanes import blocks
 from epilib.simulation.chain.lists import trajectories
 
+FURTHER = {"S + I + R -> 2I + R": 6, "2I -> 2R": 0.7}
 NAMES = sorted(GRAPHS.keys() - {"lanes"})
 
 
@@ -60,7 +61,7 @@ def test_a_stage_may_change_who_carries_and_who_moves():
 
 
 def test_the_plain_engine_has_the_exact_law():
-    model, matrix = ep.Model(RUMOUR, ["I"], mobility=0.5), GRAPHS["weighted"][1]
+    model, matrix = ep.Model(RUMOUR | FURTHER, ["I"], mobility={"S": 1}), GRAPHS["weighted"][1]
     configurations, rates = exact.generator(model, matrix)
     random = np.random.default_rng(1)
     ends = [plain_engine.run(model, matrix, "ISIS", 0.5, random) for _ in range(4000)]

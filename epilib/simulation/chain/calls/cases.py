@@ -4,9 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from epilib.graphs import Graph
 from epilib.model import Model
 from epilib.simulation.chain.calls.sweep import Sweep, require_nodes_fit
-from epilib.simulation.chain.events.outcomes import Dynamics, active_states, dynamics_of, layers_for
+from epilib.simulation.chain.events.outcomes import (
+    Dynamics,
+    active_states,
+    dynamics_of,
+    layers_for,
+    needs_equal_weights,
+)
 from epilib.simulation.chain.job import Setting
 from epilib.simulation.chain.network import Network, network_of
 from epilib.starts.fractions import settled
@@ -19,12 +26,33 @@ def require_a_disease(model: Model) -> None:
 
 def background_of(
     sweep: Sweep, form: Model, setting: Setting, healthy: Mapping[str, object]
-) -> tuple[np.ndarray, bool]:
-    """The chance of each state once the `healthy` have settled, and whether they are at rest."""
-    (rates,), (roles,) = setting.rates, setting.roles
+) -> tuple[np.ndarray, str]:
+    """The chance of each state once the `healthy` have settled.
+
+    The second result says why they cannot be left untouched, and is empty if they can.
+    """
+    ((rates,),), (roles,) = setting.rates, setting.roles
     shares = settled(form, rates[: len(form.reactions)], healthy)
     chances = np.array([shares.get(state, 0.0) for state in form.states])
-    return chances, not active_states(sweep.moves, rates, roles, chances > 0)[chances > 0].any()
+    occupied = chances > 0
+    if needs_equal_weights(sweep.moves, rates, occupied) and not _has_equal_weights(sweep.graph):
+        return chances, (
+            "a healthy node needs both a healthy partner and another to change, which this call "
+            "cannot follow where the edges' weights differ: use simulate"
+        )
+    if active_states(sweep.moves, rates, roles, occupied)[occupied].any():
+        named = sorted(np.array(form.states)[occupied].tolist())
+        return chances, (
+            f"with no disease the nodes in {named} fall ill, or change by contact, so there is no "
+            "disease-free state at rest to spread in: set those rates to zero, or use simulate"
+        )
+    return chances, ""
+
+
+def _has_equal_weights(graph: Graph) -> bool:
+    if geometry := graph._geometry:  # on a tiny lattice, several ways may lead to one node
+        return geometry.neighbours == 2 * geometry.dimension or geometry.side > 4
+    return graph._edges is None or len(np.unique(graph._edges.data)) < 2
 
 
 def lay_out(
@@ -37,7 +65,7 @@ def lay_out(
     # On a complete graph swaps change nothing that these calls count.
     counted = ~moves.is_swap | (graph._kind != "complete")
     dynamics = [
-        dynamics_of(moves, setting.rates[0] * counted, setting.roles[0], network, background)
+        dynamics_of(moves, setting.rates[0, 0] * counted, setting.roles[0], network, background)
         for setting, background in zip(sweep.settings, backgrounds, strict=True)
     ]
     listed = max(len(each.lists) for each in dynamics) // len(network.group_sizes)

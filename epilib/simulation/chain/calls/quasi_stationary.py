@@ -39,7 +39,7 @@ def quasi_stationary(
     runs: int = 1,
     seed: int | None = None,
     relaxation: float | None = None,
-    initial: Mapping[str, Any] | None = None,
+    initial: Any = None,
     executor: Any = None,
     weight: str | bool | None = None,
 ) -> xr.Dataset:
@@ -57,7 +57,7 @@ def quasi_stationary(
         For how long each run is measured.
     relaxation : float, optional
         The time that a run's copies share between them before that. By default half of `time`.
-    initial : dict, optional
+    initial : dict or snapshot, optional
         As in `simulate`. By default every node is infected.
 
     Returns
@@ -116,13 +116,15 @@ def quasi_stationary(
         if initial is None:
             require_one_group(form, "give initial")
         healthy = dict.fromkeys([x for x in form.states if x not in form.carriers], 1)
-        background, at_rest = background_of(sweep, form, setting, healthy)
-        backgrounds.append(background * at_rest)
+        background, obstacle = background_of(sweep, form, setting, healthy)
+        backgrounds.append(background * (not obstacle))
     infected = sweep.forms[0].infected
-    start = sweep.start(dict.fromkeys(infected, 1 / len(infected)) if initial is None else initial)
+    all_ill = dict.fromkeys(infected, 1 / len(infected))
+    start, recorded_start = sweep.start(all_ill if initial is None else initial)
     network, dynamics = lay_out(sweep, backgrounds, relaxed + time)
-    present = np.append(0, start.counts(graph.size)) > 0  # by code
-    if not all(each.states["carries"][present].any() for each in dynamics):
+    counts = [start.counts(graph.size, run) for run in range(len(start.node_states))]
+    present = np.append(False, np.any(counts, axis=0))  # by code
+    if not all((counts @ each.states["carries"][1:]).all() for each in dynamics):
         raise ValueError("initial has no carrier of the disease, so no run survives")
 
     points = [
@@ -147,7 +149,7 @@ def quasi_stationary(
         **sweep.record(),
         time=time,
         relaxation=None if relaxation is None else relaxed,
-        initial=None if initial is None else start.as_given(model.states, initial),
+        initial=None if initial is None else recorded_start,
     )
 
 

@@ -3,14 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from epilib._common.checks import checked_times, require_memory, true_or_false
 from epilib._common.machine import threads
 from epilib.graphs import Graph, as_graph
 from epilib.model import Model, checked_model
-from epilib.simulation.chain.calls.sweep import Sweep, require_nodes_fit
+from epilib.simulation.chain.calls.sweep import (
+    Sweep,
+    node_labels,
+    require_nodes_fit,
+    value_or_schedule,
+)
 from epilib.simulation.chain.events import trajectories as events
 from epilib.simulation.chain.job import Protocol, Trajectories
 from epilib.simulation.chain.lane_streams import LANES
@@ -26,7 +30,7 @@ def simulate(
     graph: Any,
     params: Mapping[str, Any],
     *,
-    initial: Mapping[str, Any],
+    initial: Any,
     times: Any,
     runs: int = 1,
     seed: int | None = None,
@@ -35,6 +39,8 @@ def simulate(
     carry: str | None = None,
     snapshots: bool = False,
     weight: str | bool | None = None,
+    incidence: bool = False,
+    stop_at_extinction: bool = False,
 ) -> xr.Dataset:
     """Exact realisations of a model's continuous-time Markov chain on a graph.
 
@@ -47,11 +53,17 @@ def simulate(
         adjacency matrix from NumPy or SciPy. An edge from i to j lets i act on j. Parallel edges
         each count, and self-loops do not.
     params : dict
-        A value for each parameter. An array of values becomes a dimension of the result.
-    initial : dict
+        A value for each parameter. An array of values becomes a dimension of the result, and a
+        `schedule` changes in time.
+    initial : dict or snapshot
         For some states, a list of nodes (not a mask), or a fraction of the nodes, which is rounded
         to whole nodes and placed anew at random in each run. The rest start in the model's first
         state.
+
+        To go on from an earlier run, give its snapshot, such as ``result.isel(time=-1)``. One
+        snapshot serves every run; several need as many `runs`. States are matched by name, the
+        clock starts at 0 again, and the noise is new even under the same seed. A NumPy array of
+        indices into ``model.states``, one for each node, is a snapshot too.
     times : array_like
         When to observe, in order. Runs start at time 0.
     runs : int, default 1
@@ -71,6 +83,11 @@ def simulate(
     weight : str or bool, optional
         The edge attribute that holds the weights, or True for ``"weight"`` or a matrix's entries.
         An edge of weight 2 is two parallel edges. By default weights are ignored.
+    incidence : bool, default False
+        Also count how often each reaction happens.
+    stop_at_extinction : bool, default False
+        End a run when it has no carrier left. Later observations then repeat its last state, even
+        if healthy nodes would have gone on changing, or cases been imported.
 
     Returns
     -------
@@ -78,7 +95,9 @@ def simulate(
         The density of each state, over `run`, `time` and any swept parameter. The coordinate
         `extinction_time` is the exact time at which each run first had no carrier, or infinity if
         that came after the last observation. With `snapshots`, `configuration` is each node's
-        state, as an index into ``model.states``. The attributes record the call, for `repeat`.
+        state, as an index into ``model.states``. With `incidence`, `fired` is how often each
+        `reaction`, named as it was written, has happened since time 0: its ``diff("time")`` counts
+        the new cases. The attributes record the call, for `repeat`.
 
     Raises
     ------
@@ -99,13 +118,22 @@ def simulate(
     model, graph, times = checked_model(model), as_graph(graph, weight), checked_times(times)
     reactivate = true_or_false("reactivate", reactivate)
     snapshots = true_or_false("snapshots", snapshots)
-    if reactivate and not model.infected:
-        raise ValueError("reactivate needs an infected state: name one with Model(..., infected=)")
-    ensemble = Ensemble("simulate", model._by_name(params), runs, seed, executor, carry)
-    ensemble.require_free(_RESERVED, *model.states)
+    incidence = true_or_false("incidence", incidence)
+    stop_at_extinction = true_or_false("stop_at_extinction", stop_at_extinction)
+    if reactivate and stop_at_extinction:
+        raise ValueError("a run cannot both reactivate and stop_at_extinction: choose one")
+    if (reactivate or stop_at_extinction) and not model.infected:
+        option = "reactivate" if reactivate else "stop_at_extinction"
+        raise ValueError(f"{option} needs an infected state: name one with Model(..., infected=)")
+    ensemble = Ensemble(
+        "simulate", model._by_name(params), runs, seed, executor, carry, value_or_schedule
+    )
+    ensemble.require_free((*_RESERVED, *(("fired", "reaction") * incidence)), *model.states)
     _require_room(model, graph, ensemble, len(times), snapshots, on_nodes=False)
-    sweep = Sweep(model, graph, ensemble)
-    protocol = Protocol(sweep.start(initial), times, reactivate, snapshots)
+    sweep = Sweep(model, graph, ensemble, until=times[-1])
+    start, recorded_start = sweep.start(initial)
+    options = reactivate, snapshots, stop_at_extinction, incidence
+    protocol = Protocol(start, times, *options, sweep.begins)
     found = _run(sweep, protocol)
 
     variables = {
@@ -116,16 +144,21 @@ def simulate(
     if snapshots:
         variables["configuration"] = ensemble.labelled(found.configurations, "time", "node")
         variables["configuration"].attrs["states"] = " ".join(model.states)
-        coords["node"] = _node_labels(graph)
+        coords["node"] = node_labels(graph)
+    if incidence:
+        variables["fired"] = ensemble.labelled(found.fired, "time", "reaction")
+        coords["reaction"] = list(model._written)
     return ensemble.dataset(
         variables,
         coords,
         **sweep.record(),
-        initial=protocol.start.as_given(model.states, initial),
+        initial=recorded_start,
         times=times,
         reactivate=reactivate,
         carry=carry,
         snapshots=snapshots,
+        incidence=incidence,
+        stop_at_extinction=stop_at_extinction,
     )
 
 
@@ -152,29 +185,24 @@ def _run(sweep: Sweep, protocol: Protocol) -> Trajectories:
 
     job = events.job_for(*task)
     sweep.require_resolvable(float(job.network.ceilings[0].max()), last)
-    return ensemble.run(events.work, job, ensemble.pieces(sweep.settings))
+    points = [events.point_for(job, setting) for setting in sweep.settings]
+    return ensemble.run(events.work, job, ensemble.pieces(points))
 
 
 def _require_room(
     model: Model, graph: Graph, ensemble: Ensemble, times: int, snapshots: bool, on_nodes: bool
 ) -> None:
     states, points, runs = len(model.states), ensemble.points * ensemble.stages, ensemble.runs
-    results = 2 * points * runs * (8 + times * (8 * states + snapshots * graph.size)) + 500 * points
+    results = (
+        2
+        * points
+        * runs
+        * (8 + times * (8 * (states + len(model.reactions)) + snapshots * graph.size))
+        + 500 * points
+    )
     working = min(threads(), points * runs) * (4 * states + 9) * graph.size if on_nodes else 0
     require_memory(
         results + working,
         f"{points * runs:,} runs on {graph.size:,} nodes, observed at {times:,} times,",
         "ask for fewer runs, times or nodes",
     )
-
-
-def _node_labels(graph: Graph) -> np.ndarray:
-    """Integers as they are and anything else as text, since netCDF stores nothing more."""
-    if graph._labels is None:
-        return np.arange(graph.size)
-    if all(
-        isinstance(label, int | np.integer) and abs(int(label)) < 2**63 for label in graph._labels
-    ):
-        return np.array(graph._labels)
-    as_text = repr if len(set(map(str, graph._labels))) < graph.size else str
-    return np.array([as_text(label) for label in graph._labels])

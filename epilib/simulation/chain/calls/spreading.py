@@ -113,14 +113,9 @@ def spreading(
             raise ValueError(
                 f"first_case {case!r} is no carrier: {suggestion(case, form.carriers)}"
             )
-        background, at_rest = background_of(sweep, form, setting, healthy_population(form, given))
-        if not at_rest:
-            occupied = sorted(np.array(model.states)[background > 0].tolist())
-            raise ValueError(
-                f"with no disease the nodes in {occupied} fall ill, or change by contact, so there "
-                "is no disease-free state at rest to spread in: set those rates to zero, or use "
-                "simulate"
-            )
+        background, obstacle = background_of(sweep, form, setting, healthy_population(form, given))
+        if obstacle:
+            raise ValueError(obstacle)
         backgrounds.append(background)
         cases.append(model.states.index(case) + 1)
     network, dynamics = lay_out(sweep, backgrounds, times[-1])

@@ -1,15 +1,18 @@
 """What the calls on a graph share: the model at each point of the sweep, and the checks on it."""
 
+import hashlib
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from epilib._common.checks import real_number, require_memory
 from epilib.graphs import Graph
 from epilib.model import Model
 from epilib.model.carriers import groups_of
 from epilib.model.rates import evaluate
+from epilib.model.schedules import Schedule, periods
 from epilib.simulation.chain.job import (
     CAN_FALL_ILL,
     CARRIES,
@@ -19,7 +22,9 @@ from epilib.simulation.chain.job import (
     move_table,
 )
 from epilib.simulation.ensemble import Ensemble
+from epilib.simulation.streams import stream_key
 from epilib.starts.nodes import Start, checked_start
+from epilib.starts.snapshots import is_snapshot, snapshot_start
 
 _MOST_STATES = 127  # a node's state is kept in one byte
 
@@ -27,29 +32,38 @@ _MOST_STATES = 127  # a node's state is kept in one byte
 class Sweep:
     """A model on a graph, at every point of an ensemble.
 
-    `forms` holds the model as it acts at each point and stage, where a rate of zero removes its
-    reaction.
+    `forms` holds the model as it acts at each point and stage, where a rate that is zero throughout
+    removes its reaction. `begins` are the times at which the periods of any schedules begin.
     """
 
-    def __init__(self, model: Model, graph: Graph, ensemble: Ensemble) -> None:
+    def __init__(self, model: Model, graph: Graph, ensemble: Ensemble, until: float = 0) -> None:
         self.model, self.graph, self.ensemble = model, graph, ensemble
         self.moves, self._written = move_table(model), model._moves
+        self.begins, _ = periods(ensemble.fixed, until)
+        # The general engine keeps a table over pairs of states for each period.
+        count = ensemble.points * ensemble.stages * (len(self.begins) - 1)
+        require_memory(
+            count * 500 * (len(model.states) + 1) ** 2, f"{count:,} changes of the rates"
+        )
         self.forms: list[Model] = []
         acting = cache(self._acting)
         reactions, rows = len(model.reactions), []
         for values in ensemble.settings():
-            checked = model.values(values)
-            by_formula = {rate: evaluate(rate, checked) for rate in {m.rate for m in self._written}}
-            rates = np.array([by_formula[move.rate] for move in self._written])
-            form, roles = acting(tuple(rates[:reactions] > 0))
-            key = ensemble.new_key(
-                *rates[:reactions], *dict.fromkeys(filter(None, rates[reactions:]))
-            )
+            rates = np.array([self._rates(each) for each in periods(values, until)[1]])
+            form, roles = acting(tuple(rates[:, :reactions].any(axis=0)))
+            mobilities = dict.fromkeys(filter(None, rates[:, reactions:].flat))
+            key = ensemble.new_key(*rates[:, :reactions].flat, *mobilities, *self.begins[1:])
             self.forms.append(form)
             rows.append((rates, roles, key))
-        shape = ensemble.points, ensemble.stages, -1
-        columns = (np.reshape(column, shape) for column in zip(*rows, strict=True))
-        self.settings = [Setting(*point) for point in zip(*columns, strict=True)]
+        shape = ensemble.points, ensemble.stages
+        columns = (np.array(column) for column in zip(*rows, strict=True))
+        by_point = (column.reshape(*shape, *column.shape[1:]) for column in columns)
+        self.settings = [Setting(*point) for point in zip(*by_point, strict=True)]
+
+    def _rates(self, params: Mapping[str, Any]) -> list[float]:
+        values = self.model.values(params)
+        by_formula = {rate: evaluate(rate, values) for rate in {m.rate for m in self._written}}
+        return [by_formula[move.rate] for move in self._written]
 
     def _acting(self, on: tuple[bool, ...]) -> tuple[Model, list[int]]:
         form = self.model._switched(on)
@@ -63,18 +77,27 @@ class Sweep:
             for x in form.states
         ]
 
-    def start(self, initial: Mapping[str, Any]) -> Start:
-        forms, graph = list({id(form): form for form in self.forms}.values()), self.graph
-        return checked_start(
+    def start(self, initial: Any) -> tuple[Start, Any]:
+        """The checked start, and what to record of it."""
+        model, graph = self.model, self.graph
+        if is_snapshot(initial):
+            start = snapshot_start(initial, model.states, node_labels(graph), self.ensemble.runs)
+            # Or a call that goes on from another, with the same seed, would replay its noise.
+            salt = stream_key(hashlib.sha256(start.node_states.astype("i1").tobytes()).hexdigest())
+            self.settings = [each._replace(keys=each.keys ^ salt) for each in self.settings]
+            return start, start.node_states
+        forms = list({id(form): form for form in self.forms}.values())
+        start = checked_start(
             forms, initial, graph.size, graph._number_of if graph._labels else None
         )
+        return start, start.as_given(model.states, initial)
 
     def require_resolvable(self, strength: float, last: float) -> None:
         """Refuse rates whose steps in time would be lost to rounding.
 
         `strength` is the most by which the graph multiplies the rate of a contact.
         """
-        highest = np.max([setting.rates.max(axis=0) for setting in self.settings], axis=0)
+        highest = np.max([setting.rates.max(axis=(0, 1)) for setting in self.settings], axis=0)
         for move, rate in zip(self._written, highest.tolist(), strict=True):
             rate *= strength if len(move.before) > 1 and not move._is_swap else 1
             if rate * last > 1e15 or rate > 1e250 or 0 < rate < 1e-250:
@@ -89,6 +112,12 @@ class Sweep:
         return {"model": self.model, "params": self.ensemble.values, "graph": self.graph}
 
 
+def value_or_schedule(name: str, value: Any) -> float | Schedule:
+    if isinstance(value, Mapping):
+        raise TypeError(f"parameter {name!r} is a dict: for values in time, wrap it in ep.schedule")
+    return value if isinstance(value, Schedule) else real_number(f"parameter {name!r}", value)
+
+
 def require_nodes_fit(model: Model, graph: Graph, lists: int) -> None:
     """Refuse what the engines' narrow integers cannot hold, with so many lists of all nodes."""
     if (states := len(model.states)) > _MOST_STATES:
@@ -99,3 +128,15 @@ def require_nodes_fit(model: Model, graph: Graph, lists: int) -> None:
         raise ValueError(
             f"a graph of {graph.size:,} nodes is too large: nodes times states must be under 2^32"
         )
+
+
+def node_labels(graph: Graph) -> np.ndarray:
+    """Integers as they are and anything else as text, since netCDF stores nothing more."""
+    if graph._labels is None:
+        return np.arange(graph.size)
+    if all(
+        isinstance(label, int | np.integer) and abs(int(label)) < 2**63 for label in graph._labels
+    ):
+        return np.array(graph._labels)
+    as_text = repr if len(set(map(str, graph._labels))) < graph.size else str
+    return np.array([as_text(label) for label in graph._labels])

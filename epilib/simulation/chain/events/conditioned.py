@@ -89,7 +89,7 @@ class _Sampler:
         """The history of each batch of one run's measurement."""
         job = self._job
         self._random = np.random.default_rng([*self._point.key.tolist(), job.begin_from, number])
-        past = self._relaxed(self._drawn_start())
+        past = self._relaxed(self._drawn_start(number))
         present = _resampled(past.weights, 1, self._random)
         # Snapshots that are less than two attempts of a node apart would be nearly the same.
         useful = job.batch_time * self._point.dynamics.lists["bound"].max() / 2
@@ -103,13 +103,12 @@ class _Sampler:
             present = np.array([len(past.weights) - 1])
             yield history
 
-    def _drawn_start(self) -> np.ndarray:
+    def _drawn_start(self, run: int) -> np.ndarray:
         """The code of every node. All copies of a run share it, and so any frozen disorder."""
         start, codes = self._job.start, np.zeros(self._size, np.int8)
-        codes[start.nodes] = start.node_states + 1
-        counts = start.counts(self._size) - np.bincount(
-            start.node_states, minlength=len(start.scattered)
-        )
+        named = start.states_for(run)
+        codes[start.nodes] = named + 1
+        counts = start.counts(self._size, run) - np.bincount(named, minlength=len(start.scattered))
         scattered = np.repeat(np.arange(1, len(counts) + 1, dtype=np.int8), counts)
         codes[codes == 0] = self._random.permutation(scattered)
         return self._point.ill[codes] if self._job.begin_from == ALL_ILL else codes

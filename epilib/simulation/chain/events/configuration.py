@@ -14,9 +14,12 @@ from epilib.starts.nodes import Start
 BYTES_PER_NODE = 17  # and four more for each active state
 
 TALLY = np.dtype(
-    [(name, "i8") for name in ("carriers", "infected", "touched", "reached_edge")]
+    [(name, "i8") for name in ("carriers", "infected", "touched", "reached_edge", "logged")]
     # The last two are integrals over time of the number infected and its square, up to `since`.
     + [(name, "f8") for name in ("now", "since", "area", "square_area")]
+)
+EVENT = np.dtype(
+    [("time", "f8")] + [(name, "i8") for name in ("move", "node", "partner", "second_partner")]
 )
 
 
@@ -31,13 +34,16 @@ class Configuration(NamedTuple):
     lengths: np.ndarray  # by list
     earlier: np.ndarray  # by list: the total bound of the lists before it
     tally: np.ndarray  # of one entry
+    fired: np.ndarray  # by move: how often it has happened; empty if nobody asks
+    log: np.ndarray  # the first events; `logged` counts them all
     #: On a complete graph whose nodes need no names, they are numbered as they are touched.
     renumbered: bool
 
 
 def blank_configuration(
-    dynamics: Dynamics, network: Network, renumbered: bool = False
+    dynamics: Dynamics, network: Network, renumbered: bool = False, moves: int = 0, events: int = 0
 ) -> Configuration:
+    """With room to count so many `moves`, and to log so many `events` of those."""
     size, lists = network.size, len(dynamics.lists)
     return Configuration(
         codes=_untouched(size, np.int8),
@@ -48,6 +54,8 @@ def blank_configuration(
         lengths=np.zeros(lists, np.int64),
         earlier=np.zeros(lists),
         tally=np.zeros(1, TALLY),
+        fired=np.zeros(moves, np.int64),
+        log=np.zeros(events, EVENT),
         renumbered=renumbered,
     )
 
@@ -174,13 +182,18 @@ def catch_up(
 
 @routine
 def populate(
-    dynamics: Dynamics, network: Network, nodes: Configuration, start: Start, stream: Stream
+    dynamics: Dynamics,
+    network: Network,
+    nodes: Configuration,
+    start: Start,
+    run: int,
+    stream: Stream,
 ) -> Stream:
     """Put every node in its initial state, leaving no trace of an earlier run."""
     clear(nodes)
     reset_clock(nodes.tally[0])
     for k in range(len(start.nodes)):
-        node, code = start.nodes[k], start.node_states[k] + 1
+        node, code = start.nodes[k], start.node_states[run % len(start.node_states), k] + 1
         stream = set_code(dynamics, network, nodes, node, code, stream)
 
     # The commonest state takes the nodes that are left, so that a random node is often free.

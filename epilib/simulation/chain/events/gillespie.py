@@ -24,11 +24,13 @@ from epilib.simulation.chain.events.outcomes import (
     UNCHANGED,
     Dynamics,
 )
+from epilib.simulation.chain.job import NOBODY
 from epilib.simulation.chain.network import (
     COMPLETE,
     IRREGULAR,
     LATTICE,
     Network,
+    another_neighbour,
     index,
     neighbour,
     on_lattice,
@@ -45,8 +47,8 @@ def advance(
 ) -> Stream:
     """Go on towards the deadline, but stop when the last carrier is lost."""
     layout, count = network.layout, len(nodes.lengths)
-    if dynamics.mobile:
-        return _advance_with_swaps(dynamics, network, nodes, deadline, stream)
+    if dynamics.mobile or dynamics.has_triples or len(nodes.fired):
+        return _advance_in_general(dynamics, network, nodes, deadline, stream)
     # Constant arguments give the commonest case its own, leaner copy of the loop.
     if layout == LATTICE and count == 1:
         return _attempts(LATTICE, 1, False, dynamics, network, nodes, deadline, stream)
@@ -54,14 +56,14 @@ def advance(
 
 
 @routine
-def _advance_with_swaps(
+def _advance_in_general(
     dynamics: Dynamics, network: Network, nodes: Configuration, deadline: float, stream: Stream
 ) -> Stream:
     layout, count = network.layout, len(nodes.lengths)
     stream = _attempts(layout, count, True, dynamics, network, nodes, deadline, stream)
-    # In a mixed background the touched nodes are just the active ones, and they have moved.
+    # With blind swaps the touched nodes are just the active ones, and they have moved.
     entry = 0
-    for k in range(count if dynamics.background[-1] and not dynamics.resting else 0):
+    for k in range(count if dynamics.blind_swaps else 0):
         for place in range(nodes.lengths[k]):
             nodes.touched[entry] = nodes.members[dynamics.lists[k].begin + place]
             entry += 1
@@ -101,11 +103,11 @@ def _pick_member(
 
 
 @inner
-def _pick_channel(dynamics: Dynamics, k: Any, mobile: bool, rate: float) -> tuple[Any, float]:
+def _pick_channel(dynamics: Dynamics, k: Any, with_swaps: bool, rate: float) -> tuple[Any, float]:
     """For an attempt of list `k` that needs a neighbour: its channel, and its rate within that."""
     floors = dynamics.floors
     channel = index(CONTACT_OUT + (rate >= floors[k, CONTACT_IN]))
-    if mobile:
+    if with_swaps:
         channel += index(rate >= floors[k, SWAP_OUT]) + index(rate >= floors[k, SWAP_IN])
     return channel, (rate - floors[k, channel]) * dynamics.scales[k, channel]
 
@@ -134,26 +136,73 @@ def _pick_neighbour(
 
 
 @routine
-def _reveal(
+def _look_at(
     dynamics: Dynamics, network: Network, nodes: Configuration, node: Any, stream: Stream
 ) -> Stream:
-    """Draw an untouched node's state. With mobility it must be followed from now on."""
-    u, stream = uniform(stream)
-    code = np.searchsorted(dynamics.background, u, side="right")
-    return set_code(dynamics, network, nodes, np.int64(node), code, stream)
+    """Bring a node's code up to date. With mobility, a node that was untouched becomes active."""
+    untouched = not nodes.codes[node] and not dynamics.resting
+    if untouched and dynamics.mobile:
+        u, stream = uniform(stream)
+        code = np.searchsorted(dynamics.background, u, side="right")
+        return set_code(dynamics, network, nodes, np.int64(node), code, stream)
+    if untouched or (dynamics.lazy and nodes.due[node]):
+        return catch_up(dynamics, nodes, node, nodes.tally[0].now, stream)
+    return stream
+
+
+@routine
+def _second_partner(
+    dynamics: Dynamics,
+    network: Network,
+    nodes: Configuration,
+    node: Any,
+    first: Any,
+    wanted: int,
+    stream: Stream,
+) -> tuple[int, Stream]:
+    """The node's next pick after `first`, if that has the `wanted` code; or else NOBODY."""
+    tally = nodes.tally[0]
+    second, wraps, stream = another_neighbour(network, CONTACT_IN - 1, node, first, stream)
+    tally.reached_edge |= wraps
+    if second == node:
+        return NOBODY, stream
+    if nodes.renumbered:  # `node` may be untouched too, and have the next number
+        second = min(second, index(tally.touched + (not nodes.codes[node])))
+    stream = _look_at(dynamics, network, nodes, second, stream)
+    return np.int64(second) if (
+        nodes.codes[second] or dynamics.resting
+    ) == wanted else NOBODY, stream
+
+
+@inner
+def _is_background(dynamics: Dynamics, code: Any) -> bool:
+    return not code or dynamics.states[code].in_background != 0
+
+
+@inner
+def _note(nodes: Configuration, move: int, first: Any, second: Any, third: int) -> None:
+    """Count a move of these nodes, and log it while there is room."""
+    tally = nodes.tally[0]
+    nodes.fired[move] += 1
+    if tally.logged < len(nodes.log):
+        event = nodes.log[tally.logged]
+        event.time, event.move = tally.now, move
+        event.node, event.partner, event.second_partner = first, second, third
+    tally.logged += 1
 
 
 @inner
 def _attempts(
     layout: int,
     count: int,
-    mobile: bool,
+    general: bool,
     dynamics: Dynamics,
     network: Network,
     nodes: Configuration,
     deadline: float,
     stream: Stream,
 ) -> Stream:
+    """Unless `general` is set, this leaves out swaps, second partners and the count of moves."""
     tally, ways = nodes.tally[0], max(network.ways, 1)
     now, total, crossed = tally.now, _total_bound(dynamics, nodes, count), False
     mean_wait = 1 / total
@@ -176,29 +225,54 @@ def _attempts(
         node, rate = index(nodes.members[place]), share * drawn.bound
 
         if rate < dynamics.floors[k, CONTACT_OUT]:
-            new = pick_outcome(dynamics, OWN, code, index(0), rate).mine
+            outcome = pick_outcome(dynamics, OWN, code, index(0), rate)
+            new = outcome.mine
+            if general and len(nodes.fired):
+                tally.now = now
+                _note(nodes, outcome.move, node, NOBODY, NOBODY)
         else:
-            channel, rate = _pick_channel(dynamics, k, mobile, rate)
+            channel, rate = _pick_channel(dynamics, k, general, rate)
             other, wraps, stream = _pick_neighbour(
                 layout, network, nodes, channel, node, way, stream
             )
+            if general and wraps and channel >= SWAP_OUT:
+                # Nodes of the background may cross a lattice's edge, and tell nothing of its size.
+                met = index(nodes.codes[other])
+                wraps = not (_is_background(dynamics, code) and _is_background(dynamics, met))
             crossed |= wraps
             if layout != LATTICE and other == node:
                 continue
             due = nodes.due[other] if dynamics.lazy else 0.0
-            if mobile:
-                if nodes.codes[other] == unknown and channel < SWAP_OUT:
-                    tally.now = now
-                    stream = _reveal(dynamics, network, nodes, other, stream)
+            is_stale = (due > 0) & (due <= now) | (nodes.codes[other] == unknown)
+            if general:
+                if channel == SWAP_OUT and dynamics.states[code].in_background and not is_stale:
+                    continue  # a touched neighbour makes this swap through SWAP_IN
+                tally.now = now
+                if is_stale and not (dynamics.blind_swaps and channel >= SWAP_OUT):
+                    stream = _look_at(dynamics, network, nodes, other, stream)
                     total = _total_bound(dynamics, nodes, count)
                     mean_wait = 1 / total
-            elif (due > 0) & (due <= now) | (nodes.codes[other] == unknown):
+            elif is_stale:
                 stream = catch_up(dynamics, nodes, other, now, stream)
             met = index(nodes.codes[other])
             if rate >= dynamics.outcomes[channel, code, met, 0].total:
                 continue
             outcome = pick_outcome(dynamics, channel, code, met, rate)
             new = outcome.mine
+            if general:
+                acts = (channel == CONTACT_OUT) | (channel == SWAP_OUT)
+                acted_on, actor = (other, node) if acts else (node, other)
+                third, wanted = NOBODY, outcome.second_partner
+                if wanted:
+                    third, stream = _second_partner(
+                        dynamics, network, nodes, acted_on, actor, wanted, stream
+                    )
+                    total = _total_bound(dynamics, nodes, count)
+                    mean_wait = 1 / total
+                    if third == NOBODY:
+                        continue
+                if len(nodes.fired):
+                    _note(nodes, outcome.move, acted_on, actor, third)
             if outcome.theirs != UNCHANGED:
                 if new != UNCHANGED:
                     tally.now = now

@@ -2,7 +2,8 @@
 
 Nodes that a run has not touched are in the *background*, a set of states that do nothing to each
 other. A move of two nodes is begun by the one that acts, unless that is of the background; then it
-is begun by the one that is acted on. A node is active if it carries the disease, begins such moves,
+is begun by the one that is acted on. A move of three is one of two, after which the node that is to
+change looks for its second partner. A node is active if it carries the disease, begins such moves,
 or may come to by itself. Any other node changes only spontaneously, unnoticed, so it is brought up
 to date when a neighbour looks at it.
 
@@ -11,7 +12,7 @@ A node's *code* is its state's number plus one. Code 0 is an untouched node.
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,13 +31,16 @@ STATE = np.dtype(
         ("slot", "i8"),  # its number among the active states, or PASSIVE
         ("carries", "i8"),
         ("infected", "i8"),
+        ("in_background", "i8"),
     ]
 )
 OUTCOME = np.dtype(
     [
         ("total", "f8"),  # the rate of this outcome and of those that follow it in its row
-        ("mine", "i4"),  # the new code of the node that began the move
-        ("theirs", "i4"),  # and of its neighbour
+        ("mine", "i1"),  # the new code of the node that began the move
+        ("theirs", "i1"),  # and of its neighbour
+        ("second_partner", "i2"),  # the code that it must have, or 0 if the move has none
+        ("move", "i4"),
     ]
 )
 # The active nodes of one state and one group of the network form a list.
@@ -50,6 +54,9 @@ LIST = np.dtype(
 )
 
 
+_Rows = dict[tuple[int, int, int], list[tuple[Any, ...]]]  # of OUTCOME, each with its own rate
+
+
 class Dynamics(NamedTuple):
     states: np.ndarray  # by code
     outcomes: np.ndarray  # by channel, the active node's code, its neighbour's code, and outcome
@@ -61,6 +68,18 @@ class Dynamics(NamedTuple):
     tracking: bool  # whether a neighbour can change an active node, which must then be looked up
     lazy: bool  # whether a passive node can change by itself
     mobile: bool
+    blind_swaps: bool  # whether an untouched node can move without its state being drawn
+    has_triples: bool
+
+
+class _Beginning(NamedTuple):
+    """One way in which a move comes about. The last three fields are columns of the table."""
+
+    move: int
+    channel: int
+    beginner: int
+    neighbour: int
+    second_partner: int
 
 
 def layers_for(moves: MoveTable, contact: str, backgrounds: np.ndarray) -> list[Layer]:
@@ -69,19 +88,36 @@ def layers_for(moves: MoveTable, contact: str, backgrounds: np.ndarray) -> list[
     `backgrounds` says of each state whether it is ever in the background.
     """
     layers = [Layer(contact), Layer(contact, True), Layer("sender"), Layer("sender", True)]
-    used = [channel for _, channel, *_ in _beginners(moves, backgrounds)]
-    return layers[: SWAP_IN if moves.is_swap.any() else max(CONTACT_OUT, *used)]
+    looks_inward = (moves.before[:, 2] != NOBODY).any() or any(
+        each.channel == CONTACT_IN for each in _beginnings(moves, backgrounds)
+    )
+    return layers[: SWAP_IN if moves.is_swap.any() else CONTACT_IN if looks_inward else CONTACT_OUT]
 
 
-def _beginners(moves: MoveTable, in_background: np.ndarray) -> Iterator[tuple[int, int, int, int]]:
-    """Each move's number, its channel, and the columns of its beginner and of the other node."""
-    for move, (_, actor) in enumerate(moves.before):
-        if actor == NOBODY:
-            yield move, OWN, 0, 1
-        elif in_background[actor]:
-            yield move, SWAP_IN if moves.is_swap[move] else CONTACT_IN, 0, 1
-        else:
-            yield move, SWAP_OUT if moves.is_swap[move] else CONTACT_OUT, 1, 0
+def _beginnings(moves: MoveTable, in_background: np.ndarray) -> Iterator[_Beginning]:
+    for move, states in enumerate(moves.before):
+        outward, inward = (SWAP_OUT, SWAP_IN) if moves.is_swap[move] else (CONTACT_OUT, CONTACT_IN)
+        if states[1] == NOBODY:
+            yield _Beginning(move, OWN, 0, 1, 2)
+            continue
+        either_order = states[2] not in (NOBODY, states[1])
+        for first, second in [(1, 2), (2, 1)][: 1 + either_order]:
+            if either_order and in_background[states[[0, first]]].all():
+                first, second = second, first  # see `needs_equal_weights`
+            if in_background[states[first]]:
+                yield _Beginning(move, inward, 0, first, second)
+            else:
+                yield _Beginning(move, outward, first, 0, second)
+
+
+def needs_equal_weights(moves: MoveTable, rates: np.ndarray, in_background: np.ndarray) -> bool:
+    """Whether some move has only one of its two partners outside the background.
+
+    That partner must then begin it, also where the node would have picked it second. The two orders
+    are equally likely only if the node's edges have equal weights.
+    """
+    triples = in_background[moves.before[(moves.before[:, 2] != NOBODY) & (rates > 0)]]
+    return bool((triples[:, 0] & (triples[:, 1] != triples[:, 2])).any())
 
 
 def active_states(
@@ -89,9 +125,9 @@ def active_states(
 ) -> np.ndarray:
     """Which states are active, swaps aside. If a background state is, nothing is ever at rest."""
     active = roles & CARRIES > 0
-    for move, channel, mine, _ in _beginners(moves, in_background):
+    for move, channel, beginner, *_ in _beginnings(moves, in_background):
         if rates[move] and channel in (CONTACT_OUT, CONTACT_IN):
-            active[moves.before[move, mine]] = True
+            active[moves.before[move, beginner]] = True
     spontaneous = (moves.before[:, 1] == NOBODY) & (rates > 0)
     old, new = moves.before[spontaneous, 0], moves.after[spontaneous, 0]
     while (leads_there := active[new] & ~active[old]).any():
@@ -118,13 +154,23 @@ def dynamics_of(
         active = active_states(moves, rates, roles, in_background)
     else:
         active = np.arange(moves.states) != resting - 1
-    outcomes = _outcomes(moves, rates, in_background, resting)
+    mobility = np.zeros(moves.states)
+    mobility[moves.before[moves.is_swap, 1]] = rates[moves.is_swap]
+    is_mixed = in_background.sum() > 1
+    # Untouched nodes are alike in law, and stay so if they all move at one rate.
+    blind_swaps = bool(mobile and is_mixed and not np.ptp(mobility[in_background]))
+    rows = _rows(moves, rates, in_background)
+    for code in range(1, moves.states + 1) if blind_swaps else ():
+        for channel, rate in (SWAP_OUT, mobility[code - 1]), (SWAP_IN, mobility[in_background][0]):
+            rows[channel, code, 0] = [(rate, 0, code, 0, 0)]
+    outcomes = _outcomes(rows, moves.states, resting)
 
     highest = outcomes["total"][..., 0].max(axis=2)  # by channel and code
     states = np.zeros(moves.states + 1, STATE)
     states["own"] = highest[OWN]
     states["slot"] = [PASSIVE, *np.where(active, active.cumsum() - 1, PASSIVE)]
     states["carries"][1:], states["infected"][1:] = roles & CARRIES > 0, roles & INFECTED > 0
+    states["in_background"][1:] = in_background
     is_active = states["slot"] != PASSIVE
     changes_neighbour = (outcomes["theirs"] != UNCHANGED) & (outcomes["total"] > 0)
     return Dynamics(
@@ -136,25 +182,32 @@ def dynamics_of(
         tracking=bool(changes_neighbour[:, :, is_active].any()),
         lazy=bool(states["own"][~is_active].any()),
         mobile=mobile,
+        blind_swaps=blind_swaps,
+        has_triples=bool(rates[moves.before[:, 2] != NOBODY].any()),
     )
 
 
-def _outcomes(
-    moves: MoveTable, rates: np.ndarray, in_background: np.ndarray, resting: int
-) -> np.ndarray:
-    """The table has the same shape at all rates. Each row ends with an outcome of no rate."""
+def _rows(moves: MoveTable, rates: np.ndarray, in_background: np.ndarray) -> _Rows:
     codes = moves.before + 1
     new_codes = np.where(moves.after == moves.before, UNCHANGED, moves.after + 1)
-    rows = defaultdict(list)
-    for move, channel, mine, theirs in _beginners(moves, in_background):
-        outcome = rates[move], new_codes[move, mine], new_codes[move, theirs]
+    beginnings = list(_beginnings(moves, in_background))
+    if in_background.sum() > 1:
+        # An untouched node begins nothing, so a touched one of the background moves by itself.
+        moved_by_background = moves.is_swap & in_background[moves.before[:, 1]]
+        beginnings += [
+            _Beginning(k, SWAP_OUT, 1, 0, 2) for k in np.flatnonzero(moved_by_background)
+        ]
+    rows: _Rows = defaultdict(list)
+    for move, channel, mine, theirs, third in beginnings:
+        ends = new_codes[move, mine], new_codes[move, theirs]
+        outcome = rates[move], *ends, codes[move, third], move
         rows[channel, codes[move, mine], codes[move, theirs]].append(outcome)
-        if moves.is_swap[move] and not resting and in_background.any():
-            # Untouched nodes are alike in law, so one can move without its state being drawn.
-            mover = codes[move, 1]
-            rows[SWAP_OUT, mover, 0] = rows[SWAP_IN, mover, 0] = [(rates[move], 0, mover)]
+    return rows
 
-    shape = CHANNELS, moves.states + 1, moves.states + 1, max(map(len, rows.values())) + 1
+
+def _outcomes(rows: _Rows, states: int, resting: int) -> np.ndarray:
+    """The table has the same shape at all rates. Each row ends with an outcome of no rate."""
+    shape = CHANNELS, states + 1, states + 1, max(map(len, rows.values())) + 1
     outcomes = np.zeros(shape, OUTCOME)
     for row, listed in rows.items():
         outcomes[row][: len(listed)] = listed

@@ -1,6 +1,7 @@
 """The complete graph: only counts matter, and runs advance side by side in vector lanes.
 
-A block of k steps changes no count by more than k, which bounds the total rate. This module plans
+A block of k steps changes no count by more than k times the largest change of one move,
+ which bounds the total rate. This module plans
 each lane's blocks and keeps its books; `steps` takes the steps.
 """
 
@@ -59,6 +60,8 @@ class _Plan(NamedTuple):
     times: np.ndarray
     runs: int
     reactivate: bool
+    stop_at_extinction: bool
+    largest_gain: int  # of any count in one step
 
 
 class _Lanes(NamedTuple):
@@ -77,7 +80,9 @@ class _Lanes(NamedTuple):
 
 def job_for(moves: MoveTable, contact: str, graph: Graph, protocol: Protocol) -> LaneJob | None:
     """None if this accelerator declines."""
-    if graph._kind != "complete" or protocol.snapshots or (~moves.is_swap).sum() > _MOST_REACTIONS:
+    if graph._kind != "complete" or (~moves.is_swap).sum() > _MOST_REACTIONS:
+        return None
+    if protocol.snapshots or not protocol.is_plain or len(protocol.start.node_states) > 1:
         return None
     per_pair = 1.0 if contact == "edge" else 1 / graph.size
     return LaneJob(moves, graph.size, per_pair, protocol.start.counts(graph.size), protocol)
@@ -96,16 +101,29 @@ def work(job: LaneJob, piece: Piece, signal: np.ndarray) -> Trajectories:
         *np.zeros((2, LANES)),
     )
     rates, roles, keys = stacked(piece.points)
-    per_tuple = job.per_pair ** ((before != NOBODY).sum(axis=1) - 1)
-    coefficients = np.ascontiguousarray(rates[..., counted] * per_tuple)
-    times, reactivate = job.protocol.times, job.protocol.reactivate
+    # Two partners are two different nodes, and if their states differ they come in two orders.
+    per_second = (1 + (before[:, 1] != before[:, 2])) / max(job.size - 1, 1)
+    shares = np.where(before[:, 1] == NOBODY, 1, job.per_pair)
+    shares = shares * np.where(before[:, 2] == NOBODY, 1, per_second)
+    states = np.arange(job.moves.states)
+    changes = (after[..., None] == states).sum(axis=1) - (before[..., None] == states).sum(axis=1)
     plan = _Plan(
-        before, job.size, job.counts, coefficients, roles, keys, times, piece.runs, reactivate
+        before=before,
+        size=job.size,
+        counts=job.counts,
+        coefficients=np.ascontiguousarray(rates[:, :, 0][..., counted] * shares),
+        roles=roles,
+        keys=keys,
+        times=job.protocol.times,
+        runs=piece.runs,
+        reactivate=job.protocol.reactivate,
+        stop_at_extinction=job.protocol.stop_at_extinction,
+        largest_gain=int(changes.max()),
     )
     out = blank_trajectories(job.protocol, piece.points[0], piece.length, job.size)
     # A lane halts to look for extinction when the states that carry at every stage are empty.
     carries = (roles & CARRIES).all(axis=(0, 1))
-    _run(stepper_for(before, after, carries.astype(int)), plan, piece.first, lanes, out, signal)
+    _run(stepper_for(before, changes, carries.astype(int)), plan, piece.first, lanes, out, signal)
     return out
 
 
@@ -165,6 +183,8 @@ def _begin_block(plan: _Plan, lanes: _Lanes, lane: int, out: Trajectories) -> No
             _add_case(table, lane, roles, plan.size, u)
         else:
             table[at(ALARM, lane)] = -1
+            for reaction in range(len(plan.before) if plan.stop_at_extinction else 0):
+                table[at(COUNTS + len(plan.counts) + reaction, lane)] = 0
 
     # Long blocks spare the clock, but loosen the bound and so waste steps.
     rate = _highest_rate(plan, table, lane, 0)
@@ -202,13 +222,17 @@ def _add_case(table: np.ndarray, lane: int, roles: np.ndarray, size: int, u: flo
 @inner
 def _highest_rate(plan: _Plan, table: np.ndarray, lane: int, steps: int) -> float:
     """A bound on the total rate after up to `steps` steps; the rate itself for none."""
-    bound = 0.0
+    bound, gain = 0.0, steps * plan.largest_gain
     for reaction in range(len(plan.before)):
-        first, second = plan.before[reaction, 0], plan.before[reaction, 1]
         rate = table[at(COUNTS + len(plan.counts) + reaction, lane)]
-        rate *= min(plan.size, table[at(COUNTS + first, lane)] + steps)
-        if second != NOBODY:
-            rate *= min(plan.size, table[at(COUNTS + second, lane)] + steps) - (second == first)
+        for place in range(plan.before.shape[1]):
+            state = plan.before[reaction, place]
+            if state == NOBODY:
+                break
+            count = min(plan.size, table[at(COUNTS + state, lane)] + gain)
+            for earlier in range(place):  # no node takes part twice
+                count -= plan.before[reaction, earlier] == state
+            rate *= max(count, 0.0)
         bound += rate
     return bound
 

@@ -29,7 +29,7 @@ _compiling = threading.Lock()
 
 @inner
 def _step(pattern: Pattern, table: Any, lane: int, step: float, u: float) -> None:
-    firsts, seconds, changes, carries = pattern
+    firsts, seconds, thirds, changes, carries = pattern
     last = table[at(LAST_STEP, lane)]
     u = u * table[at(BOUND, lane)] if step <= last else np.inf
 
@@ -39,6 +39,9 @@ def _step(pattern: Pattern, table: Any, lane: int, step: float, u: float) -> Non
         rate = table[at(COUNTS + len(carries) + r, lane)] * table[at(COUNTS + firsts[r], lane)]
         if seconds[r] != NOBODY:
             rate *= table[at(COUNTS + seconds[r], lane)] - (seconds[r] == firsts[r])
+        if thirds[r] != NOBODY:
+            taken = (thirds[r] == firsts[r]) + (thirds[r] == seconds[r])
+            rate *= table[at(COUNTS + thirds[r], lane)] - taken
         total = total + rate if r else rate
         beyond |= (u >= total) << r
 
@@ -77,21 +80,19 @@ def _take_steps(pattern: Pattern, table: Any, streams: Any, width: int) -> None:
                 _step(pattern, table, lane, float(step), u)
 
 
-def stepper_for(before: np.ndarray, after: np.ndarray, carries: np.ndarray) -> Any:
+def stepper_for(before: np.ndarray, changes: np.ndarray, carries: np.ndarray) -> Any:
     """A pointer to ``take_steps(table, streams, width)`` for these moves."""
-    states = np.arange(len(carries))
-    changes = (after[..., None] == states).sum(axis=1) - (before[..., None] == states).sum(axis=1)
-    columns = before[:, 0], before[:, 1], changes.ravel(), carries
+    columns = *before.T, changes.ravel(), carries
     with _compiling:
         return _compiled(tuple(tuple(column.tolist()) for column in columns)).ctypes
 
 
 @cache
 def _compiled(pattern: Pattern) -> Any:
-    firsts, seconds, changes, carries = pattern
+    firsts, seconds, thirds, changes, carries = pattern
 
     def take_steps(table: Any, streams: Any, width: int) -> None:
-        _take_steps((firsts, seconds, changes, carries), table, streams, width)
+        _take_steps((firsts, seconds, thirds, changes, carries), table, streams, width)
 
     signature = types.void(types.CPointer(types.float64), types.CPointer(types.uint64), types.intp)
     # A cache file each, so that processes compiling different models cannot overwrite one another.

@@ -125,7 +125,7 @@ def set_state(lists: NodeLists, network: Network, node: int, state: int) -> None
 
 
 @routine
-def populate(lists: NodeLists, network: Network, start: Start, stream: Stream) -> Stream:
+def populate(lists: NodeLists, network: Network, start: Start, run: int, stream: Stream) -> Stream:
     """Put every node in its initial state, leaving no trace of an earlier run."""
     size, groups, begins, ends = network.size, len(network.group_sizes), lists.begins, lists.ends
     for k in range(len(ends)):
@@ -138,7 +138,9 @@ def populate(lists: NodeLists, network: Network, start: Start, stream: Stream) -
             _enter(lists, node, 0, group_of(network.layout, network, node))
 
     for k in range(len(start.nodes)):
-        set_state(lists, network, start.nodes[k], start.node_states[k])
+        set_state(
+            lists, network, start.nodes[k], start.node_states[run % len(start.node_states), k]
+        )
     free = size - len(start.nodes)
     for state, wanted in enumerate(start.scattered):
         stream = _scatter(lists, network, start.nodes, stream, state, wanted, free)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilib.simulation.chain.job import MoveTable
+from epilib.simulation.chain.job import NOBODY, MoveTable
 
 
 class Scheme(NamedTuple):
@@ -17,8 +17,9 @@ class Scheme(NamedTuple):
 
 
 def suits(moves: MoveTable) -> bool:
-    """Whether all moves but the swaps fit a `Scheme`."""
-    return bool(((moves.before[:, 1] == moves.after[:, 1]) | moves.is_swap).all())
+    """Whether all swaps have one rate, and the other moves fit a `Scheme`."""
+    one_changes = (moves.before[:, 1] == moves.after[:, 1]) & (moves.before[:, 2] == NOBODY)
+    return moves.swaps_alike and bool((one_changes | moves.is_swap).all())
 
 
 def scheme_of(moves: MoveTable) -> Scheme:

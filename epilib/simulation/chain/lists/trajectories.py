@@ -59,7 +59,7 @@ class _Tools(NamedTuple):
 
 def job_for(moves: MoveTable, contact: str, graph: Graph, protocol: Protocol) -> ListJob | None:
     """None if this accelerator declines."""
-    if not suits(moves):
+    if not suits(moves) or not protocol.is_plain:
         return None
     network, geometry = network_of(graph, [Layer(contact)]), graph._geometry
     if network.layout == IRREGULAR and moves.is_swap.any():
@@ -73,8 +73,8 @@ def job_for(moves: MoveTable, contact: str, graph: Graph, protocol: Protocol) ->
 
 def work(job: ListJob, piece: Piece, signal: np.ndarray) -> Trajectories:
     (scheme, network, protocol), settings = job, stacked(piece.points)
-    # The swaps follow the reactions, and all have one rate.
-    rates, swaps = np.split(settings.rates, [len(scheme.sources)], axis=-1)
+    # There is one period. The swaps follow the reactions, and all have one rate.
+    rates, swaps = np.split(settings.rates[:, :, 0], [len(scheme.sources)], axis=-1)
     rates, mobility = rates.copy(), swaps.max(axis=-1, initial=0)
     lists = blank_lists(scheme, network, protocol.start, bool(mobility.any()))
     table = table_of(scheme, network, rates.reshape(mobility.size, -1), mobility.ravel())
@@ -103,7 +103,7 @@ def _run(
             for lane in range(LANES):
                 stream = seed_lane(tools.words, lane, stream)
             if stage == 0:
-                stream = populate(tools.lists, job.network, job.protocol.start, stream)
+                stream = populate(tools.lists, job.network, job.protocol.start, run, stream)
             else:
                 find_places(tools.lists, len(job.network.group_sizes))
             acting = (
@@ -147,8 +147,9 @@ def _follow(
         opened, bound, most, track = open_channels(
             scheme, network, rates, mobility, lists, block, tracking
         )
+        is_over = bound == 0 or (job.protocol.stop_at_extinction and not carriers)
 
-        while observed < len(times) and (times[observed] <= now or bound == 0):
+        while observed < len(times) and (times[observed] <= now or is_over):
             for state in range(len(block.counts)):
                 out.densities[k, stage, state, observed] = block.counts[state] / network.size
             for node in range(out.configurations.shape[3]):
