@@ -346,7 +346,9 @@ class Model:
         reactions = dict(zip(self._written, rates, strict=True))
         by_state = {x: substituted(rate, by_symbol) for x, rate in self._mobility_by_state.items()}
         mobility = by_state if isinstance(self.mobility, dict) else by_state[self.states[0]]
-        return Model(**self._arguments() | {"reactions": reactions, "mobility": mobility})
+        return Model(
+            reactions, self._named_infected, self.contact, mobility=mobility, inert=self.inert
+        )
 
     def moving(self, mobility: Any) -> "Model":
         """The same reactions with another mobility.

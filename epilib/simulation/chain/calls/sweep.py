@@ -50,7 +50,7 @@ class Sweep:
         reactions, rows = len(model.reactions), []
         for values in ensemble.settings():
             rates = np.array([self._rates(each) for each in periods(values, until)[1]])
-            form, roles = acting(tuple(rates[:, :reactions].any(axis=0)))
+            form, roles = acting(tuple(rates[:, :reactions].max(axis=0) > 0))
             mobilities = dict.fromkeys(filter(None, rates[:, reactions:].flat))
             key = ensemble.new_key(*rates[:, :reactions].flat, *mobilities, *self.begins[1:])
             self.forms.append(form)

@@ -159,7 +159,7 @@ def _second_partner(
     first: Any,
     wanted: int,
     stream: Stream,
-) -> tuple[int, Stream]:
+) -> tuple[Any, Stream]:
     """The node's next pick after `first`, if that has the `wanted` code; or else NOBODY."""
     tally = nodes.tally[0]
     second, wraps, stream = another_neighbour(network, CONTACT_IN - 1, node, first, stream)
@@ -169,9 +169,8 @@ def _second_partner(
     if nodes.renumbered:  # `node` may be untouched too, and have the next number
         second = min(second, index(tally.touched + (not nodes.codes[node])))
     stream = _look_at(dynamics, network, nodes, second, stream)
-    return np.int64(second) if (
-        nodes.codes[second] or dynamics.resting
-    ) == wanted else NOBODY, stream
+    is_wanted = (nodes.codes[second] or dynamics.resting) == wanted
+    return (np.int64(second) if is_wanted else NOBODY), stream
 
 
 @inner

@@ -195,7 +195,7 @@ def _rows(moves: MoveTable, rates: np.ndarray, in_background: np.ndarray) -> _Ro
         # An untouched node begins nothing, so a touched one of the background moves by itself.
         moved_by_background = moves.is_swap & in_background[moves.before[:, 1]]
         beginnings += [
-            _Beginning(k, SWAP_OUT, 1, 0, 2) for k in np.flatnonzero(moved_by_background)
+            _Beginning(k, SWAP_OUT, 1, 0, 2) for k in np.flatnonzero(moved_by_background).tolist()
         ]
     rows: _Rows = defaultdict(list)
     for move, channel, mine, theirs, third in beginnings:
