@@ -23,7 +23,7 @@ from epilib import analysis as ea
 #: By name, each call that is tried, with the result that is judged and its true value, if any.
 Trials = dict[str, tuple[Callable[[], Any], str, float | None]]
 
-VACANCIES = ep.Model({"S + I -> I + I": "lam", "I -> S": 1, "X -> S": 0})
+VACANCIES = ep.Model({"S + I -> I + I": "lam", "I -> S": 1}, inert=["X"])
 MVE = ep.models.mve.subs(gamma=0.07, eta=0.1, sigma=0.9)
 DISORDERED = System("30% vacancies", VACANCIES, ep.lattice, {"critical": 2.473}, {"X": 0.3})
 DISCONNECTED = System("50% vacancies", VACANCIES, ep.lattice, {}, {"X": 0.5})

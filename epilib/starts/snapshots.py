@@ -6,11 +6,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from epilib._common.checks import whole_number
 from epilib.starts.nodes import Start
+
+GENERATION = "generation"  # an attribute of a snapshot
 
 
 def is_snapshot(initial: Any) -> bool:
     return isinstance(initial, xr.Dataset | xr.DataArray | np.ndarray)
+
+
+def generation_of(snapshot: Any) -> int:
+    """How many calls before the one that took this snapshot had gone on from one another."""
+    if isinstance(snapshot, xr.Dataset):
+        snapshot = snapshot["configuration"]
+    return whole_number(GENERATION, getattr(snapshot, "attrs", {}).get(GENERATION, 0), minimum=0)
 
 
 def snapshot_start(initial: Any, states: Sequence[str], labels: np.ndarray, runs: int) -> Start:

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
+import xarray as xr
 
 from epilib._version import __version__
 from epilib.model import Model
 from epilib.model.schedules import Schedule, schedule
 from epilib.simulation.records import equations, graphs
 from epilib.simulation.records.attributes import Attributes, as_attribute, encoded, times_record
+from epilib.starts.snapshots import GENERATION, generation_of, is_snapshot
 
 FORMAT = 1
 
@@ -59,8 +60,9 @@ def _read_params(attributes: Attributes, name: str) -> dict[str, Any]:
 
 
 def _write_initial(name: str, initial: Any) -> dict[str, Any]:
-    if isinstance(initial, np.ndarray):  # a snapshot
-        return {name: "snapshot", "initial_states": encoded(initial, "i1")}
+    if is_snapshot(initial):
+        states, generation = encoded(initial.values, "i1"), generation_of(initial)
+        return {name: "snapshot", "initial_states": states, "initial_generation": generation}
     return {name: initial}
 
 
@@ -70,7 +72,8 @@ def _read_initial(attributes: Attributes, name: str) -> Any:
     states, size = attributes.array("initial_states", "i1"), attributes.value("nodes", int)
     if size < 1 or not len(states) or len(states) % size:
         raise attributes.damaged("initial_states", f"it is no snapshot of {size} nodes")
-    return states.reshape(-1, size)
+    generation = {GENERATION: attributes.value("initial_generation", int)}
+    return xr.DataArray(states.reshape(-1, size), dims=("run", "node"), attrs=generation)
 
 
 _NONE = type(None)
@@ -144,6 +147,6 @@ def read_record(result: Any, changes: Mapping[str, Any]) -> tuple[str, dict[str,
     arguments = {name: form.read(attributes, name) for name, form in _ARGUMENTS[function].items()}
     if graph := arguments.get("graph"):
         arguments["weight"] = graphs.weight_for(attributes, graph, changes)
-        if "initial" in arguments and not isinstance(arguments["initial"], np.ndarray):
+        if "initial" in arguments and not is_snapshot(arguments["initial"]):
             arguments["initial"] = graphs.by_name(attributes, arguments["initial"], graph, changes)
     return function, arguments

@@ -238,3 +238,11 @@ def test_a_log_of_any_length_is_whole():
     assert empty.empty and list(empty) == list(log)
     with pytest.raises(ValueError, match="one run, but 'lam' is an array"):
         ep.events(ep.models.sis, ep.lattice(3), P | {"lam": [1, 2]}, initial={}, until=1)
+
+
+def test_short_calls_in_a_chain_do_not_get_stuck_on_an_unchanged_snapshot(tmp_path):
+    model, graph, state = ep.Model({"I -> S": 1}), ep.lattice(1), {"I": 1.0}
+    for _ in range(200):
+        state = ep.simulate(model, graph, {}, initial=state, times=[0.1], seed=1, snapshots=True)
+    assert state["I"] == 0
+    assert ep.repeat(reopened(state, tmp_path)).identical(state)

@@ -21,6 +21,7 @@ from epilib.simulation.chain.lane_streams import LANES
 from epilib.simulation.chain.lanes import blocks as lanes
 from epilib.simulation.chain.lists import trajectories as lists
 from epilib.simulation.ensemble import Ensemble
+from epilib.starts.snapshots import GENERATION, generation_of, is_snapshot
 
 _RESERVED = ("time", "node", "configuration", "extinction_time")
 
@@ -144,6 +145,8 @@ def simulate(
     if snapshots:
         variables["configuration"] = ensemble.labelled(found.configurations, "time", "node")
         variables["configuration"].attrs["states"] = " ".join(model.states)
+        if is_snapshot(initial):
+            variables["configuration"].attrs[GENERATION] = generation_of(initial) + 1
         coords["node"] = node_labels(graph)
     if incidence:
         variables["fired"] = ensemble.labelled(found.fired, "time", "reaction")

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from epilib._common.checks import real_number, require_memory
 from epilib.graphs import Graph
@@ -24,7 +25,7 @@ from epilib.simulation.chain.job import (
 from epilib.simulation.ensemble import Ensemble
 from epilib.simulation.streams import stream_key
 from epilib.starts.nodes import Start, checked_start
-from epilib.starts.snapshots import is_snapshot, snapshot_start
+from epilib.starts.snapshots import GENERATION, generation_of, is_snapshot, snapshot_start
 
 _MOST_STATES = 127  # a node's state is kept in one byte
 
@@ -82,10 +83,12 @@ class Sweep:
         model, graph = self.model, self.graph
         if is_snapshot(initial):
             start = snapshot_start(initial, model.states, node_labels(graph), self.ensemble.runs)
-            # Or a call that goes on from another, with the same seed, would replay its noise.
-            salt = stream_key(hashlib.sha256(start.node_states.astype("i1").tobytes()).hexdigest())
+            # Calls that go on from one another under one seed must not replay their noise, even
+            # where nothing has happened in between.
+            generation, states = generation_of(initial), start.node_states.astype(np.int8)
+            salt = stream_key(f"{generation} {hashlib.sha256(states.tobytes()).hexdigest()}")
             self.settings = [each._replace(keys=each.keys ^ salt) for each in self.settings]
-            return start, start.node_states
+            return start, xr.DataArray(states, dims=("run", "node"), attrs={GENERATION: generation})
         forms = list({id(form): form for form in self.forms}.values())
         start = checked_start(
             forms, initial, graph.size, graph._number_of if graph._labels else None
