@@ -138,4 +138,9 @@ def test_the_still_is_bounded_whatever_the_rates(imports, speed, monkeypatch):
     monkeypatch.setattr("epilib.simulation.chain.calls.simulate.simulate", simulate)
     model = ep.Model({"S + I -> 2I": "lam", "I -> S": 1, "S -> I": imports})
     ep.plot.live(model, {"lam": (1, 3)}, {"lam": 2}, speed=speed)
-    assert 0 < attempts[0] < 1e9
+    assert 0 < attempts[0] < 1e8
+
+
+def test_the_default_start_leaves_half_healthy_whichever_state_is_first():
+    html = ep.plot.live(ep.Model({"2I -> 2S": 1}, mobility={"I": 1}), {}, {}, side=10).html
+    assert "&quot;counts&quot;: [50, 50]" in html

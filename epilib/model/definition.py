@@ -13,6 +13,7 @@ import sympy as sp
 
 from epilib._common.checks import suggestion
 from epilib.model.carriers import carriers_of
+from epilib.model.infectious import infectious
 from epilib.model.moves import Move, parse_reaction, swaps
 from epilib.model.rates import (
     NAME,
@@ -57,7 +58,9 @@ class Model:
         ``lambda``, ``E``, ``N`` and ``λ₁`` included.
     infected : str or list of str, optional
         The states whose sum is the infected density, rho. By default they are those that
-        transmit: the partners Y of the contacts or, if there is none, each B.
+        transmit: the partner Y of every contact that changes one node. Of two partners, one counts
+        if the contact leads to more of it. If all contacts change both nodes, it is likewise the B
+        or else the A. Look at `infected` afterwards wherever the healthy act on others.
     contact : {"fraction", "edge", "sender"}, default "fraction"
         What multiplies the rate at which a contact with Y changes a node.
 
@@ -219,7 +222,7 @@ class Model:
 
     def _switch(self, on: Iterable[Any]) -> None:
         self._live = tuple(compress(self.reactions, on))
-        live, written = _transmitting(self._live), _transmitting(self.reactions)
+        live, written = infectious(self._live), infectious(self.reactions)
         named = self._named_infected
         self.infected = self._in_order(live or written) if named is None else named
         carriers, ambiguous = carriers_of(self.infected, self._live, self.reactions, self.states[0])
@@ -454,12 +457,6 @@ def checked_model(model: Any) -> Model:
     if not isinstance(model, Model):
         raise TypeError(f"model must be an epilib.Model, not {model!r:.60}: wrap it in Model(...)")
     return model
-
-
-def _transmitting(moves: Collection[Move]) -> set[str]:
-    """The partners that do not change or, failing those, any that do."""
-    steady = [move for move in moves if len(move._changes) == 1 and move._partners]
-    return {state for move in steady or moves for state in move._partners}
 
 
 def _checked_inert(inert: Any, reacting: Collection[str]) -> tuple[str, ...]:

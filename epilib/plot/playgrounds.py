@@ -27,7 +27,7 @@ _LABELS |= {"eta": "η", "sigma": "σ", "omega": "ω", "nu_parallel": "ν∥", "
 _OPERATORS = {sp.Add: "+", sp.Mul: "*", sp.Pow: "^"}
 _NEIGHBOURS = 4
 _SLOWEST_THAT_COUNTS = 100  # rarer reactions, such as imports, do not set the speed
-_MOST_ATTEMPTS = 1e9  # for the still: a few seconds at worst
+_MOST_ATTEMPTS = 5e7  # for the still: a few seconds at worst
 
 
 def live(
@@ -89,7 +89,11 @@ def live(
     for bar in bars:
         for end in ("low", "high"):
             model.values(values | {bar["name"]: bar[end]})
-    initial = {model.infected[0]: 0.5} if initial is None else initial
+    if initial is None:
+        healthy = [state for state in model.states if state not in model.carriers]
+        initial = {model.infected[0]: 0.5}
+        if model.states[0] in model.carriers:  # it would take all the rest
+            initial = {state: 0.5 for state in [model.infected[0], *healthy[:1]]}
     start = checked_start([model], initial, side**2)
     if len(start.nodes):
         raise ValueError("a live lattice starts at random: give initial as fractions, not nodes")
@@ -119,7 +123,8 @@ def live(
         "values": values,
         "sliders": bars,
     }
-    pace = _NEIGHBOURS * rates.sum() + max(evaluate(move.rate, by_symbol) for move in model._moves)
+    per_contact = _NEIGHBOURS if model.contact == "edge" else 1
+    pace = per_contact * rates.sum() + max(evaluate(move.rate, by_symbol) for move in model._moves)
     affordable = _MOST_ATTEMPTS / side**2 / pace if pace else np.inf
     times = np.linspace(0, min(10 * speed, affordable), 100)
     run = simulate(model, lattice(side), at, initial=initial, times=times, seed=0, snapshots=True)

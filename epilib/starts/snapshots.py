@@ -41,7 +41,7 @@ def snapshot_start(initial: Any, states: Sequence[str], labels: np.ndarray, runs
             f"initial has the shape {initial.shape}, but a snapshot needs a state for each of the "
             f"graph's {len(labels):,} nodes, or a row of them for each run"
         )
-    rows = np.atleast_2d(initial)
+    rows = np.atleast_2d(np.ma.filled(initial, -1))
     if len(rows) not in (1, runs):
         raise ValueError(
             f"initial holds {len(rows)} runs: continue each with runs={len(rows)}, or select one"
@@ -70,8 +70,8 @@ def _by_run_and_node(configuration: xr.DataArray, labels: np.ndarray) -> np.ndar
                 f"initial holds {configuration.sizes[dim]} values of {dim!r}: select one, as with "
                 f".isel({dim}=-1)"
             )
-    named = configuration.coords.get("node")
-    if named is not None and len(named) == len(labels) and named.values.tolist() != labels.tolist():
+    named = configuration["node"].values if "node" in configuration.coords else labels
+    if len(named) == len(labels) and named.tolist() != labels.tolist():
         raise ValueError(
             "initial is a snapshot of other nodes than this graph's, or in another order"
         )

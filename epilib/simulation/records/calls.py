@@ -72,8 +72,11 @@ def _read_initial(attributes: Attributes, name: str) -> Any:
     states, size = attributes.array("initial_states", "i1"), attributes.value("nodes", int)
     if size < 1 or not len(states) or len(states) % size:
         raise attributes.damaged("initial_states", f"it is no snapshot of {size} nodes")
-    generation = {GENERATION: attributes.value("initial_generation", int)}
-    return xr.DataArray(states.reshape(-1, size), dims=("run", "node"), attrs=generation)
+    attrs = {
+        "states": " ".join(_read_model(attributes, "model").states),
+        GENERATION: attributes.value("initial_generation", int),
+    }
+    return xr.DataArray(states.reshape(-1, size), dims=("run", "node"), attrs=attrs)
 
 
 _NONE = type(None)
@@ -145,7 +148,7 @@ def read_record(result: Any, changes: Mapping[str, Any]) -> tuple[str, dict[str,
         version = attributes.text("epilib_version")
         raise ValueError(f"the result was made by epilib {version}: upgrade to repeat it")
     arguments = {name: form.read(attributes, name) for name, form in _ARGUMENTS[function].items()}
-    if graph := arguments.get("graph"):
+    if (graph := arguments.get("graph")) is not None:
         arguments["weight"] = graphs.weight_for(attributes, graph, changes)
         if "initial" in arguments and not is_snapshot(arguments["initial"]):
             arguments["initial"] = graphs.by_name(attributes, arguments["initial"], graph, changes)

@@ -87,6 +87,10 @@ def test_the_law_of_spreading(name, graph):
         with pytest.raises(ValueError, match="weights differ: use simulate"):
             ep.spreading(model, graph, {}, **options)
         return
+    if name == "restless vaccinated" and np.ptp(matrix.sum(axis=0)):
+        with pytest.raises(ValueError, match="sort themselves"):
+            ep.spreading(model, graph, {}, **options)
+        return
     configurations, rates = generator(model, matrix)
     runs = ep.spreading(model, graph, {}, **options)
     for time in runs.time.values:
@@ -99,7 +103,7 @@ def test_the_law_of_spreading(name, graph):
 @pytest.mark.parametrize("mobility", [0, 1, {"I": 1}, {"X": 1}])
 def test_spreading_among_vacancies(mobility):
     model = ep.Model(SIS | {"S + 2I -> 3I": 5}, mobility=mobility, inert=["X"])
-    (graph, matrix, _), background = TINY["kite"], {"S": 0.7, "X": 0.3}
+    (graph, matrix, _), background = TINY["ring"], {"S": 0.7, "X": 0.3}
     configurations, rates = generator(model, matrix)
     runs = ep.spreading(model, graph, {}, times=[1], runs=40_000, seed=1, population={"X": 0.3})
     law = one_case(configurations, background) @ linalg.expm(rates)
@@ -155,11 +159,46 @@ def test_the_new_arguments_of_a_model_survive_its_methods():
 
 
 @pytest.mark.parametrize(
+    ("rates", "infected"),
+    [
+        ({"I + S -> 2E": 1, "E -> I": 1, "I -> R": 1, "R -> S": 1}, "I"),
+        ({"S + I -> 2E": 1, "E -> I": 1, "I -> S": 1, "S -> V": 1}, "I"),
+        (SIS | {"I + 2S -> 3S": 1}, "I"),
+        (SIS | WANING | {"S + I + V -> 2I + V": 1}, "I"),
+        (SIS | {"S + 2J -> 3J": 1, "J -> S": 1}, "IJ"),
+        (SIS | {"I + T -> S + U": 1, "U -> T": 1, "T -> U": 1}, "I"),
+        ({"S + 2I -> 3I": 1}, "I"),
+        ({"2I -> 2S": 1}, "I"),
+    ],
+)
+def test_who_is_infected_by_default(rates, infected):
+    assert ep.Model(rates).infected == tuple(infected)
+
+
+def test_mobilities_by_state_have_streams_of_their_own():
+    def runs(**rates):
+        model = ep.Model(SIS, mobility={"I": "a", "S": "b"})
+        return ep.simulate(
+            model, ep.lattice(20), rates, initial={"I": 0.5}, times=[0.5], runs=6, seed=1
+        )["I"].values
+
+    assert (runs(a=0.01, b=0) != runs(a=0, b=0.01)).any()
+    assert (runs(a=[0, 1], b=1)[1] == runs(a=1, b=1)).all()
+
+
+@pytest.mark.parametrize(
     ("mistake", "words"),
     [
         (lambda: ep.Model({"S + 2I -> 3I": 1}, contact="edge"), "only for contact='fraction'"),
         (lambda: ep.Model(SIS, mobility={"V": 1}), "unknown state 'V'"),
         (lambda: ep.Model(SIS, mobility={"I": -1}), "mobility of 'I'"),
+        (
+            lambda: ep.spreading(
+                ep.Model(SIS | {"S -> V": 1, "S -> I": 1}, "I"), ep.lattice(9), {}, times=1
+            ),
+            "'S -> I' can bring the disease back",
+        ),
+        (lambda: ep.quasi_stationary(ep.Model(SIS), ep.lattice(3), {}, time=5e-324), "at least"),
         (lambda: ep.Model(SIS, inert=["S"]), "cannot be inert"),
         (lambda: ep.Model(SIS, inert=["no one"]), "letters, digits"),
         (lambda: ep.Model({"I -> S": "X"}, inert=["X"]), "contains the state 'X'"),

@@ -117,3 +117,26 @@ def test_copies_share_their_frozen_nodes():
     per_edge = ep.Model({"S + I -> 2I": 3, "I -> S": 1}, contact="edge")
     by_longest = [exact_density(per_edge, nx.path_graph(n)) * n / 6 for n in (4, 3, 2)]
     assert_density(runs, np.average(by_longest, weights=[2, 2, 1]), 0.1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("graph", "lam"), [(ep.lattice(100), 1), (ep.complete_graph(10**4), 0.8)], ids=repr
+)
+def test_a_long_way_down_from_the_start_is_not_reported(graph, lam, seed):
+    ep.quasi_stationary(ep.models.sis, graph, {"lam": lam, "gamma": 1}, time=1e3, runs=4, seed=seed)
+
+
+@pytest.mark.parametrize("others", [[nx.complete_graph(3)] * 300, [nx.empty_graph(2000)]])
+def test_a_clique_among_many_lesser_parts_is_found_or_reported(others):
+    graph = nx.disjoint_union_all([*others, nx.complete_graph(4)])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        runs = ep.quasi_stationary(PER_EDGE, graph, {}, time=1e4, runs=8, seed=1)
+    exact = exact_density(PER_EDGE, nx.complete_graph(4)) * 4 / len(graph)
+    assert caught or abs(runs["density"].mean() - exact) < SIGMAS * stats.sem(runs["density"])
+
+
+def test_a_start_of_the_other_parity_is_not_tried():
+    walkers = ep.Model({"2I -> 2S": 1}, mobility={"I": 1})
+    ep.quasi_stationary(walkers, ep.lattice(10, 1), {}, time=1e4, runs=4, seed=1)

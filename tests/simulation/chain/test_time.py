@@ -246,3 +246,29 @@ def test_short_calls_in_a_chain_do_not_get_stuck_on_an_unchanged_snapshot(tmp_pa
         state = ep.simulate(model, graph, {}, initial=state, times=[0.1], seed=1, snapshots=True)
     assert state["I"] == 0
     assert ep.repeat(reopened(state, tmp_path)).identical(state)
+
+
+def test_a_recorded_snapshot_keeps_its_states_and_its_nodes():
+    graph, options = nx.path_graph("abcd"), {"times": [0], "runs": 3, "seed": 1}
+    first = ep.simulate(
+        ep.models.sir, graph, P, initial={"I": 0.25, "R": 0.5}, snapshots=True, **options
+    )
+    later = ep.simulate(ep.models.sir, graph, P, initial=first, **options | {"times": [0, 1]})
+    assert ep.repeat(later).identical(later)
+    latent = ep.Model({"S + I -> E + I": "lam", "E -> I": 1, "I -> R": "gamma"})
+    assert (ep.repeat(later, model=latent)["R"].sel(time=0) == 0.5).all()
+    fewer = ep.repeat(later, initial=first.isel(run=[0, 1]), runs=2)
+    assert fewer.equals(later.isel(run=[0, 1]))
+
+
+def test_a_state_in_which_nothing_can_happen_costs_nothing():
+    forever, graph = {"lam": 1, "gamma": 0}, nx.path_graph(3)
+    assert len(ep.events(ep.models.sir, graph, forever, initial={"I": [0]}, until=1e14)) == 2
+    with pytest.warns(UserWarning, match="used up"):
+        assert ep.spreading(ep.models.sir, graph, forever, times=[1e14])["infected"] == 3
+
+
+def test_events_that_outgrow_the_memory_are_stopped(monkeypatch):
+    monkeypatch.setattr("epilib.simulation.chain.events.trajectories.free_memory", lambda: 10**8)
+    with pytest.raises(ValueError, match="more than fit in memory"):
+        ep.events(ep.models.sis, ep.lattice(100), P, initial={"I": 1}, until=1e9)

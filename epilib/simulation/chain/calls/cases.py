@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from epilib._common.checks import require_memory
 from epilib.graphs import Graph
 from epilib.model import Model
 from epilib.simulation.chain.calls.sweep import Sweep, require_nodes_fit
@@ -12,14 +13,19 @@ from epilib.simulation.chain.events.outcomes import (
     active_states,
     dynamics_of,
     layers_for,
+    mobility_by_state,
     needs_equal_weights,
 )
 from epilib.simulation.chain.job import Setting
-from epilib.simulation.chain.network import Network, network_of
+from epilib.simulation.chain.network import IRREGULAR, Layer, Network, network_of
+from epilib.simulation.ensemble import Ensemble
 from epilib.starts.fractions import settled
 
 
-def require_a_disease(model: Model) -> None:
+def require_sense(model: Model, graph: Graph, ensemble: Ensemble) -> None:
+    require_nodes_fit(model, graph, lists=2)
+    table = 500 * (len(model.states) + 1) ** 2  # each point has one, over pairs of states
+    require_memory(ensemble.points * table, f"a sweep of {ensemble.points:,} points")
     if not model.infected:
         raise ValueError("the model has no infected state: name one with Model(..., infected=)")
 
@@ -40,6 +46,12 @@ def background_of(
             "a healthy node needs both a healthy partner and another to change, which this call "
             "cannot follow where the edges' weights differ: use simulate"
         )
+    mobility = mobility_by_state(sweep.moves, rates)[occupied]
+    if len(set(mobility)) > 1 and not _is_regular(sweep.graph):
+        return chances, (
+            "healthy states that move at different rates sort themselves on an irregular graph, so "
+            "there is no uniform disease-free state to spread in: use simulate"
+        )
     if active_states(sweep.moves, rates, roles, occupied)[occupied].any():
         named = sorted(np.array(form.states)[occupied].tolist())
         return chances, (
@@ -47,6 +59,10 @@ def background_of(
             "disease-free state at rest to spread in: set those rates to zero, or use simulate"
         )
     return chances, ""
+
+
+def _is_regular(graph: Graph) -> bool:
+    return graph._edges is None or network_of(graph, [Layer("edge")]).layout != IRREGULAR
 
 
 def _has_equal_weights(graph: Graph) -> bool:

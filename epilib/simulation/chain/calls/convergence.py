@@ -42,18 +42,15 @@ def starts_disagree(ours: np.ndarray, theirs: np.ndarray, points: int, attempts:
     # The square root of a Poisson count scatters by one half, whatever its mean.
     deaths, their_deaths = np.sqrt(ours["extinctions"]), np.sqrt(theirs["extinctions"])
     more_deaths = (their_deaths.mean() - deaths.mean()) / max(deaths.std(ddof=1), 0.5)
-    if more_deaths < -limit:
-        return True
     if more_deaths > 0:
         return False
     # Logarithms, since a part of the law may differ from the rest by orders of magnitude.
     floor = 1e-9 * (ours["area"].mean() or 1)
     density, their_density = np.log(ours["area"] + floor), np.log(theirs["area"] + floor)
     scatter = density.std(ddof=1) + 1e-9
-    dies_less = their_deaths.mean() < deaths.mean()
+    gap = np.hypot((their_density.mean() - density.mean()) / scatter, more_deaths)
     has_settled = attempts > _FEWEST_ATTEMPTS and np.ptp(their_density) < _STEADY_SIGMAS * scatter
-    differs = abs(their_density.mean() - density.mean()) > limit * scatter
-    return bool(differs and (dies_less or has_settled))
+    return bool(gap > limit and (more_deaths < 0 or has_settled))
 
 
 def warn_of_disagreement(where: str, start: str, ours: float, theirs: float) -> None:

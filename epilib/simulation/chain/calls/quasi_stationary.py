@@ -12,8 +12,8 @@ from epilib.graphs import as_graph
 from epilib.model import Model, checked_model
 from epilib.model.carriers import groups_of, reachable
 from epilib.simulation.chain.calls import convergence
-from epilib.simulation.chain.calls.cases import background_of, lay_out, require_a_disease
-from epilib.simulation.chain.calls.sweep import Sweep, require_nodes_fit
+from epilib.simulation.chain.calls.cases import background_of, lay_out, require_sense
+from epilib.simulation.chain.calls.sweep import Sweep
 from epilib.simulation.chain.events import conditioned
 from epilib.simulation.chain.events.conditioned import (
     ALL_ILL,
@@ -27,6 +27,8 @@ from epilib.simulation.ensemble import Ensemble, Piece
 from epilib.starts.nodes import require_one_group
 
 _BATCHES, _BATCHES_OF_A_CHECK = 8, 2
+_LONGEST_CHECK = 3  # times the relaxation of a run
+_SHORTEST_TIME = 1e-250  # a snapshot's share of it must not round to zero
 _BYTES_PER_NODE = 400  # at most, with its snapshots
 
 
@@ -94,17 +96,16 @@ def quasi_stationary(
     >>> graph = ep.complete_graph(10)
     >>> runs = ep.quasi_stationary(ep.models.sis, graph, p, time=1e5, runs=4, seed=1)
     >>> exact = ep.master_equation(ep.models.sis, 10, p).quasi_stationary().mean("I")
-    >>> f"{runs['density'].mean():.2f}", f"{exact:.2f}"
-    ('0.24', '0.24')
+    >>> round(exact, 3), abs(runs["density"].mean().item() - exact) < 0.005
+    (0.245, True)
     """
     model, graph = checked_model(model), as_graph(graph, weight)
     ensemble = Ensemble("quasi_stationary", model._by_name(params), runs, seed, executor)
     ensemble.require_free(["density", "density_squared", "extinctions", "lifetime"])
-    if (time := real_number("time", time)) <= 0:
-        raise ValueError(f"time must be positive, not {time:g}")
+    if (time := real_number("time", time)) < _SHORTEST_TIME:
+        raise ValueError(f"time must be positive and at least {_SHORTEST_TIME:g}, not {time:g}")
     relaxed = time / 2 if relaxation is None else real_number("relaxation", relaxation, minimum=0)
-    require_a_disease(model)
-    require_nodes_fit(model, graph, lists=2)
+    require_sense(model, graph, ensemble)
     at_once = min(threads(), ensemble.trajectories)
     require_memory(
         100 * _BATCHES * ensemble.trajectories + at_once * _BYTES_PER_NODE * graph.size,
@@ -133,7 +134,8 @@ def quasi_stationary(
     ]
     job = ConditionedJob(network, start, GIVEN, relaxed, _BATCHES, time / _BATCHES)
     histories = ensemble.run(conditioned.work, job, ensemble.pieces(points)).histories
-    _check(ensemble, job, points, present, histories.reshape(len(points), -1, _BATCHES))
+    by_point = histories.reshape(len(points), -1, _BATCHES)
+    _check(ensemble, job, points, present, by_point, all(map(_changes_by_one, sweep.forms)))
 
     extinctions = histories["extinctions"].sum(axis=1)
     with np.errstate(divide="ignore"):
@@ -175,23 +177,37 @@ def _point(
     return ConditionedPoint(dynamics, key, ill, healthy, carriers, hidden)
 
 
+def _changes_by_one(form: Model) -> bool:
+    """Whether the number of carriers has no parity that the reactions keep."""
+    return any(sum(move._net_change[x] for x in form.carriers) % 2 for move in form._live)
+
+
 def _check(
     ensemble: Ensemble,
     job: ConditionedJob,
     points: list[ConditionedPoint],
     present: np.ndarray,
     histories: np.ndarray,
+    one_by_one: bool,
 ) -> None:
-    """Warn of runs that have not converged. `histories` is over point, run and batch."""
+    """Warn of runs that have not converged. `histories` is over point, run and batch.
+
+    Unless carriers come and go `one_by_one`, a single one may be a start that no run can reach.
+    """
     convergence.warn_if_too_short(histories)
     has_died = histories["extinctions"].any()
     if ensemble.runs == 1 and not has_died:
         return  # the checks would double the cost of a call that has no error bar to protect
-    others = {ONE_CARRIER: "a single carrier"}
-    if has_died or any((point.ill != np.arange(len(present)))[present].any() for point in points):
-        others[ALL_ILL] = "every node infected"
-    for begin_from, description in others.items():
-        check = job._replace(begin_from=begin_from, batches=_BATCHES_OF_A_CHECK)
+    # From above, a longer relaxation pays for more copies, which keep what the runs may have lost.
+    longer = np.clip(ensemble.runs / 2, 1, _LONGEST_CHECK) if has_died else 1
+    others = [(ONE_CARRIER, "a single carrier", 1)] if one_by_one else []
+    if longer > 1 or any((point.ill != np.arange(len(present)))[present].any() for point in points):
+        others.append((ALL_ILL, "every node infected", longer))
+    for begin_from, description, factor in others:
+        relaxation = float(factor * job.relaxation)
+        check = job._replace(
+            begin_from=begin_from, relaxation=relaxation, batches=_BATCHES_OF_A_CHECK
+        )
         pieces = [Piece([point], first=0, length=1, runs=1) for point in points]
         found = ensemble.run(conditioned.work, check, pieces).histories
         for k, values in enumerate(ensemble.settings()):

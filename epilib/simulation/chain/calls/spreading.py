@@ -11,8 +11,9 @@ from scipy.integrate import cumulative_trapezoid
 from epilib._common.checks import checked_times, require_memory, suggestion
 from epilib.graphs import Graph, as_graph
 from epilib.model import Model, checked_model
-from epilib.simulation.chain.calls.cases import background_of, lay_out, require_a_disease
-from epilib.simulation.chain.calls.sweep import Sweep, require_nodes_fit
+from epilib.model.carriers import occupied
+from epilib.simulation.chain.calls.cases import background_of, lay_out, require_sense
+from epilib.simulation.chain.calls.sweep import Sweep
 from epilib.simulation.chain.events import spread
 from epilib.simulation.chain.events.outcomes import Dynamics
 from epilib.simulation.ensemble import Ensemble
@@ -95,8 +96,7 @@ def spreading(
     model, graph, times = checked_model(model), as_graph(graph, weight), checked_times(times)
     ensemble = Ensemble("spreading", model._by_name(params), runs, seed, executor)
     ensemble.require_free(["time", *_VARIABLES, "depletion"])
-    require_a_disease(model)
-    require_nodes_fit(model, graph, lists=2)
+    require_sense(model, graph, ensemble)
     require_memory(
         ensemble.trajectories * 36 * len(times),
         f"{ensemble.trajectories:,} runs, observed at {len(times):,} times,",
@@ -116,6 +116,7 @@ def spreading(
         background, obstacle = background_of(sweep, form, setting, healthy_population(form, given))
         if obstacle:
             raise ValueError(obstacle)
+        _require_no_imports(form, [*np.array(form.states)[background > 0], case])
         backgrounds.append(background)
         cases.append(model.states.index(case) + 1)
     network, dynamics = lay_out(sweep, backgrounds, times[-1])
@@ -149,6 +150,17 @@ def spreading(
         first_case=first_case,
         population=None if population is None else given,
     )
+
+
+def _require_no_imports(form: Model, first_states: list[str]) -> None:
+    """A run ends with its last carrier, so the nodes that it leaves must not fall ill unaided."""
+    healthy = occupied(first_states, form._live).difference(form.carriers)
+    for move in form._live:
+        if healthy.issuperset(move.before) and move._enters(form.carriers):
+            raise ValueError(
+                f"reaction '{move}' can bring the disease back after it has died out: set its rate "
+                "to zero, or use simulate"
+            )
 
 
 def _generations(dynamics: Dynamics) -> float:

@@ -52,7 +52,8 @@ class Sweep:
         for values in ensemble.settings():
             rates = np.array([self._rates(each) for each in periods(values, until)[1]])
             form, roles = acting(tuple(rates[:, :reactions].max(axis=0) > 0))
-            mobilities = dict.fromkeys(filter(None, rates[:, reactions:].flat))
+            swaps = rates[:, reactions : reactions + 1 if self.moves.swaps_alike else None]
+            mobilities = swaps.flat if swaps.any() else ()
             key = ensemble.new_key(*rates[:, :reactions].flat, *mobilities, *self.begins[1:])
             self.forms.append(form)
             rows.append((rates, roles, key))
@@ -86,7 +87,7 @@ class Sweep:
             # Calls that go on from one another under one seed must not replay their noise, even
             # where nothing has happened in between.
             generation, states = generation_of(initial), start.node_states.astype(np.int8)
-            salt = stream_key(f"{generation} {hashlib.sha256(states.tobytes()).hexdigest()}")
+            salt = stream_key(f"{generation} {hashlib.sha256(states[0].tobytes()).hexdigest()}")
             self.settings = [each._replace(keys=each.keys ^ salt) for each in self.settings]
             return start, xr.DataArray(states, dims=("run", "node"), attrs={GENERATION: generation})
         forms = list({id(form): form for form in self.forms}.values())

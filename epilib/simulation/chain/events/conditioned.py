@@ -10,6 +10,7 @@ Alone, that trajectory would start from too short a past, and could lose the slo
 import contextlib
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ import numpy as np
 from epilib.simulation.chain.events.configuration import blank_configuration
 from epilib.simulation.chain.events.copies import HISTORY, Snapshots, follow, joined, snapshot_of
 from epilib.simulation.chain.events.outcomes import Dynamics
-from epilib.simulation.chain.network import Network
+from epilib.simulation.chain.network import IRREGULAR, Network
 from epilib.simulation.ensemble import Piece
 from epilib.simulation.runner import DONE, STOP
 from epilib.starts.nodes import Start
@@ -85,6 +86,15 @@ class _Sampler:
         self._nodes = blank_configuration(point.dynamics, job.network)
         self._size = job.network.size
 
+    @cached_property
+    def _by_strength(self) -> np.ndarray:
+        """The nodes, from the one that acts most on others to the one that acts least."""
+        network = self._job.network
+        if network.layout != IRREGULAR:
+            return np.arange(self._size)
+        strengths = network.ceilings[0, network.groups] / network.stretch[: self._size]
+        return np.argsort(-strengths, kind="stable")
+
     def run(self, number: int) -> Iterator[np.void]:
         """The history of each batch of one run's measurement."""
         job = self._job
@@ -128,8 +138,12 @@ class _Sampler:
         parts = [snapshot_of(codes, point.dynamics.resting)]
         for code in np.resize(self._random.permutation(lone), singles):
             single = point.healthy[codes]
-            hosts = np.flatnonzero(single == point.healthy[code])
-            single[self._random.choice(hosts if len(hosts) else self._size)] = code
+            hosts = self._by_strength[single[self._by_strength] == point.healthy[code]]
+            hosts = hosts if len(hosts) else self._by_strength
+            # A law that is confined to a few nodes is likely to be at the best connected ones. So
+            # each factor of ten in rank is drawn as often.
+            rank = int((len(hosts) + 1) ** self._random.random()) - 1
+            single[hosts[rank]] = code
             parts.append(snapshot_of(single, point.dynamics.resting))
         return joined(parts), np.maximum(np.arange(count) + 1 + singles - count, 0)
 
@@ -150,11 +164,8 @@ class _Sampler:
                 return self._select(*starts, min(life, relaxation / copies) / _STEPS_PER_LIFE)
 
     def _copies_for(self, lives: float) -> int:
-        copies = min(_COPIES_PER_ROOT * lives ** (1 / 3), _ROOM / self._size, _MOST_COPIES)
-        # The check from above errs on the other side, so that it keeps what the runs may lose.
-        if self._job.begin_from != ALL_ILL:
-            copies = min(copies, lives / _LIVES_PER_COPY)
-        return max(int(copies), _FEWEST_COPIES)
+        wanted = min(_COPIES_PER_ROOT * lives ** (1 / 3), lives / _LIVES_PER_COPY)
+        return max(int(min(wanted, _ROOM / self._size, _MOST_COPIES)), _FEWEST_COPIES)
 
     def _select(self, population: Snapshots, chosen: np.ndarray, longest_step: float) -> _Past:
         """Let the copies share the relaxation, replacing the dead after every step."""

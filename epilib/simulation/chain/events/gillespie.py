@@ -16,9 +16,11 @@ from epilib.simulation.chain.events.configuration import (
     set_code,
 )
 from epilib.simulation.chain.events.outcomes import (
+    CHANNELS,
     CONTACT_IN,
     CONTACT_OUT,
     OWN,
+    PASSIVE,
     SWAP_IN,
     SWAP_OUT,
     UNCHANGED,
@@ -46,13 +48,36 @@ def advance(
     dynamics: Dynamics, network: Network, nodes: Configuration, deadline: float, stream: Stream
 ) -> Stream:
     """Go on towards the deadline, but stop when the last carrier is lost."""
-    layout, count = network.layout, len(nodes.lengths)
+    layout, count, tally = network.layout, len(nodes.lengths), nodes.tally[0]
+    carriers = tally.carriers
     if dynamics.mobile or dynamics.has_triples or len(nodes.fired):
-        return _advance_in_general(dynamics, network, nodes, deadline, stream)
-    # Constant arguments give the commonest case its own, leaner copy of the loop.
-    if layout == LATTICE and count == 1:
-        return _attempts(LATTICE, 1, False, dynamics, network, nodes, deadline, stream)
-    return _attempts(layout, count, False, dynamics, network, nodes, deadline, stream)
+        stream = _advance_in_general(dynamics, network, nodes, deadline, stream)
+    elif layout == LATTICE and count == 1:
+        # Constant arguments give the commonest case its own, leaner copy of the loop.
+        stream = _attempts(LATTICE, 1, False, dynamics, network, nodes, deadline, stream)
+    else:
+        stream = _attempts(layout, count, False, dynamics, network, nodes, deadline, stream)
+    if tally.now < deadline and tally.carriers == carriers and _is_frozen(dynamics, network, nodes):
+        tally.now = deadline
+    return stream
+
+
+@routine
+def _is_frozen(dynamics: Dynamics, network: Network, nodes: Configuration) -> bool:
+    """Whether no move is possible among the states that are present, so that all attempts fail."""
+    groups, has_passive = len(network.group_sizes), nodes.lengths.sum() < network.size
+    for met in range(len(dynamics.states)):
+        slot = dynamics.states[met].slot
+        listed = slot != PASSIVE and nodes.lengths[slot * groups : (slot + 1) * groups].sum() > 0
+        is_present = listed or (slot == PASSIVE and has_passive)
+        for k in range(len(nodes.lengths)):
+            code = dynamics.lists[k].code
+            rate = dynamics.states[code].own
+            for channel in range(CONTACT_OUT, CHANNELS if is_present else 0):
+                rate += dynamics.outcomes[channel, code, met, 0].total
+            if nodes.lengths[k] and rate:
+                return False
+    return True
 
 
 @routine

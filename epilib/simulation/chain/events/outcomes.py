@@ -120,6 +120,12 @@ def needs_equal_weights(moves: MoveTable, rates: np.ndarray, in_background: np.n
     return bool((triples[:, 0] & (triples[:, 1] != triples[:, 2])).any())
 
 
+def mobility_by_state(moves: MoveTable, rates: np.ndarray) -> np.ndarray:
+    mobility = np.zeros(moves.states)
+    mobility[moves.before[moves.is_swap, 1]] = rates[moves.is_swap]
+    return mobility
+
+
 def active_states(
     moves: MoveTable, rates: np.ndarray, roles: np.ndarray, in_background: np.ndarray
 ) -> np.ndarray:
@@ -154,8 +160,7 @@ def dynamics_of(
         active = active_states(moves, rates, roles, in_background)
     else:
         active = np.arange(moves.states) != resting - 1
-    mobility = np.zeros(moves.states)
-    mobility[moves.before[moves.is_swap, 1]] = rates[moves.is_swap]
+    mobility = mobility_by_state(moves, rates)
     is_mixed = in_background.sum() > 1
     # Untouched nodes are alike in law, and stay so if they all move at one rate.
     blind_swaps = bool(mobile and is_mixed and not np.ptp(mobility[in_background]))

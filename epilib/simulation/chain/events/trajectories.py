@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilib._common.checks import require_memory
+from epilib._common.machine import free_memory
 from epilib.graphs import Graph
 from epilib.simulation.chain.events.configuration import (
     Configuration,
@@ -96,22 +96,27 @@ def work(job: EventJob, piece: Piece, signal: np.ndarray) -> Trajectories:
 
 def log_events(job: EventJob, piece: Piece, signal: np.ndarray) -> Log:
     """Every event of one run. If they overflow the log, the same run is made again with room."""
-    _, nodes = _trajectories(job, piece, signal, _FIRST_LOG)
+    most = max(free_memory() // _BYTES_PER_EVENT, _FIRST_LOG)
+    _, nodes = _trajectories(job, piece, signal, _FIRST_LOG, most)
     if (count := int(nodes.tally[0]["logged"])) > _FIRST_LOG and not signal[STOP]:
-        require_memory(_BYTES_PER_EVENT * count, f"{count:,} events", "stop earlier")
+        if count > most:
+            raise ValueError(
+                f"by t = {nodes.tally[0]['now']:.3g} the run has {count:,} events, more than fit "
+                "in memory as a table: stop earlier"
+            )
         _, nodes = _trajectories(job, piece, signal, count)
     return Log(nodes.log[:count])
 
 
 def _trajectories(
-    job: EventJob, piece: Piece, signal: np.ndarray, events: int
+    job: EventJob, piece: Piece, signal: np.ndarray, events: int, most_events: int = 2**62
 ) -> tuple[Trajectories, Configuration]:
     (moves, network, protocol), (point,) = job, piece.points
     counted = len(moves.before) * protocol.incidence
     nodes = blank_configuration(point.common, network, moves=counted, events=events)
     reactions = int((~moves.is_swap).sum()) * protocol.incidence
     out = blank_trajectories(protocol, point.setting, piece.length, network.size, reactions)
-    _run(point, network, nodes, protocol, piece.first, out, signal)
+    _run(point, network, nodes, protocol, piece.first, most_events, out, signal)
     return out, nodes
 
 
@@ -122,6 +127,7 @@ def _run(
     nodes: Configuration,
     protocol: Protocol,
     first: int,
+    most_events: int,
     out: Trajectories,
     signal: np.ndarray,
 ) -> None:
@@ -143,7 +149,7 @@ def _run(
                         if protocol.reactivate:
                             roles = point.setting.roles[stage]
                             stream = _add_case(dynamics, network, nodes, roles, stream)
-                    if signal[STOP]:
+                    if signal[STOP] or tally.logged > most_events:
                         return
                     if tally.now >= time:
                         break
