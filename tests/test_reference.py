@@ -48,8 +48,10 @@ def gaps_of_class(entry):
         fields = getattr(owner, "_fields", ())
     known = {x for base in owner.__mro__ for x in described(base, "Attributes", "Parameters")}
     gaps += [f"the attribute {x}" for x in fields if x not in known and not x.startswith("_")]
-    # A dict's contents are its items, and a record's fields may stand under Parameters.
-    if not fields and not issubclass(owner, dict) and "Attributes" not in sections(owner):
+    # A record's fields may stand under Parameters.
+    # A class that offers only methods has no attribute to describe.
+    has_attributes = re.search(r"self\.[a-zA-Z]\w*\s*[,:=]", inspect.getsource(owner))
+    if has_attributes and not fields and "Attributes" not in sections(owner):
         gaps.append("Attributes")
     for name, function in members(owner).items():
         if not inspect.getdoc(getattr(owner, name)):

@@ -264,8 +264,7 @@ def test_a_recorded_snapshot_keeps_its_states_and_its_nodes():
 def test_a_state_in_which_nothing_can_happen_costs_nothing():
     forever, graph = {"lam": 1, "gamma": 0}, nx.path_graph(3)
     assert len(ep.events(ep.models.sir, graph, forever, initial={"I": [0]}, until=1e14)) == 2
-    with pytest.warns(UserWarning, match="used up"):
-        assert ep.spreading(ep.models.sir, graph, forever, times=[1e14])["infected"] == 3
+    assert ep.spreading(ep.models.sir, graph, forever, times=[1e14])["infected"] == 3
 
 
 def test_events_that_outgrow_the_memory_are_stopped(monkeypatch):

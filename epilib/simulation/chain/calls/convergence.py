@@ -32,22 +32,30 @@ def warn_if_too_short(histories: np.ndarray) -> None:
         )
 
 
-def starts_disagree(ours: np.ndarray, theirs: np.ndarray, points: int, attempts: float) -> bool:
+def starts_disagree(
+    ours: np.ndarray, theirs: np.ndarray, points: int, attempts: float, has_disorder: bool
+) -> bool:
     """Whether a run from another start has settled on another law, which lives at least as long.
 
     The law at long times is the one that decays most slowly, so a law that dies sooner casts no
-    doubt on ours. `attempts` is how many the busiest node makes in one batch.
+    doubt on ours. `attempts` is how many the busiest node makes in one batch. Runs whose
+    frozen disorder differs have laws of their own. Otherwise only the scatter within a run counts,
+    since that between runs may come from the very fault that is sought.
     """
+
+    def scatter_of(values: np.ndarray) -> float:
+        return float(np.sqrt(values.var(axis=None if has_disorder else 1, ddof=1).mean()))
+
     limit = max(_FEWEST_SIGMAS, -stdtrit(ours.size - 1, _FALSE_ALARM / points))
     # The square root of a Poisson count scatters by one half, whatever its mean.
     deaths, their_deaths = np.sqrt(ours["extinctions"]), np.sqrt(theirs["extinctions"])
-    more_deaths = (their_deaths.mean() - deaths.mean()) / max(deaths.std(ddof=1), 0.5)
+    more_deaths = (their_deaths.mean() - deaths.mean()) / max(scatter_of(deaths), 0.5)
     if more_deaths > 0:
         return False
     # Logarithms, since a part of the law may differ from the rest by orders of magnitude.
     floor = 1e-9 * (ours["area"].mean() or 1)
     density, their_density = np.log(ours["area"] + floor), np.log(theirs["area"] + floor)
-    scatter = density.std(ddof=1) + 1e-9
+    scatter = scatter_of(density) + 1e-9
     gap = np.hypot((their_density.mean() - density.mean()) / scatter, more_deaths)
     has_settled = attempts > _FEWEST_ATTEMPTS and np.ptp(their_density) < _STEADY_SIGMAS * scatter
     return bool(gap > limit and (more_deaths < 0 or has_settled))

@@ -135,7 +135,7 @@ def quasi_stationary(
     job = ConditionedJob(network, start, GIVEN, relaxed, _BATCHES, time / _BATCHES)
     histories = ensemble.run(conditioned.work, job, ensemble.pieces(points)).histories
     by_point = histories.reshape(len(points), -1, _BATCHES)
-    _check(ensemble, job, points, present, by_point, all(map(_changes_by_one, sweep.forms)))
+    _check(ensemble, job, points, present, by_point, sweep.forms)
 
     extinctions = histories["extinctions"].sum(axis=1)
     with np.errstate(divide="ignore"):
@@ -178,7 +178,7 @@ def _point(
 
 
 def _changes_by_one(form: Model) -> bool:
-    """Whether the number of carriers has no parity that the reactions keep."""
+    """If not, the reactions keep the parity of the carriers, and may never leave a single one."""
     return any(sum(move._net_change[x] for x in form.carriers) % 2 for move in form._live)
 
 
@@ -188,19 +188,17 @@ def _check(
     points: list[ConditionedPoint],
     present: np.ndarray,
     histories: np.ndarray,
-    one_by_one: bool,
+    forms: list[Model],
 ) -> None:
-    """Warn of runs that have not converged. `histories` is over point, run and batch.
-
-    Unless carriers come and go `one_by_one`, a single one may be a start that no run can reach.
-    """
+    """Warn of runs that have not converged. `histories` is over point, run and batch."""
     convergence.warn_if_too_short(histories)
     has_died = histories["extinctions"].any()
     if ensemble.runs == 1 and not has_died:
         return  # the checks would double the cost of a call that has no error bar to protect
     # From above, a longer relaxation pays for more copies, which keep what the runs may have lost.
     longer = np.clip(ensemble.runs / 2, 1, _LONGEST_CHECK) if has_died else 1
-    others = [(ONE_CARRIER, "a single carrier", 1)] if one_by_one else []
+    others = [(ONE_CARRIER, "a single carrier", 1)] if all(map(_changes_by_one, forms)) else []
+    has_disorder = any(len(groups_of(form.states, form._live)) > 1 for form in forms)
     if longer > 1 or any((point.ill != np.arange(len(present)))[present].any() for point in points):
         others.append((ALL_ILL, "every node infected", longer))
     for begin_from, description, factor in others:
@@ -212,7 +210,9 @@ def _check(
         found = ensemble.run(conditioned.work, check, pieces).histories
         for k, values in enumerate(ensemble.settings()):
             attempts = job.batch_time * points[k].dynamics.lists["bound"].max()
-            if convergence.starts_disagree(histories[k], found[k], len(points), attempts):
+            if convergence.starts_disagree(
+                histories[k], found[k], len(points), attempts, has_disorder
+            ):
                 where = "".join(f"at {name} = {values[name]:g}, " for name in ensemble.axes)
                 areas = np.array([histories[k]["area"].mean(), found[k]["area"].mean()])
                 densities = areas / job.batch_time / job.network.size

@@ -141,8 +141,8 @@ class _Sampler:
             hosts = self._by_strength[single[self._by_strength] == point.healthy[code]]
             hosts = hosts if len(hosts) else self._by_strength
             # A law that is confined to a few nodes is likely to be at the best connected ones. So
-            # each factor of ten in rank is drawn as often.
-            rank = int((len(hosts) + 1) ** self._random.random()) - 1
+            # the rank is drawn on a logarithmic scale, and there too most often near the top.
+            rank = int((len(hosts) + 1) ** (self._random.random() ** 2)) - 1
             single[hosts[rank]] = code
             parts.append(snapshot_of(single, point.dynamics.resting))
         return joined(parts), np.maximum(np.arange(count) + 1 + singles - count, 0)
