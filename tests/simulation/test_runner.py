@@ -211,6 +211,7 @@ print(first.identical(second))
         "chain.events.trajectories",
         "chain.events.spread",
         "chain.events.conditioned",
+        "chain.multispin.trajectories",
         "walkers.batch",
         "langevin.kernel",
     ],

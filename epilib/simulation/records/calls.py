@@ -106,6 +106,10 @@ _ARGUMENTS = {
         "snapshots": _FLAG,
         "incidence": _OPTION,
         "stop_at_extinction": _OPTION,
+        "method": _Form(
+            lambda attributes, name: attributes.text(name) if name in attributes else None,
+            lambda name, method: {name: method} if method else {},
+        ),
     },
     "spreading": _ON_A_GRAPH
     | {"times": _TIMES, "first_case": _NAME, "population": _plain(dict, _NONE)},

@@ -9,6 +9,7 @@ from epilib._common.checks import checked_times, require_memory, true_or_false
 from epilib._common.machine import threads
 from epilib.graphs import Graph, as_graph
 from epilib.model import Model, checked_model
+from epilib.simulation.chain.calls.multispin import run_in_vectors
 from epilib.simulation.chain.calls.sweep import (
     Sweep,
     node_labels,
@@ -42,6 +43,7 @@ def simulate(
     weight: str | bool | None = None,
     incidence: bool = False,
     stop_at_extinction: bool = False,
+    method: str | None = None,
 ) -> xr.Dataset:
     """Exact realisations of a model's continuous-time Markov chain on a graph.
 
@@ -89,6 +91,10 @@ def simulate(
     stop_at_extinction : bool, default False
         End a run when it has no carrier left. Later observations then repeat its last state, even
         if healthy nodes would have gone on changing, or cases been imported.
+    method : {None, "multispin"}
+        ``"multispin"`` makes 256 runs at once, one bit to each, on a lattice or a regular graph and
+        for up to eight states. A sweep's runs fill the vectors too. Each run has the exact law, but
+        depends on the number of runs and on the sweep, and is slightly correlated with the others.
 
     Returns
     -------
@@ -121,6 +127,8 @@ def simulate(
     snapshots = true_or_false("snapshots", snapshots)
     incidence = true_or_false("incidence", incidence)
     stop_at_extinction = true_or_false("stop_at_extinction", stop_at_extinction)
+    if method is not None and (not isinstance(method, str) or method != "multispin"):
+        raise ValueError(f"unknown method {method!r}: give 'multispin', or leave it out")
     if reactivate and stop_at_extinction:
         raise ValueError("a run cannot both reactivate and stop_at_extinction: choose one")
     if (reactivate or stop_at_extinction) and not model.infected:
@@ -135,7 +143,7 @@ def simulate(
     start, recorded_start = sweep.start(initial)
     options = reactivate, snapshots, stop_at_extinction, incidence
     protocol = Protocol(start, times, *options, sweep.begins)
-    found = _run(sweep, protocol)
+    found = run_in_vectors(sweep, protocol) if method else _run(sweep, protocol)
 
     variables = {
         state: ensemble.labelled(found.densities[:, :, k], "time")
@@ -162,6 +170,7 @@ def simulate(
         snapshots=snapshots,
         incidence=incidence,
         stop_at_extinction=stop_at_extinction,
+        method=method,
     )
 
 
