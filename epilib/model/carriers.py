@@ -1,6 +1,7 @@
 """What the moves say about the states, whatever the rates: carriers, and groups."""
 
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from epilib.model.moves import Move
@@ -25,6 +26,7 @@ def carriers_of(
     disease. Only `live` moves occur, but where all infection is switched off, the `written` ones
     still say who is susceptible. The `first_state` has a say only in what is called ambiguous.
     """
+    live, written = single_changes(live), single_changes(written)
     for moves in live, written:
         transmitting = _transmitting(infected, moves)
         if infections := _infections(transmitting, moves):
@@ -109,6 +111,17 @@ def meeting_groups(states: Sequence[str], reactions: Sequence[Move]) -> list[fro
     contacts = [move for move in reactions if move._partners and not move._is_swap]
     meeting = {state for move in contacts for state in move.before}
     return [group for group in groups_of(states, reactions) if group & meeting]
+
+
+def single_changes(moves: Iterable[Move]) -> list[Move]:
+    """A move for each node that changes, with the others as partners that stay as they are."""
+    singles = []
+    for move in moves:
+        for old, new in move._changes:
+            others = list(move.before)
+            others.remove(old)
+            singles.append(replace(move, before=(old, *others), after=(new, *others)))
+    return singles
 
 
 def arrows_of(moves: Iterable[Move]) -> Arrows:

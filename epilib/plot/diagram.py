@@ -11,7 +11,7 @@ import sympy as sp
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
 
-from epilib.model.carriers import arrows_of
+from epilib.model.carriers import arrows_of, single_changes
 from epilib.model.moves import Move
 from epilib.model.typeset import latex, upright
 
@@ -40,8 +40,10 @@ def draw_compartments(
 
     drawn: Counter[tuple[str, str]] = Counter()
     arrows = arrows_of(reactions)
-    changes = [(move, ends) for move in reactions for ends in move._changes]
-    for move, ends in changes:
+    # Two nodes of one reaction that change alike share an arrow.
+    changes = [each for move in reactions for each in Counter(single_changes([move])).items()]
+    for move, nodes in changes:
+        ends = move.source, move.target
         drawn[ends] += 1
         start, end = (centre[state] for state in ends)
         # Every arrow bows to its own left, so opposite ones never overlap.
@@ -61,7 +63,7 @@ def draw_compartments(
                 color="0.25",
             )
         )
-        label = _label(move, changing=ends[0])
+        label = _label(move, nodes)
         outward = 1j * (end - start) * np.sign(bow)
         slope = (np.degrees(np.angle(end - start)) + 90) % 180 - 90
         position = _xy((start + end) / 2 + outward * (abs(bow) / 2 + 0.12 / abs(outward)))
@@ -73,16 +75,18 @@ def draw_compartments(
     return ax
 
 
-def _label(move: Move, changing: str) -> str:
-    """The rate, times the density of each of the other nodes that take part."""
-    others = list(move.before)
-    others.remove(changing)
-    if not others:
+def _label(move: Move, nodes: int) -> str:
+    """The rate at which a node changes, given the density of each of its partners."""
+    if move._is_spontaneous:
         return latex(move.rate)
     # SymPy sets the brackets and fractions of the product, around a name that no parameter has.
     placeholder = sp.Symbol("@", commutative=False)
-    densities = "".join(rf"\,[{upright(state)}]" for state in others)
-    return latex(sp.Mul(move.rate, placeholder)).replace(placeholder.name, densities)
+    densities = "".join(
+        rf"\,[{upright(state)}]" + (f"^{power}" if power > 1 else "")
+        for state, power in Counter(move._partners).items()
+    )
+    rate = nodes * len(move._orderings) * move.rate
+    return latex(sp.Mul(rate, placeholder)).replace(placeholder.name, densities)
 
 
 def _xy(point: complex) -> tuple[float, float]:

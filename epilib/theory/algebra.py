@@ -12,6 +12,7 @@ from types import FrameType
 
 import numpy as np
 import sympy as sp
+from sympy.polys.matrices import DomainMatrix
 from sympy.polys.rings import PolyElement, sring
 
 _MOST_EVENTS = 12_000_000  # calls and returns, built-in ones included
@@ -235,6 +236,19 @@ def roots(conditions: Sequence[sp.Expr], unknown: sp.Symbol) -> tuple[list[sp.Ex
             case _:
                 complete = False
     return found, complete
+
+
+def eigenvalues(matrix: sp.Matrix) -> list[sp.Expr]:
+    """Those eigenvalues that `roots` can find. Pure roots come first, each under a single sign."""
+    unknown, exact = sp.Dummy(), DomainMatrix.from_Matrix(matrix).to_field()
+    coefficients = map(exact.domain.to_sympy, exact.charpoly()[::-1])
+    characteristic = sp.Add(*(c * unknown**power for power, c in enumerate(coefficients)))
+    pure = []
+    for factor in powers_of(characteristic)[1]:
+        match sp.Poly(factor, unknown).all_coeffs():
+            case [a, *between, z] if not any(between):
+                pure.append(sp.root(tidy(-z / a), len(between) + 1))
+    return pure + roots([characteristic], unknown)[0]
 
 
 def eliminate(

@@ -15,8 +15,9 @@ def mass_action(move: Move, rate: Any, amounts: Mapping[str, Any], one_node: int
 
     No node is its own partner, so each participant leaves `one_node` less of its state to the
     next. That is 1 if the amounts are counts, and nothing for the densities of a large population.
+    Two unlike partners can be picked in two orders, each at the whole rate.
     """
-    flux = rate
+    flux = rate * len(move._orderings)
     for place, state in enumerate(move.before):
         flux = flux * (amounts[state] - one_node * move.before[:place].count(state))
     return flux

@@ -19,6 +19,7 @@ from epilib.starts.fractions import jump_rates
 from epilib.theory import algebra
 from epilib.theory.algebra import NoClosedForm, bounded, for_numpy, tidy
 from epilib.theory.deterministic.continuation import Line, typical_rates
+from epilib.theory.deterministic.next_generation import NextGeneration, radius
 from epilib.theory.deterministic.numerics import Numerics
 
 Candidate = dict[sp.Symbol, sp.Expr]
@@ -86,6 +87,28 @@ class ClosedForms:
                 collected.append(sp.Add(*(tidy(sign * c) * rho**power for (power,), c in terms)))
         return sp.Mul(*collected)
 
+    def reproduction_number(self) -> sp.Expr:
+        """The largest of the spectral radii of the strains, which do not infect one another."""
+        generations = NextGeneration(self._numerics)
+        blocks = generations.irreducible_blocks(self.disease_free)
+        radii = [self._spectral_radius(block) for block in blocks]
+        with bounded(*radii):
+            return sp.Max(*radii) if radii else sp.S.Zero
+
+    def _spectral_radius(self, block: sp.Matrix) -> sp.Expr:
+        """The largest eigenvalue of an irreducible block is simple, so one root is it throughout."""
+        if len(block) == 1:
+            return block[0]
+        with bounded(*block):
+            candidates = algebra.eigenvalues(block)
+        allowed = (p for trial in self._trials([{}]) for p in trial.values())
+        witnesses, matrix = self._columns(list(islice(allowed, _WITNESSES))), self._compiled(block)
+        radii = [radius(matrix(*p)) for p in witnesses.T]
+        for candidate in candidates:
+            if radii and np.allclose(self._evaluated(candidate, witnesses), radii, 1e-7, 0):
+                return candidate
+        raise NoClosedForm("it solves an equation that needs more than square roots")
+
     def thresholds(self, parameter: sp.Symbol) -> list[Formula]:
         def holds(p: np.ndarray) -> bool:
             below, above = (self._numerics.growth(q)[0] for q in self._either_side(p, parameter))
@@ -102,6 +125,7 @@ class ClosedForms:
         """The values at which some mode of a rare disease neither grows nor decays."""
         flow = self._flow
         flow.require_threshold()
+        flow.require_lone_cases_to_decide()
         background = {x: value for x, value in self.disease_free.items() if x not in flow.small}
         equations = [change.xreplace(background) for change in flow.invasion.values()]
         unknowns = list(flow.invasion)

@@ -9,6 +9,8 @@ import sympy as sp
 from scipy.integrate import ODEintWarning, odeint
 
 Function = Callable[[np.ndarray], np.ndarray]
+#: From a state at time 0 to the states at some times, or to None if the solution is lost.
+Stage = Callable[[np.ndarray, np.ndarray], np.ndarray | None]
 
 _INSTANT = 1e-16  # of the fastest reaction's time
 
@@ -24,22 +26,45 @@ def solved(change: Function, start: np.ndarray, times: Any, **options: Any) -> n
     return course if np.isfinite(course[-1]).all() else None
 
 
+def in_periods(
+    begins: Sequence[float], stages: Sequence[Stage], start: np.ndarray, times: np.ndarray
+) -> np.ndarray:
+    """The state at each of the sorted `times`. The solver starts anew where each stage begins."""
+    ends = [*begins[1:], times[-1]]
+    observed = np.split(times, np.searchsorted(times, begins[1:], side="right"))
+    parts = []
+    for stage, begin, end, within in zip(stages, begins, ends, observed, strict=True):
+        states = stage(start, np.append(within, end) - begin)
+        if states is None:
+            raise ValueError(
+                "the equations cannot be followed from one time to the next: give more times, an "
+                "earlier last one, or rates that differ less"
+            )
+        parts.append(states[:-1])
+        start = states[-1]
+    return np.concatenate(parts)
+
+
 def in_units_of(
     rare: np.ndarray, change: Function, start: np.ndarray, times: np.ndarray
 ) -> np.ndarray | None:
-    """For variables that may turn negative: the `rare` ones share one unit, kept as a logarithm."""
+    """For variables that may turn negative: the `rare` ones share one unit, kept as a logarithm.
+
+    That logarithm is the last entry of `start`, and of each state that is returned.
+    """
+    size = abs(start[:-1][rare]).max(initial=0)
 
     def scaled(state: np.ndarray) -> np.ndarray:
         # Below this unit the equations are homogeneous in the rare variables, to rounding.
         y, unit = state[:-1], np.exp(rare * np.clip(state[-1], -60, 60))
         rates = change(y * unit) / unit
-        growth = (rates * y) @ rare / (y**2 @ rare) if start[rare].any() else 0.0
+        growth = (rates * y) @ rare / (y**2 @ rare) if size else 0.0
         return np.append(rates - growth * rare * y, growth)
 
-    first = np.log(start[rare].max(initial=0) or 1)
-    origin, options = np.append(start / np.exp(rare * first), first), {"mxstep": 200_000}
-    found = solved(scaled, origin, np.append(0, times), rtol=1e-11, atol=1e-14, **options)
-    return None if found is None else (found[1:, :-1] * np.exp(rare * found[1:, -1:])).clip(0, 1)
+    shift = np.log(size or 1)
+    origin = np.append(start[:-1] / np.exp(rare * shift), start[-1] + shift)
+    found = solved(scaled, origin, np.append(0, times), rtol=1e-11, atol=1e-14, mxstep=200_000)
+    return None if found is None else found[1:]
 
 
 class Monomials:
@@ -66,13 +91,13 @@ class Monomials:
     def course(
         self, coefficients: np.ndarray, start: np.ndarray, times: np.ndarray
     ) -> np.ndarray | None:
-        """The variables at each time, or None if one of them does not stay positive."""
+        """The logarithms at each time from those at 0; None if a variable turns negative."""
         logs = self._after_an_instant(coefficients, start)
         occupied = np.isfinite(logs)
         acting = self._acting(coefficients, occupied) & occupied[self._rows]
         owners = np.eye(len(start))[self._rows][acting][:, occupied]
         powers, coefficients = self._powers[acting][:, occupied] - owners, coefficients[acting]
-        sums, totals = self._sums[:, occupied], self._sums @ start
+        sums, totals = self._sums[:, occupied], self._sums @ np.exp(start)
         pull = abs(coefficients).max(initial=0) * sums
 
         def terms(u: np.ndarray) -> np.ndarray:
@@ -92,22 +117,22 @@ class Monomials:
         )
         if found is None:
             return None
-        course = np.zeros((len(times), len(start)))
-        course[:, occupied] = np.exp(found[1:])
-        course[times == 0] = start
-        return course.clip(max=1, out=course)
+        course = np.full((len(times), len(start)), -np.inf)
+        course[:, occupied] = found[1:]
+        return course
 
     def _acting(self, coefficients: np.ndarray, occupied: np.ndarray) -> np.ndarray:
         return (coefficients != 0) & ~self._powers[:, ~occupied].any(axis=1)
 
     def _after_an_instant(self, coefficients: np.ndarray, start: np.ndarray) -> np.ndarray:
-        """Zero has no logarithm, so each empty variable that will fill gets its first inflow."""
-        logs, instant = np.log(start), _INSTANT / (abs(coefficients).max() or 1)
+        """Zero has no logarithm, so each variable that is as good as empty gets a first inflow."""
+        logs, instant = start.copy(), _INSTANT / (abs(coefficients).max() or 1)
         while True:
             occupied = np.isfinite(logs)
             feeds = self._acting(coefficients, occupied) & (coefficients > 0)
-            feeds &= ~occupied[self._rows]
-            if not feeds.any():
+            products = self._powers[feeds][:, occupied] @ logs[occupied]
+            rows, inflow = self._rows[feeds], products + np.log(instant * coefficients[feeds])
+            empty = inflow > logs[rows]
+            if not empty.any():
                 return logs
-            inflow = self._powers[feeds][:, occupied] @ logs[occupied]
-            np.logaddexp.at(logs, self._rows[feeds], inflow + np.log(instant * coefficients[feeds]))
+            np.logaddexp.at(logs, rows[empty], inflow[empty])

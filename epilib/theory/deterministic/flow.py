@@ -15,7 +15,14 @@ import numpy as np
 import sympy as sp
 
 from epilib.model import Model
-from epilib.model.carriers import arrows_of, groups_of, is_recurrent, occupied
+from epilib.model.carriers import (
+    arrows_of,
+    groups_of,
+    is_recurrent,
+    occupied,
+    reachable,
+    single_changes,
+)
 from epilib.model.moves import Move
 from epilib.theory.deterministic.moments import Moments
 
@@ -62,7 +69,8 @@ class Flow:
         infected, everywhere = self.model.infected, arrows_of(self.reactions)
         # While the disease lasts, a partner is sure to be there only as the sole infected state.
         present = set(infected if len(infected) == 1 else ())
-        certain = arrows_of(move for move in self.reactions if present.issuperset(move._partners))
+        changes = single_changes(self.reactions)
+        certain = arrows_of(move for move in changes if present.issuperset(move._partners))
         return any(is_recurrent(state, certain, everywhere) for state in infected)
 
     def _healthy_reactions(self) -> list[Move]:
@@ -84,10 +92,13 @@ class Flow:
         """Sets of variables whose sum never changes, each with that sum."""
         groups = groups_of(self.model.states, self.reactions)
         group_of = {state: group for group in groups for state in group}
+        # A swap between two groups changes which nodes are the neighbours of either.
+        swapped = [{group_of[x] for x in move.before} for move in self.moves if move._is_swap]
+        mixing = {group for both in swapped if len(both) > 1 for group in both}
         members = defaultdict(list)
         for variable in self.variables:
             ends = [group_of[state] for state in self.moments.states[variable]]
-            if len(set(ends)) == len(ends):
+            if len(ends) == 1 or (ends[0] != ends[1] and mixing.isdisjoint(ends)):
                 members[frozenset(ends)].append(variable)
         return [
             (variables, sp.Mul(*(sum(self.population.get(x, 0) for x in end) for end in ends)))
@@ -99,10 +110,48 @@ class Flow:
     def scaled(self) -> dict[sp.Symbol, sp.Expr]:
         """Each variable's time derivative, with all that is small divided by rho."""
         derived = {x: self._in_ratios(value, x) for x, value in self.moments.derived.items()}
-        return {
+        scaled = {
             x: self._in_ratios(change, x).xreplace(derived)
             for x, change in self.moments.change.items()
         }
+        if self.grows_as_a_power:
+            (x,) = self.infected
+            terms = [term.as_coeff_exponent(self.density) for term in sp.Add.make_args(scaled[x])]
+            lowest = min(power for _, power in terms)
+            scaled[x] = sp.Add(*(c * self.density ** (power - lowest) for c, power in terms))
+        return scaled
+
+    @cached_property
+    def linear_reactions(self) -> list[tuple[str, Move]]:
+        """The reactions in which just one node is in a rare state, each after that state."""
+        rare = {symbol.name for symbol in self.small}
+        among = ([x for x in move.before if x in rare] for move in self.reactions)
+        return [(x[0], move) for x, move in zip(among, self.reactions, strict=True) if len(x) == 1]
+
+    @cached_property
+    def idle_when_alone(self) -> list[str]:
+        """The carriers that neither recover nor infect, except where they meet other carriers."""
+        carriers, linear = set(self.model.carriers), self.linear_reactions
+        meeting = [m.before for m in self.reactions if sum(x in carriers for x in m.before) > 1]
+        arrows = arrows_of(move for _, move in linear)
+        active = {x for x, move in linear if sum(move._net_change[y] for y in carriers)}
+        return [
+            state
+            for state in self.model.carriers
+            if self.has_disease_free_state
+            and any(state in states for states in meeting)
+            and active.isdisjoint(reachable([state], arrows))
+        ]
+
+    @cached_property
+    def grows_as_a_power(self) -> bool:
+        """Whether a rare disease obeys d rho/dt = c rho^2, or a higher power, in one density.
+
+        Its equation is then divided by that power in place of rho, so c stands for the growth rate.
+        """
+        if self.moments.derived or len(self.model.carriers) > 1 or not self.idle_when_alone:
+            return False
+        return not any(move._enters(self.model.carriers) for _, move in self.linear_reactions)
 
     def _in_ratios(self, expression: sp.Expr, like: sp.Symbol) -> sp.Expr:
         # Term by term, the powers of rho cancel by themselves.
@@ -136,12 +185,12 @@ class Flow:
     def divisors(self) -> set[sp.Symbol]:
         """The densities by which the closure divides."""
         powers = set().union(*(change.atoms(sp.Pow) for change in self.moments.change.values()))
-        return {power.base for power in powers if power.exp == -1} & set(self.variables)
+        return {power.base for power in powers if power.exp.is_negative} & set(self.variables)
 
-    def require_disease_free_state(self) -> None:
+    def require_disease_free_state(self, sought: str = "threshold") -> None:
         if self.imports:
             raise ValueError(
-                f"the model has no disease-free state, and so no threshold: reaction "
+                f"the model has no disease-free state, and so no {sought}: reaction "
                 f"'{self.imports[0]}' makes new cases where there are none. Set its rate to "
                 "zero, or ask for the steady states or the branch"
             )
@@ -155,7 +204,8 @@ class Flow:
         """Refuse a disease whose growth depends on more than the disease-free state."""
         self.require_disease_free_state()
         rare = {symbol.name for symbol in self.small}
-        unaided = arrows_of(move for move in self.reactions if rare.isdisjoint(move._partners))
+        changes = single_changes(self.reactions)
+        unaided = arrows_of(move for move in changes if rare.isdisjoint(move._partners))
         never_left = {new for _, new in arrows_of(self.reactions)} - {old for old, _ in unaided}
         for state in self.divisors.intersection(self.invasion).difference(self.infected):
             if state.name in never_left:
@@ -164,6 +214,15 @@ class Flow:
                     "pairs depends on the shape of past outbreaks: let them leave that state at "
                     "some small rate, or follow the equations with integrate()"
                 )
+
+    def require_lone_cases_to_decide(self) -> None:
+        """Refuse to seek a threshold where the linear terms leave the disease's fate open."""
+        if self.idle_when_alone and not self.grows_as_a_power:
+            raise ValueError(
+                f"a lone node in {self.idle_when_alone[0]!r} neither recovers nor infects, so this "
+                "theory has no linear threshold: ask for the steady states, or follow the "
+                "equations with integrate()"
+            )
 
     def uncorrelated(self, densities: Mapping[str, sp.Expr | float]) -> list[sp.Expr | float]:
         """Every variable's value when nodes with these densities are placed at random."""

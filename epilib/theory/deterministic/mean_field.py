@@ -29,8 +29,9 @@ def mean_field(
     population : dict, optional
         The fraction of the nodes in each state before the disease arrives. The rest, and by
         default all, are in the first healthy state that can lead to infection. It matters where
-        the disease-free state is not unique, as in SIR. It is required if no reaction moves nodes
-        between two groups of states, such as hosts and vectors.
+        the disease-free state is not unique, as in SIR, and it gives the share of an inert state.
+        It is required if no reaction moves nodes between two groups of states that meet, such as
+        hosts and vectors.
 
     Returns
     -------
@@ -40,8 +41,8 @@ def mean_field(
     Raises
     ------
     ValueError
-        If `degree` is negative or names a state, or `population` names an unknown or infected
-        state or adds up to more than one.
+        If `degree` is negative, names a state or is too small for two partners, or `population`
+        names an unknown or infected state or adds up to more than one.
     TypeError
         If `model` is not a `Model`.
 
@@ -58,6 +59,13 @@ def mean_field(
         raise ValueError("contact='edge' needs the number of neighbours: give degree=")
     named = "degree" if model.contact == "edge" else 1
     neighbours = checked_degree(model, named if degree is None else degree, minimum=0)
+    if degree is not None and neighbours.is_number and neighbours < 2:
+        for move in model._live:
+            if len(move._partners) == 2:
+                raise ValueError(
+                    f"reaction '{move}' has two partners, so it needs a degree of at least 2, not "
+                    f"{degree}: leave degree= out"
+                )
 
     def moments(moves: Sequence[Move]) -> Moments:
         change = node_balance(model.states, ((move, mean_flux(move)) for move in moves))

@@ -7,9 +7,9 @@ of `Flow` followed by rho.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise, permutations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -19,7 +19,13 @@ from epilib.model.carriers import groups_of, occupied
 from epilib.model.moves import Move
 from epilib.starts.fractions import jump_rates, limit_of
 from epilib.theory.algebra import for_numpy
-from epilib.theory.deterministic.courses import Function, Monomials, in_units_of, solved
+from epilib.theory.deterministic.courses import (
+    Function,
+    Monomials,
+    in_periods,
+    in_units_of,
+    solved,
+)
 from epilib.theory.deterministic.flow import Flow
 
 _TINY = 1e-60  # a density that stands in for zero
@@ -28,6 +34,7 @@ _STEP = 1e-100  # of the complex-step derivative, which has no rounding error to
 _SMALL = 1e-3
 # Beside a rate this many times faster, rounding leaves a slow one about six digits.
 _WIDEST_RATIO = 1e10
+_NO_GROWTH = 1e-6  # of the slowest rate: a mode's shares, and so its rate, are no more accurate
 
 
 def linearised(function: Function, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -75,6 +82,14 @@ def _roughly(change: Function, start: np.ndarray, times: Any, atol: float) -> np
     )
 
 
+class Period(NamedTuple):
+    """The equations and the parameters that hold from the time `begin` on."""
+
+    begin: float
+    numerics: "Numerics"
+    p: np.ndarray
+
+
 class Numerics:
     """The equations of a flow, compiled for these parameters."""
 
@@ -93,7 +108,8 @@ class Numerics:
     def _compiled(self, variables: Sequence[sp.Symbol], expressions: Sequence[sp.Expr]) -> Any:
         """A function of (variables, parameters). Any of them may be a row of many values."""
         # The closure's XY YZ / Y is at most Y, so it is zero where Y is.
-        guarded = {1 / y: y / (y**2 + _TINY**2) for y in self.flow.divisors}
+        inverses = {y: y / (y**2 + _TINY**2) for y in self.flow.divisors}
+        guarded = {y**-power: inverses[y] ** power for y in inverses for power in (1, 2)}
         names = {x: sp.Symbol(f"x{i}") for i, x in enumerate([*variables, *self.parameters])}
         body = [for_numpy(sp.S(each)).xreplace(guarded).xreplace(names) for each in expressions]
         compiled = sp.lambdify(list(names.values()), body, "numpy", cse=True, docstring_limit=0)
@@ -193,20 +209,34 @@ class Numerics:
 
     def course(self, shares: Mapping[str, Any], times: np.ndarray, p: np.ndarray) -> np.ndarray:
         """The variables at each time, from nodes placed at random at time 0."""
+        return self.course_through([Period(0.0, self, p)], shares, times)
+
+    def course_through(
+        self, periods: Sequence[Period], shares: Mapping[str, Any], times: np.ndarray
+    ) -> np.ndarray:
+        """As `course`, through periods in each of which some of this flow's moves occur."""
         flow, ends = self.flow, self.flow.moments.states
-        symbols, monomials, coefficients = self._monomials
+        symbols, begins = self._monomials[0], [period.begin for period in periods]
         start = np.array([math.prod(float(shares.get(y, 0)) for y in ends[x]) for x in symbols])
         if flow.moments.like_pairs is not None:
-            course = monomials.course(coefficients(p).astype(float), start, times)
+            stages = [partial(numerics._log_course, p) for _, numerics, p in periods]
+            course = np.exp(in_periods(begins, stages, np.log(start), times))
         else:
             ill = np.array([not set(ends[x]).isdisjoint(flow.model.carriers) for x in symbols])
-            course = in_units_of(ill, lambda x: self.change(x, p), start, times)
-        if course is None:
-            raise ValueError(
-                "the equations cannot be followed from one time to the next: give more times, an "
-                "earlier last one, or rates that differ less"
-            )
-        return course[:, : len(self.flow.variables)]
+            stages = [partial(numerics._scaled_course, p, ill) for _, numerics, p in periods]
+            scaled = in_periods(begins, stages, np.append(start, 0), times)
+            course = scaled[:, :-1] * np.exp(ill * scaled[:, -1:])
+        course[times == 0] = start
+        return course[:, : len(flow.variables)].clip(0, 1)
+
+    def _log_course(self, p: np.ndarray, logs: np.ndarray, times: np.ndarray) -> np.ndarray | None:
+        _, monomials, coefficients = self._monomials
+        return monomials.course(coefficients(p).astype(float), logs, times)
+
+    def _scaled_course(
+        self, p: np.ndarray, rare: np.ndarray, start: np.ndarray, times: np.ndarray
+    ) -> np.ndarray | None:
+        return in_units_of(rare, lambda x: self.change(x, p), start, times)
 
     def disease_free(self, p: np.ndarray) -> np.ndarray:
         """The variables after the population has settled with no disease."""
@@ -241,10 +271,16 @@ class Numerics:
         return np.array(settled) * ~self.small
 
     def growth(self, p: np.ndarray) -> tuple[float, np.ndarray]:
-        """The growth rate of a rare disease, and the proportions in which it grows.
+        """The growth rate of a rare disease, and the proportions in which it grows."""
+        rate, shares = self._linear_growth(p)
+        # Carriers that are idle when alone never decay at a rate, yet they may die out slowly.
+        undecided = self.flow.idle_when_alone and not self.flow.grows_as_a_power
+        return np.nan if undecided and rate < _NO_GROWTH * self._slowest(p) else rate, shares
 
-        The equations are homogeneous, so they equal their Jacobian times the variables: the
-        proportions are the leading eigenvector of the Jacobian at those very proportions.
+    def _linear_growth(self, p: np.ndarray) -> tuple[float, np.ndarray]:
+        """The equations are homogeneous, so they equal their Jacobian times the variables.
+
+        The proportions are thus the leading eigenvector of the Jacobian at those very proportions.
         """
         flow = self.flow
         flow.require_threshold()

@@ -8,6 +8,7 @@ import sympy as sp
 
 from epilib._common.checks import suggestion
 from epilib.model import Model, checked_model
+from epilib.model.carriers import single_changes
 from epilib.model.moves import Move
 from epilib.theory.deterministic.moments import (
     Equations,
@@ -29,9 +30,12 @@ def pair_approximation(
 ) -> "PairTheory":
     """The pair equations of a model on a regular graph.
 
-    They answer all that `mean_field` answers, and allow for the correlation between neighbours.
+    They allow for the correlation between neighbours, and answer all that `mean_field` answers
+    but the reproduction number.
+
     ``P_XY`` is the probability that a node is in state X and a given neighbour in state Y. Chains
-    of three nodes are closed by ``P_XYZ = P_XY P_YZ / Y``.
+    of three nodes are closed by ``P_XYZ = P_XY P_YZ / Y``. A contact with two partners also needs
+    a node W with three given neighbours, which is closed by ``P_W(XYZ) = P_WX P_WY P_WZ / W^2``.
 
     Parameters
     ----------
@@ -44,8 +48,9 @@ def pair_approximation(
     population : dict, optional
         The fraction of the nodes in each state before the disease arrives. The rest, and by
         default all, are in the first healthy state that can lead to infection. It matters where
-        the disease-free state is not unique, as in SIR. It is required if no reaction moves nodes
-        between two groups of states, such as hosts and vectors.
+        the disease-free state is not unique, as in SIR, and it gives the share of an inert state.
+        It is required if no reaction moves nodes between two groups of states that meet, such as
+        hosts and vectors.
 
     Returns
     -------
@@ -84,15 +89,18 @@ def pair_approximation(
 class PairTheory(Theory):
     """A `Theory` of nodes and pairs, which also shows how it was closed.
 
-    Make one with `pair_approximation`. It has all the methods and attributes of a `Theory`. If a
-    state's name has several letters, commas separate the states of a pair, as in ``P_S,I1``.
+    Make one with `pair_approximation`. It has the methods and attributes of a `Theory`, but no
+    reproduction number. If a state's name has several letters, commas separate the states of a
+    pair, as in ``P_S,I1``.
 
     Attributes
     ----------
     unclosed : Equations
-        The exact equations, which need the probabilities of chains of three nodes.
+        The exact equations, which need the probabilities of chains of three nodes. Two partners
+        bring in those such as ``P_S(IIV)``: that a node is S, and three given neighbours are I, I
+        and V.
     closure : Formulas
-        What replaces those chains, and the pairs that are not variables, in `equations`.
+        What replaces those, and the pairs that are not variables, in `equations`.
 
     Examples
     --------
@@ -141,33 +149,44 @@ class _Hierarchy:
         An edge is counted in one direction only, so a like pair changes twice as fast as this.
         """
         P, degree = self._probability, self.degree
-        nodes = node_balance(self._states, ((move, move.rate * P(*move.before)) for move in moves))
         pairs: dict[sp.Symbol, sp.Expr] = defaultdict(lambda: sp.S.Zero)
         chains = {}
+
+        def frequency(move: Move, *bystander: str) -> sp.Expr:
+            """How often the move occurs per node, with any bystander on another given edge."""
+            neighbours = (*bystander, *move._partners)
+            cluster = self._cluster(move.source, neighbours)
+            if len(neighbours) > 1:
+                chains[cluster] = self._closure(move.source, neighbours)
+            return len(move._orderings) * move.rate * cluster
+
+        nodes = node_balance(self._states, ((move, frequency(move)) for move in moves))
         for move in moves:
             before, after = move.before, move.after
             # The edges between the nodes that take part.
             for partner in range(1, len(before)):
-                flux = move.rate * P(*before) / degree
+                flux = frequency(move) / degree
                 pairs[P(before[0], before[partner])] -= flux
                 pairs[P(after[0], after[partner])] += flux
             # The other edges of each node that changes, by the state of the bystander at their end.
-            for (old, new), bystander in product(move._changes, self._states):
-                others = list(before)
-                others.remove(old)
-                chain = P(bystander, old, *others)
-                flux = move.rate * chain
-                if others:
-                    chains[chain] = self._closure(bystander, old, *others)
-                    flux = move.rate * (degree - 1) * chain / degree
-                pairs[P(bystander, old)] -= flux
-                pairs[P(bystander, new)] += flux
+            for change, bystander in product(single_changes([move]), self._states):
+                other_edges = degree - len(change._partners)
+                flux = frequency(change, bystander) * other_edges / degree
+                pairs[P(bystander, change.source)] -= flux
+                pairs[P(bystander, change.target)] += flux
         return nodes, pairs, chains
 
-    def _closure(self, left: str, middle: str, right: str) -> sp.Expr:
-        """The probability of a chain whose ends are independent, given its middle."""
+    def _closure(self, centre: str, neighbours: Sequence[str]) -> sp.Expr:
+        """The probability of a cluster whose neighbours are independent, given its centre."""
         P = self._probability
-        return P(left, middle) * P(middle, right) / P(middle)
+        return P(centre) * sp.Mul(*(P(centre, state) / P(centre) for state in neighbours))
+
+    def _cluster(self, centre: str, neighbours: Sequence[str]) -> sp.Symbol:
+        """The symbol of a node with these states on some of its edges. Up to two form a chain."""
+        if len(neighbours) <= 2:
+            return self._probability(*neighbours[:1], centre, *neighbours[1:])
+        around = self._joined(sorted(neighbours, key=self._states.index))
+        return unused_symbol(f"P_{centre}({around})", self._taken)
 
     def closed(self, moves: Sequence[Move]) -> Moments:
         P = self._probability
@@ -190,5 +209,7 @@ class _Hierarchy:
         if len(chain) == 1:
             return sp.Symbol(chain[0])
         chain = min(chain, chain[::-1], key=lambda ends: list(map(self._states.index, ends)))
-        joint = "" if all(len(state) == 1 for state in self._states) else ","
-        return unused_symbol(f"P_{joint.join(chain)}", self._taken)
+        return unused_symbol(f"P_{self._joined(chain)}", self._taken)
+
+    def _joined(self, states: Sequence[str]) -> str:
+        return ("" if all(len(state) == 1 for state in self._states) else ",").join(states)

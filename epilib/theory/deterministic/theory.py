@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -22,6 +22,7 @@ from epilib.theory.deterministic.moments import (
     Moments,
     unused_symbol,
 )
+from epilib.theory.deterministic.next_generation import NextGeneration
 from epilib.theory.deterministic.numerics import Numerics
 from epilib.theory.deterministic.portrait import Portrait
 from epilib.theory.deterministic.variants import Params, Variants
@@ -55,10 +56,15 @@ class SteadyState:
     density: float
     densities: dict[str, float]
     growth: float
+    #: Whether disturbances die away although `growth` is zero.
+    _decays_slowly: bool = field(default=False, repr=False)
 
     @property
     def stable(self) -> bool:
         """Whether small disturbances die away, which is when `growth` is negative.
+
+        If cases only ever change in pairs, as in ``I + I -> S + S``, a rare disease has a `growth`
+        of zero, and the lowest power of its density decides.
 
         Raises
         ------
@@ -67,7 +73,7 @@ class SteadyState:
         """
         if np.isnan(self.growth):
             raise ValueError("a rare disease has no definite growth rate here: try integrate()")
-        return self.growth < 0
+        return self.growth < 0 or self._decays_slowly
 
 
 class Theory:
@@ -107,7 +113,7 @@ class Theory:
         self.model = model
         self._variants = Variants(model, moments, degree, least_degree, population)
         self.parameters, self.density = self._variants.parameters, self._variants.density
-        self._forms = ClosedForms(self._variants.variant({}))
+        self._forms = ClosedForms(self._variants.variant({}, from_population=True))
         self._flow = self._variants.variant({}).flow
         self.equations = Equations({x.name: f for x, f in self._flow.moments.change.items()})
 
@@ -143,8 +149,9 @@ class Theory:
         given = list(map(str, at)) if isinstance(at, Mapping) else []
         free = [name for name in self.parameters if name not in given]
         values = self._variants.values({} if at is None else at, free)
-        self._variants.require_population(self._variants.variant(values).flow)
-        forms = ClosedForms(self._variants.variant(values)) if values else self._forms
+        numerics = self._variants.variant(values, from_population=True)
+        self._variants.require_population(numerics.flow)
+        forms = ClosedForms(numerics) if values else self._forms
         with closed_form("the polynomial", "give at= some parameters, or use steady_states()"):
             return forms.polynomial(values)
 
@@ -178,6 +185,58 @@ class Theory:
         numerics, p = self._variants.setting(at)
         with np.errstate(all="ignore"):
             return Formulas(zip(self.equations, numerics.disease_free(p).tolist(), strict=True))
+
+    def reproduction_number(self, at: Params | None = None) -> sp.Expr | float:
+        """The basic reproduction number R0: the factor by which rare cases multiply in a generation.
+
+        It is the spectral radius of the next-generation matrix at the disease-free state, so a
+        rare disease grows if it is above one. Only a contact that turns a non-carrier into a
+        carrier is a new infection: the end of a latent stage and a relapse are not. Through a
+        vector, a generation is one step from host to vector or back, so R0 is a square root.
+
+        Parameters
+        ----------
+        at : dict, optional
+            A value for every parameter. Without it, the answer is a formula.
+
+        Returns
+        -------
+        sympy.Expr or float
+            R0. For several strains it is the largest of theirs. A contact that needs two carriers
+            adds nothing to it.
+
+        Raises
+        ------
+        ValueError
+            If cases are imported, a lone carrier may never recover, there is no closed form, or
+            the theory is a pair approximation.
+
+        Examples
+        --------
+        >>> ep.mean_field(ep.models.sir).reproduction_number()
+        lam/gamma
+        >>> half_immune = ep.mean_field(ep.models.sir, population={"R": 0.5})
+        >>> half_immune.reproduction_number(at={"lam": 3, "gamma": 1})
+        1.5
+        """
+        if self._flow.moments.derived:
+            raise ValueError(
+                "the pair approximation has no reproduction number, as even the first cases "
+                "compete for their neighbours: ask for its threshold, or for the mean_field's R0"
+            )
+        self._require_infected()
+
+        def exact() -> list[sp.Expr]:
+            return [self._forms.reproduction_number()]
+
+        def numerical(numerics: Numerics, p: np.ndarray, _: Span | None) -> list[float]:
+            return [NextGeneration(numerics).spectral_radius(p)]
+
+        return self._answers("the reproduction number", [], at, None, exact, numerical)
+
+    def _require_infected(self) -> None:
+        if not self.model.infected:
+            raise ValueError("the model has no infected state: name one with Model(..., infected=)")
 
     def threshold(
         self, parameter: str, at: Params | None = None, *, between: Span | None = None
@@ -220,13 +279,13 @@ class Theory:
         0.7
         """
         symbol = self._variants.symbol(parameter)
-        if not self.model.infected:
-            raise ValueError("the model has no infected state: name one with Model(..., infected=)")
+        self._require_infected()
 
         def exact() -> list[sp.Expr]:
             return [each.values[symbol] for each in self._forms.thresholds(symbol)]
 
         def numerical(numerics: Numerics, p: np.ndarray, span: Span | None) -> list[float]:
+            numerics.flow.require_lone_cases_to_decide()
             numerics.require_resolved(p, rare_disease=True)
             return Line(numerics, p, self._variants.index(symbol)).thresholds(span)
 
@@ -444,16 +503,22 @@ class Theory:
         numerics, p = self._variants.setting({} if at is None else at)
         numerics.require_resolved(p)
         found = []
+
+        def by_name(x: np.ndarray) -> dict[str, float]:
+            return dict(zip(self.equations, x.tolist(), strict=True))
+
         with np.errstate(all="ignore"):
             if numerics.flow.has_disease_free_state:
-                found.append((0.0, numerics.disease_free(p), numerics.growth(p)[0]))
+                healthy, rate = by_name(numerics.disease_free(p)), float(numerics.growth(p)[0])
+                if numerics.flow.grows_as_a_power:
+                    found.append(SteadyState(0.0, healthy, 0.0, _decays_slowly=rate < 0))
+                else:
+                    found.append(SteadyState(0.0, healthy, rate))
             for point in numerics.endemic(p):
                 x = numerics.densities(point).clip(0, 1)
-                found.append((point[-1], x, numerics.stability(x, p)))
-        return [
-            SteadyState(float(rho), dict(zip(self.equations, x.tolist(), strict=True)), float(rate))
-            for rho, x, rate in found
-        ]
+                rate = float(numerics.stability(x, p))
+                found.append(SteadyState(float(point[-1]), by_name(x), rate))
+        return found
 
     def branch(self, parameter: str, at: Params | None = None) -> xr.Dataset:
         """The curve of endemic states as a parameter moves, from the threshold and round any fold.
@@ -505,7 +570,8 @@ class Theory:
         Parameters
         ----------
         params : dict
-            A value for every parameter.
+            A value for every parameter, or a `schedule` of values. The solver stops at each change
+            and starts anew, so none is missed or smoothed.
         initial : dict
             The fraction of the nodes in some states. The rest are as in the theory's `population`
             if one was given, and otherwise in the model's first state.
@@ -528,14 +594,16 @@ class Theory:
         >>> course = theory.integrate({"lam": 1, "gamma": 1}, initial={"I": 1}, times=[0, 1, 9])
         >>> course["I"].values.round(6).tolist()
         [1.0, 0.5, 0.1]
+        >>> pause = {"lam": 0, "gamma": ep.schedule({0: 1, 1: 0})}
+        >>> theory.integrate(pause, initial={"I": 1}, times=[1, 9])["I"].values.round(4).tolist()
+        [0.3679, 0.3679]
         """
-        values = self._variants.values(params)
-        numerics = self._variants.variant(values)
-        shares = self._variants.start(numerics.flow, initial)
         times = checked_times(times)
+        numerics, periods = self._variants.in_time(params, until=times[-1])
+        shares = self._variants.start(numerics.flow, initial)
         require_memory(40 * len(times) * len(self.equations), f"{len(times):,} times")
         with np.errstate(all="ignore"):
-            course = numerics.course(shares, times, self._variants.in_order(values))
+            course = numerics.course_through(periods, shares, times)
         return self._table("time", course).assign_coords(time=times)
 
     def _portrait(self, parameter: str, at: Params | None, span: Span, stride: float) -> Portrait:

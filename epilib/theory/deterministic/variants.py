@@ -11,7 +11,8 @@ from epilib._common.checks import real_number, suggestion
 from epilib.model import Model
 from epilib.model.carriers import arrows_of, reachable
 from epilib.model.moves import Move
-from epilib.model.rates import vanishes
+from epilib.model.rates import by_name, vanishes
+from epilib.model.schedules import periods
 from epilib.starts.fractions import (
     Shares,
     checked_shares,
@@ -23,7 +24,7 @@ from epilib.starts.nodes import require_one_group
 from epilib.theory.deterministic.continuation import Line, has_room
 from epilib.theory.deterministic.flow import Flow
 from epilib.theory.deterministic.moments import Moments, unused_symbol
-from epilib.theory.deterministic.numerics import Numerics
+from epilib.theory.deterministic.numerics import Numerics, Period
 from epilib.theory.mass_action import on_regular_graph
 
 Params = Mapping[str, Any]
@@ -92,13 +93,34 @@ class Variants:
 
         A rate of zero changes more than a number: with no vaccination, nobody ends up vaccinated.
         """
-        on = tuple(not vanishes(move.rate, values) for move in self._moves)
+        return self._with_moves(self._switched_on(values), from_population)
+
+    def in_time(self, params: Params, until: float) -> tuple[Numerics, list[Period]]:
+        """The equations with every move that ever occurs, and those of each period."""
+        begins, settings = periods(by_name(self.parameters, params), until)
+        values = [self.values(setting) for setting in settings]
+        if self._least_degree and len({each.get(self._degree) for each in values}) > 1:
+            raise ValueError(
+                f"the degree {str(self._degree)!r} cannot follow a schedule, as pairs are the "
+                "edges of one graph: give it a constant"
+            )
+        switches = [self._switched_on(each) for each in values]
+        ever = tuple(any(column) for column in zip(*switches, strict=True))
+        return self._with_moves(ever), [
+            Period(begin, self._with_moves(on), self.in_order(each))
+            for begin, on, each in zip(begins, switches, values, strict=True)
+        ]
+
+    def _switched_on(self, values: Mapping[sp.Symbol, float]) -> tuple[bool, ...]:
+        return tuple(not vanishes(move.rate, values) for move in self._moves)
+
+    def _with_moves(self, on: tuple[bool, ...], from_population: bool = False) -> Numerics:
         model, live = self.model._switched(on), tuple(compress(self._moves, on))
         population = healthy_population(model, self._population)
         if from_population:
             # Contacts of a state that nobody ever enters would put 0/0 into the closure.
             entered = reachable([*population, *model.carriers], arrows_of(live))
-            idle = [move for move in live if any(x not in entered for x, _ in arrows_of([move]))]
+            idle = [move for move in live if any(x not in entered for x, _ in move._changes)]
             if any(move._partners for move in idle):
                 live = tuple(move for move in live if move not in idle)
         if (key := (on, live)) not in self._compiled:

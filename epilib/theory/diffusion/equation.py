@@ -426,9 +426,11 @@ def _of_model(
     if not isinstance(model, Model):
         raise TypeError(f"model must be an ep.Model, not {model!r}; or give drift= and variance=")
     if len(model.states) != 2:
+        inert = f" with the inert {model.inert[0]!r}" if model.inert else ""
         raise ValueError(
-            f"the model has {len(model.states)} states, and a diffusion of one variable needs two. "
-            "ep.fokker_planck(model).reduce() gives a drift and variance for its slow variable"
+            f"the model has {len(model.states)} states{inert}, and a diffusion of one variable "
+            "needs two. ep.fokker_planck(model).reduce() gives a drift and variance for its slow "
+            "variable"
         )
     if size is None and not noise:
         raise ValueError("say where the noise comes from: size=N, or noise={parameter: amplitude}")

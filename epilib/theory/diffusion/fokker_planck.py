@@ -124,7 +124,7 @@ class FokkerPlanck:
         ------
         ValueError
             If only one of `initial` and `times` is given, no steady state is stable, or the path
-            passes through a trough that is too deep to follow.
+            passes through a trough that is too deep to follow. Inert states need a path.
 
         Examples
         --------
@@ -173,13 +173,14 @@ class FokkerPlanck:
         Returns
         -------
         SlowVariable
-            The equation of that density. If it is the infected density, it is called rho.
+            The equation of that density. If it is the infected density, it is called rho. The
+            constant density of an inert state is one more parameter, with that state's name.
 
         Raises
         ------
         ValueError
-            If the state is unknown or must be named, the steady values do not follow from linear
-            equations one at a time, or the algebra grows too large.
+            If the state is unknown, inert or must be named, the steady values do not follow from
+            linear equations one at a time, or the algebra grows too large.
 
         Examples
         --------
@@ -192,6 +193,10 @@ class FokkerPlanck:
         state = self.model.infected[0] if state is None else state
         if state not in states:
             raise ValueError(f"unknown state {state!r}: {suggestion(state, states)}")
+        if state in self.model.inert:
+            raise ValueError(
+                f"{state!r} is inert, so its density never changes: keep another state"
+            )
         advice = "give numbers for some parameters with model.subs, or use normal_form with at="
         with factoring("the slow variable", advice, *self.drift, effort=_EFFORT):
             return self._reduced(state)
@@ -199,9 +204,9 @@ class FokkerPlanck:
     def _reduced(self, state: str) -> SlowVariable:
         states = self.model.states
         slow = states.index(state)
-        rest, *fast = (index for index in range(len(states)) if index != slow)
+        rest, *fast = (i for i, x in enumerate(states) if x not in (state, *self.model.inert))
         free = [self.variables[index] for index in (slow, *fast)]
-        conserved = {self.variables[rest]: 1 - sum(free)}
+        conserved = {self.variables[rest]: 1 - sum(self.variables) + self.variables[rest]}
         drift = self.drift.subs(conserved)[[slow, *fast], :]
         steady = _eliminated(list(drift[1:]), free[1:])
         point = sp.Matrix(self.variables).subs(conserved).subs(steady).applyfunc(sp.factor)
@@ -249,9 +254,9 @@ class FokkerPlanck:
         Raises
         ------
         ValueError
-            If there is no threshold, the model has more than one slow variable there (as SIR and
-            models of hosts and vectors have), its contact rule is "edge", or the algebra grows too
-            large.
+            If there is no linear threshold, the model has more than one slow variable there (as
+            SIR and models of hosts and vectors have), it has an inert state or the contact rule
+            "edge", or the algebra grows too large.
 
         Examples
         --------
@@ -264,6 +269,7 @@ class FokkerPlanck:
                 "under contact='edge' the threshold of a complete graph moves with N: use "
                 "contact='fraction', whose contact rates are N times as large"
             )
+        self._refuse_inert("use reduce(), which keeps it as a parameter")
         threshold, values, origin = self._critical_point(control, at)
         inputs = [substituted(term, values) for term in self.drift]
         advice = "give at= to find its coefficients as numbers, or lower the order"
@@ -303,9 +309,15 @@ class FokkerPlanck:
         tilt += critical((jacobian * mode).jacobian(self.variables)) * shift
         growth = sp.factor((weights * tilt)[0])
         noise = (weights * critical(self.diffusion, origin + mode * rho) * weights.T)[0]
+        amplitude = sp.factor(noise.diff(rho).subs(rho, 0))
+        if amplitude == 0:
+            raise ValueError(
+                "a lone case neither recovers nor infects, so the drift and the variance have no "
+                "linear terms to expand about: use reduce()"
+            )
         terms = [
             sp.Mul(growth, parameter - threshold, rho) + speed,
-            sp.factor(noise.diff(rho).subs(rho, 0)) * rho,
+            amplitude * rho,
             *path,
         ]
         drift, variance, *manifold = terms if at is None else sp.nfloat(terms)
@@ -352,7 +364,15 @@ class FokkerPlanck:
         weights = on_rates[-1, :] / (on_rates[-1, :] * mode)[0]
         return mode, weights.applyfunc(sp.factor), on_rates[:-1, :]
 
+    def _refuse_inert(self, advice: str) -> None:
+        if self.model.inert:
+            raise ValueError(
+                f"the answer depends on the density of the inert state {self.model.inert[0]!r}, "
+                f"which no reaction fixes: {advice}"
+            )
+
     def _stable_state(self, n: int, params: Mapping[str, Any], near: float) -> np.ndarray:
+        self._refuse_inert("give initial and times")
         require_one_group(self._at(params), "give initial and times")
         theory = mean_field(self.model, degree=n)
         stable = [state for state in theory.steady_states(params) if state.stable]

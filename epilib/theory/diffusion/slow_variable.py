@@ -12,6 +12,7 @@ from scipy.special import exprel, logsumexp
 
 from epilib._common.checks import probability, require_memory, whole_number
 from epilib.model import Model
+from epilib.model.rates import by_name, read_values
 from epilib.model.typeset import latex
 from epilib.theory.algebra import sign_inside
 
@@ -60,7 +61,8 @@ class SlowVariable:
         n : int
             The number of nodes.
         params : dict
-            A value for every parameter, except those that a normal form was made at.
+            The density of each inert state, and a value for every parameter except those that a
+            normal form was made at.
 
         Returns
         -------
@@ -70,8 +72,8 @@ class SlowVariable:
         Raises
         ------
         ValueError
-            If zero is not absorbing, the manifold lies outside the possible densities, or the
-            density does not settle.
+            If zero is not absorbing or is never reached, the manifold lies outside the possible
+            densities, or the density does not settle.
 
         Examples
         --------
@@ -106,7 +108,8 @@ class SlowVariable:
         n : int
             The number of nodes.
         params : dict
-            A value for every parameter, except those that a normal form was made at.
+            The density of each inert state, and a value for every parameter except those that a
+            normal form was made at.
         initial : float, optional
             The variable's value at the start; by default the largest on the manifold.
 
@@ -118,7 +121,7 @@ class SlowVariable:
         Raises
         ------
         ValueError
-            If zero is not absorbing, or `initial` lies beyond the end of the manifold.
+            If zero is not absorbing or is never reached, or `initial` lies beyond the manifold.
         OverflowError
             If the time is too long for floating point.
 
@@ -144,7 +147,12 @@ class SlowVariable:
 
     def _grid(self, n: int, params: Mapping[str, Any]) -> "_Grid":
         n = whole_number("n, the number of nodes,", n)
-        values = self._model.values({**self._fixed, **self._model._by_name(params)})
+        model = self._model
+        names = (*model.parameters, *model.inert)
+        values = read_values(names, {**self._fixed, **by_name(names, params)})
+        model.values({name: values[symbol] for name, symbol in model.symbols.items()})
+        for state in model.inert:
+            probability(f"the density of the inert state {state!r}", values[sp.Symbol(state)])
         for name, fixed in self._fixed.items():
             if not math.isclose(values[self._model.symbols[name]], fixed):
                 raise ValueError(
@@ -157,6 +165,11 @@ class SlowVariable:
             raise ValueError(
                 f"{self.variable} = 0 is not absorbing here, so nothing dies out: ep.diffusion "
                 "gives the stationary density"
+            )
+        if terms[1] != 0 and terms[1].diff(self.variable).subs(self.variable, 0) == 0:
+            raise ValueError(
+                f"the variance vanishes faster than {self.variable}, as when cases only react in "
+                "pairs, so this diffusion never reaches zero: use master_equation"
             )
         # The points crowd near zero, where the density can change within 1/N.
         cells = 4000 + 40 * math.isqrt(n)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from epilib._common.checks import checked_times, require_memory, suggestion, whole_number
 from epilib.model import Model, checked_model
@@ -217,8 +218,9 @@ class MasterEquation:
                     f"reaction '{move}' has a rate of {rate:g}, which would overflow floating "
                     "point: take a shorter unit of time"
                 )
-            # Each partner is one of n nodes, all of which are neighbours.
-            per_encounter = contact_factor(move, self.n) / self.n ** len(move._partners)
+            # The partners are different ones among n neighbours. A lone node has no two to pick.
+            picks = max(1, math.perm(self.n, len(move._partners)))
+            per_encounter = contact_factor(move, self.n) / picks
             total = mass_action(move, rate, counts, one_node=1) * per_encounter
             origins = np.flatnonzero(total).astype(np.int32)
             after = self.counts[origins] + stoichiometry(states, move)
@@ -283,6 +285,7 @@ class MasterEquation:
         ----------
         initial : dict or Law, optional
             The start, as for `evolve`. It is needed only if the law depends on it, as for SIR.
+            Without it, inert states are empty.
 
         Returns
         -------
@@ -330,7 +333,8 @@ class MasterEquation:
         ----------
         initial : dict or Law, optional
             The start, as for `evolve`. It is needed where it fixes the sizes of groups that no
-            reaction joins, such as hosts and vectors.
+            reaction joins, such as hosts and vectors, or whether a count is odd. Without it, inert
+            states are empty.
 
         Returns
         -------
@@ -359,6 +363,7 @@ class MasterEquation:
         else:
             require_one_group(self.model, "give initial")
             kept &= self._possible()
+            self._require_one_family(kept)
         kept[kept] = markov.slowest_part(*markov.restricted(self._rates, kept))
         return self._law(kept, markov.surviving_law(*markov.restricted(self._rates, kept)))
 
@@ -374,7 +379,8 @@ class MasterEquation:
         Returns
         -------
         float
-            The mean time, to at least six digits; infinite if the disease may never end.
+            The mean time, to at least six digits; infinite if the disease may never end, as when
+            ``I + I -> S + S`` leaves an odd case over.
 
         Raises
         ------
@@ -397,6 +403,16 @@ class MasterEquation:
         if not exits.any() or not markov.reachable(rates.T, exits > 0).all():
             return math.inf
         return float(start[kept] @ markov.AbsorbingChain(rates, exits).solve(np.ones(len(exits))))
+
+    def _require_one_family(self, kept: np.ndarray) -> None:
+        """Nodes that change two at a time may conserve something, such as a count's parity."""
+        paired = [move for move in self.model._live if len(move._changes) > 1]
+        if paired and connected_components(self._rates[kept][:, kept], connection="weak")[0] > 1:
+            raise ValueError(
+                f"reaction '{paired[0]}' changes two nodes at once, and the reactions conserve "
+                "something, such as whether a count is odd. So the law depends on the start: "
+                "give initial"
+            )
 
     def _possible(self) -> np.ndarray:
         """With no start given, a state that takes part in no reaction is taken to be empty."""
