@@ -1,6 +1,7 @@
 """A rate of zero, other names and another order of the reactions change no answer."""
 
 from collections import Counter
+from itertools import permutations
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from scipy import stats
 import epilib as ep
 
 STATES = "SIAB"
+OWN_NAMES = {state: state for state in STATES + "X"}
 RATE = st.sampled_from([0.3, 0.7, 1.1, 1.9, 3.1])
 TIMES = [0.5, 3]
 
@@ -20,44 +22,57 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*by relapse or by import")
 
 
 def reactions(states, partners):
-    triples = st.tuples(st.sampled_from(states), st.sampled_from(states), st.sampled_from(partners))
-    return triples.filter(lambda reaction: reaction[0] != reaction[1])
+    """The states before and after: of one node and its partners, or of two nodes that change."""
+    changes = list(permutations(states, 2))
+    single = [(x + by, y + by) for x, y in changes for by in partners]
+    both = [(x + u, y + v) for x, y in changes for u, v in changes if {x, u}.isdisjoint({y, v})]
+    return st.sampled_from([single] * 4 + [both]).flatmap(st.sampled_from)
 
 
-def written(rates, names):
+def written(rates, names, mobility, inert):
+    def side(states):
+        return " + ".join(names[state] for state in states)
+
     return ep.Model(
-        {
-            f"{names[x]} + {names[by]} -> {names[y]} + {names[by]}" if by
-            else f"{names[x]} -> {names[y]}": rate
-            for (x, y, by), rate in rates
-        }
-    )  # fmt: skip
+        {f"{side(before)} -> {side(after)}": rate for (before, after), rate in rates},
+        mobility={names[state]: rate for state, rate in mobility.items()},
+        inert=[names[state] for state in inert],
+    )
 
 
 @st.composite
 def twins(draw):
     """A model, the same in disguise, and each one's name for a state."""
-    rates = draw(st.dictionaries(reactions(STATES, [None, None, "I", "A"]), RATE, max_size=3))
+    partners = ["", "", "", "I", "I", "A", "II", "AI"]
+    rates = draw(st.dictionaries(reactions(STATES, partners), RATE, max_size=3))
     first, last = draw(st.sampled_from("IA")), draw(st.sampled_from("SB"))
-    rates |= {("S", first, "I"): "lam", ("I", last, None): 1.0}
-    rates |= {("A", "I", None): 1.3} if first == "A" else {}
-    extra = reactions(STATES + "Q", [None, *STATES]).filter(lambda reaction: reaction not in rates)
+    rates |= {("SI", first + "I"): "lam", ("I", last): 1.0}
+    rates |= {("A", "I"): 1.3} if first == "A" else {}
+    extra = reactions(STATES + "Q", ["", *STATES, "II", "BS"]).filter(lambda x: x not in rates)
     disguised = draw(st.permutations([*rates.items(), (draw(extra), "off")]))
-    names = dict(zip(STATES + "Q", draw(st.permutations(["U", "I", "S", "X1", "E"])), strict=True))
-    return written(rates.items(), {x: x for x in STATES}), written(disguised, names), names
+    inert = draw(st.sampled_from(["", "", "X"]))
+    mobility = draw(st.dictionaries(st.sampled_from("SI" + inert), RATE, max_size=1))
+    aliases = draw(st.permutations(["U", "I", "S", "X1", "E", "X"]))
+    names = dict(zip(STATES + "QX", aliases, strict=True))
+    plain = written(rates.items(), OWN_NAMES, mobility, inert)
+    return plain, written(disguised, names, {"S": "off"} | mobility, inert), names
+
+
+def population(model, names):
+    return {names["S"]: 0.75, names["X"]: 0.25} if model.inert else {names["S"]: 1}
 
 
 def start(model, names, infected=0.25):
     """The order decides where unnamed nodes start, so every state is named."""
-    shares = {"S": 1 - infected, "I": infected}
-    return dict.fromkeys(model.states, 0.0) | {names[x]: share for x, share in shares.items()}
+    shares = dict.fromkeys(model.states, 0.0) | population(model, names)
+    return shares | {names["S"]: shares[names["S"]] - infected, names["I"]: infected}
 
 
 def both(twins, question):
     """The two answers; a refusal is its error."""
     plain, disguised, names = twins
     answers = []
-    for model, name, zero in (plain, {x: x for x in STATES}, {}), (disguised, names, {"off": 0}):
+    for model, name, zero in (plain, OWN_NAMES, {}), (disguised, names, {"off": 0}):
         try:
             answers.append(question(model, name, {"lam": 2.3} | zero))
         except ValueError as refusal:
@@ -95,8 +110,8 @@ def test_the_rate_equations(degree, examples):
     @given(twins())
     def check(twins):
         theories = {
-            model: make(model, degree, population={name: 1})
-            for model, name in zip(twins, ("S", twins[2]["S"]), strict=False)
+            model: make(model, degree, population=population(model, names))
+            for model, names in zip(twins, (OWN_NAMES, twins[2]), strict=False)
         }
 
         def course(model, name, p):
@@ -110,6 +125,8 @@ def test_the_rate_equations(degree, examples):
             order=lambda m, _, p: theories[m].is_continuous("lam", at=p),
             steady=lambda m, _, p: [x.density for x in theories[m].steady_states(p)],
         )
+        if not degree:
+            comparisons.assert_same(twins, R0=lambda m, _, p: theories[m].reproduction_number(p))
 
     check()
     comparisons.assert_enough_answers()

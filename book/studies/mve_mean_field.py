@@ -186,7 +186,8 @@ def bistable_area(theory: Theory, rates: Mapping[str, float]) -> float:
     """The share of the unit square of sigma and lambda in which two states are stable."""
     point: Any = theory.tricritical_point("lam", "sigma")
     effectiveness = np.linspace(float(point["sigma"].subs(rates)), 1, 2000, endpoint=False)
-    lines = [line.subs(rates) for line in (theory.threshold("lam"), theory.fold("lam"))]
+    formulas: list[Any] = [theory.threshold("lam"), theory.fold("lam")]
+    lines = [formula.subs(rates) for formula in formulas]
     threshold, fold = np.minimum(sp.lambdify(sigma, lines)(effectiveness), 1)
     return float(np.trapezoid(threshold - fold, effectiveness))
 

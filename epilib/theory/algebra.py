@@ -33,25 +33,22 @@ class _Exhausted(BaseException):
 
 
 @contextmanager
-def bounded(*inputs: sp.Expr, effort: float = 1) -> Iterator[None]:
-    """Allow SymPy a few seconds' worth of function calls, times `effort`, to work on `inputs`.
+def bounded(*inputs: sp.Expr) -> Iterator[None]:
+    """Allow SymPy a few seconds' worth of function calls to work on `inputs`.
 
     SymPy has no limit of its own, and a timer would make answers depend on the machine's load. So
     a profiling hook counts, which debuggers and coverage do not use. Under a profiler of the
     user's own it stays away, and only the limits on size apply.
     """
-    require_expandable(*inputs)
-    for power in sp.Tuple(*inputs).atoms(sp.Pow):
-        if power.base.is_Add and power.exp.is_Rational and abs(power.exp) > _HIGHEST_POWER_OF_SUM:
-            raise NoClosedForm(f"{sp.sstr(power):.80} is too large to multiply out")
-    events, most = 0, effort * _MOST_EVENTS
+    _require_moderate_powers(*inputs)
+    events = 0
 
     def count(frame: FrameType, event: str, argument: object) -> None:
         nonlocal events
         events += 1
         # An error raised while a generator is collected would be lost, and this hook with it.
         if (
-            events > most
+            events > _MOST_EVENTS
             and event == "call"
             and not frame.f_code.co_flags & inspect.CO_GENERATOR
             and frame.f_globals.get("__name__", "").startswith("sympy.")
@@ -80,16 +77,29 @@ def closed_form(what: str, advice: str) -> Iterator[None]:
 
 
 @contextmanager
-def factoring(what: str, advice: str, *inputs: sp.Expr, effort: float = 1) -> Iterator[None]:
+def factoring(what: str, advice: str, *inputs: sp.Expr) -> Iterator[None]:
     """Bounded work with `sympy.factor`, which needs smaller inputs than the sparse rings do."""
-    with closed_form(what, advice), bounded(*inputs, effort=effort):
-        for expression in inputs:
-            # It stores a coefficient for every power, and x^(p/q) is the p-th power of a root.
-            powers = [abs(x.exp.p) for x in expression.atoms(sp.Pow) if x.exp.is_Rational]
-            terms, _ = _expanded_size(expression)
-            if terms > _MOST_TERMS or max(powers, default=0) > _HIGHEST_DEGREE:
-                raise NoClosedForm("the algebra grows too large")
+    with closed_form(what, advice), bounded():
+        require_factorable(*inputs)
         yield
+
+
+def require_factorable(*expressions: sp.Expr) -> None:
+    """Refuse an expression that is too large for `sympy.factor`, without trying it."""
+    _require_moderate_powers(*expressions)
+    for expression in expressions:
+        # It stores a coefficient for every power, and x^(p/q) is the p-th power of a root.
+        powers = [abs(x.exp.p) for x in expression.atoms(sp.Pow) if x.exp.is_Rational]
+        terms, _ = _expanded_size(expression)
+        if terms > _MOST_TERMS or max(powers, default=0) > _HIGHEST_DEGREE:
+            raise NoClosedForm("the algebra grows too large")
+
+
+def _require_moderate_powers(*expressions: sp.Expr) -> None:
+    require_expandable(*expressions)
+    for power in sp.Tuple(*expressions).atoms(sp.Pow):
+        if power.base.is_Add and power.exp.is_Rational and abs(power.exp) > _HIGHEST_POWER_OF_SUM:
+            raise NoClosedForm(f"{sp.sstr(power):.80} is too large to multiply out")
 
 
 def require_expandable(*expressions: sp.Expr) -> None:

@@ -96,7 +96,7 @@ class ClosedForms:
             return sp.Max(*radii) if radii else sp.S.Zero
 
     def _spectral_radius(self, block: sp.Matrix) -> sp.Expr:
-        """The largest eigenvalue of an irreducible block is simple, so one root is it throughout."""
+        """An irreducible block's largest eigenvalue is simple, so it is always the same root."""
         if len(block) == 1:
             return block[0]
         with bounded(*block):

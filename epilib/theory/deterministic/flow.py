@@ -153,6 +153,11 @@ class Flow:
             return False
         return not any(move._enters(self.model.carriers) for _, move in self.linear_reactions)
 
+    @property
+    def has_undecided_growth(self) -> bool:
+        """Whether a rare disease that does not grow at a rate may yet die out, stay or grow."""
+        return bool(self.idle_when_alone) and not self.grows_as_a_power
+
     def _in_ratios(self, expression: sp.Expr, like: sp.Symbol) -> sp.Expr:
         # Term by term, the powers of rho cancel by themselves.
         ratios = {symbol: self.density * symbol for symbol in self.small}
@@ -217,7 +222,7 @@ class Flow:
 
     def require_lone_cases_to_decide(self) -> None:
         """Refuse to seek a threshold where the linear terms leave the disease's fate open."""
-        if self.idle_when_alone and not self.grows_as_a_power:
+        if self.has_undecided_growth:
             raise ValueError(
                 f"a lone node in {self.idle_when_alone[0]!r} neither recovers nor infects, so this "
                 "theory has no linear threshold: ask for the steady states, or follow the "

@@ -54,7 +54,7 @@ class NextGeneration:
         return radius(infections @ np.linalg.inv(transitions))
 
     def irreducible_blocks(self, disease_free: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Matrix]:
-        """The matrix as formulas, for each set of states whose cases all descend from each other."""
+        """The matrix as formulas, for each set of states that all infect one another."""
         infections = self._infections.xreplace(disease_free)
         transitions = self._transitions.xreplace(disease_free)
         with bounded(*infections, *transitions):

@@ -34,7 +34,7 @@ _STEP = 1e-100  # of the complex-step derivative, which has no rounding error to
 _SMALL = 1e-3
 # Beside a rate this many times faster, rounding leaves a slow one about six digits.
 _WIDEST_RATIO = 1e10
-_NO_GROWTH = 1e-6  # of the slowest rate: a mode's shares, and so its rate, are no more accurate
+_NO_GROWTH = 1e-6  # relative: a rare mode's shares, and so its rate, are no more accurate
 
 
 def linearised(function: Function, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -273,9 +273,9 @@ class Numerics:
     def growth(self, p: np.ndarray) -> tuple[float, np.ndarray]:
         """The growth rate of a rare disease, and the proportions in which it grows."""
         rate, shares = self._linear_growth(p)
-        # Carriers that are idle when alone never decay at a rate, yet they may die out slowly.
-        undecided = self.flow.idle_when_alone and not self.flow.grows_as_a_power
-        return np.nan if undecided and rate < _NO_GROWTH * self._slowest(p) else rate, shares
+        if self.flow.has_undecided_growth and rate < _NO_GROWTH * self._slowest(p):
+            return np.nan, shares
+        return rate, shares
 
     def _linear_growth(self, p: np.ndarray) -> tuple[float, np.ndarray]:
         """The equations are homogeneous, so they equal their Jacobian times the variables.
@@ -383,6 +383,9 @@ class Numerics:
         """The points of all steady states with disease, by rising rho."""
         found: list[np.ndarray] = []
         units = self.units(p)
+        least = 1e-12 * units[-1] if self.flow.has_disease_free_state else 0
+        if self.flow.has_undecided_growth:  # then rho = 0 is a root, which rounding blurs
+            least = _NO_GROWTH * units[-1]
 
         def conditions(point: np.ndarray) -> np.ndarray:
             return self.stationary(point, p)
@@ -397,7 +400,6 @@ class Numerics:
 
         def search(guess: np.ndarray) -> None:
             point = newton(conditions, guess, units)
-            least = 1e-12 * units[-1] if self.flow.has_disease_free_state else 0
             for _ in range(4):  # a trickle of imported cases is smaller than Newton's tolerance
                 if point is not None and not least and abs(point[-1]) < 1e-9:
                     value, jacobian = linearised(conditions, point)

@@ -187,7 +187,7 @@ class Theory:
             return Formulas(zip(self.equations, numerics.disease_free(p).tolist(), strict=True))
 
     def reproduction_number(self, at: Params | None = None) -> sp.Expr | float:
-        """The basic reproduction number R0: the factor by which rare cases multiply in a generation.
+        """The basic reproduction number R0, by which rare cases multiply in each generation.
 
         It is the spectral radius of the next-generation matrix at the disease-free state, so a
         rare disease grows if it is above one. Only a contact that turns a non-carrier into a

@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 import xarray as xr
 from scipy.linalg import solve_continuous_lyapunov
+from sympy.matrices.exceptions import NonInvertibleMatrixError
 
 from epilib._common.checks import (
     checked_times,
@@ -19,14 +20,12 @@ from epilib.model import Model, checked_model
 from epilib.model.rates import exact, substituted, vanishes
 from epilib.model.typeset import latex
 from epilib.starts.nodes import checked_start, require_one_group
-from epilib.theory.algebra import factoring, for_numpy
+from epilib.theory.algebra import bounded, closed_form, for_numpy, require_factorable
 from epilib.theory.deterministic.courses import solved
 from epilib.theory.deterministic.mean_field import mean_field
+from epilib.theory.diffusion.ratios import factored
 from epilib.theory.diffusion.slow_variable import SIZE, SlowVariable
 from epilib.theory.mass_action import mean_flux, on_regular_graph, stoichiometry
-
-# A third-order series for five states takes ten times the algebra that a threshold is allowed.
-_EFFORT = 12
 
 
 class FokkerPlanck:
@@ -198,7 +197,8 @@ class FokkerPlanck:
                 f"{state!r} is inert, so its density never changes: keep another state"
             )
         advice = "give numbers for some parameters with model.subs, or use normal_form with at="
-        with factoring("the slow variable", advice, *self.drift, effort=_EFFORT):
+        with closed_form("the slow variable", advice):
+            require_factorable(*self.drift)
             return self._reduced(state)
 
     def _reduced(self, state: str) -> SlowVariable:
@@ -209,16 +209,16 @@ class FokkerPlanck:
         conserved = {self.variables[rest]: 1 - sum(self.variables) + self.variables[rest]}
         drift = self.drift.subs(conserved)[[slow, *fast], :]
         steady = _eliminated(list(drift[1:]), free[1:])
-        point = sp.Matrix(self.variables).subs(conserved).subs(steady).applyfunc(sp.factor)
+        point = sp.Matrix(self.variables).subs(conserved).subs(steady).applyfunc(factored)
         jacobian = drift.jacobian(free).subs(steady)
         weights = sp.ones(1, 1)
         if fast:
-            weights = weights.row_join(-jacobian[:1, 1:] * jacobian[1:, 1:].inv())
-        weights /= sp.factor((weights * point[[slow, *fast], :].diff(free[0]))[0])
+            weights = weights.row_join(-jacobian[:1, 1:] * _inverse(jacobian[1:, 1:]))
+        weights /= factored((weights * point[[slow, *fast], :].diff(free[0]))[0])
         noise = self.diffusion.extract([slow, *fast], [slow, *fast]).subs(conserved).subs(steady)
         variable = self._density() if self.model.infected == (state,) else free[0]
         speed, variance, *manifold = (
-            sp.factor(term).subs(free[0], variable)
+            factored(term).subs(free[0], variable)
             for term in (
                 weights[0] * drift[0].subs(steady),
                 (weights * noise * weights.T)[0],
@@ -273,7 +273,8 @@ class FokkerPlanck:
         threshold, values, origin = self._critical_point(control, at)
         inputs = [substituted(term, values) for term in self.drift]
         advice = "give at= to find its coefficients as numbers, or lower the order"
-        with factoring("the normal form", advice, *inputs, effort=_EFFORT):
+        with closed_form("the normal form", advice):
+            require_factorable(*inputs)
             return self._series(control, at, order, threshold, values, origin)
 
     def _series(
@@ -295,21 +296,30 @@ class FokkerPlanck:
             return term.applyfunc(lambda entry: substituted(entry, place))
 
         mode, weights, inverse = self._null_space(critical(jacobian), model)
-        path, speed = origin + mode * rho, sp.S.Zero
+        known: dict[sp.Dummy, sp.Expr] = {}
+
+        def named(coefficient: sp.Expr) -> sp.Dummy:
+            """A symbol for a long coefficient, which would be slow to differentiate."""
+            known[symbol := sp.Dummy()] = factored(coefficient.xreplace(known))
+            return symbol
+
+        path, speed = origin.applyfunc(named) + mode.applyfunc(named) * rho, sp.S.Zero
         for power in range(2, order + 1):
-            mismatch = (critical(self.drift, path) - path.diff(rho) * speed).applyfunc(
-                lambda term, k=power: sp.factor(term.diff(rho, k).subs(rho, 0) / sp.factorial(k))
-            )
-            coefficient = sp.factor((weights * mismatch)[0])
+            with bounded():
+                error = critical(self.drift, path) - path.diff(rho) * speed
+                leading = error.diff(rho, power).subs(rho, 0) / sp.factorial(power)
+            mismatch = leading.applyfunc(named)
+            coefficient = named((weights * mismatch)[0])
             speed += coefficient * rho**power
-            path += (inverse * (coefficient * mode - mismatch)).applyfunc(sp.factor) * rho**power
+            path += (inverse * (coefficient * mode - mismatch)).applyfunc(named) * rho**power
+        path, speed = path.xreplace(known), speed.xreplace(known)
         # The control moves the growth rate directly, and by shifting the disease-free state.
         shift = -inverse * critical(self.drift.diff(parameter))
         tilt = critical(jacobian.diff(parameter)) * mode
         tilt += critical((jacobian * mode).jacobian(self.variables)) * shift
-        growth = sp.factor((weights * tilt)[0])
+        growth = factored((weights * tilt)[0])
         noise = (weights * critical(self.diffusion, origin + mode * rho) * weights.T)[0]
-        amplitude = sp.factor(noise.diff(rho).subs(rho, 0))
+        amplitude = factored(noise.diff(rho).subs(rho, 0))
         if amplitude == 0:
             raise ValueError(
                 "a lone case neither recovers nor infects, so the drift and the variance have no "
@@ -352,17 +362,17 @@ class FokkerPlanck:
         # The first equation follows from the others. One more unknown makes the system regular.
         infection = infected - sum(infected) * self._indicator(healthy)
         bordered = sp.Matrix.vstack(jacobian[1:, :], sp.ones(1, count), infected.T)
-        bordered = bordered.row_join(sp.Matrix([*infection[1:], 0, 0])).applyfunc(sp.cancel)
+        bordered = bordered.row_join(sp.Matrix([*infection[1:], 0, 0])).applyfunc(factored)
         try:
-            inverse = bordered.inv().applyfunc(sp.factor)
-        except ValueError:
+            inverse = _inverse(bordered)
+        except NonInvertibleMatrixError:
             raise ValueError(
                 "this model has more than one slow variable at its threshold, as when immunity is "
                 "permanent, so it has no normal form in the infected density alone"
             ) from None
         mode, on_rates = inverse[:-1, -1], sp.zeros(count + 1, 1).row_join(inverse[:, :-2])
         weights = on_rates[-1, :] / (on_rates[-1, :] * mode)[0]
-        return mode, weights.applyfunc(sp.factor), on_rates[:-1, :]
+        return mode, weights.applyfunc(factored), on_rates[:-1, :]
 
     def _refuse_inert(self, advice: str) -> None:
         if self.model.inert:
@@ -427,18 +437,24 @@ def fokker_planck(model: Model) -> FokkerPlanck:
     return FokkerPlanck(model)
 
 
+def _inverse(matrix: sp.Matrix) -> sp.Matrix:
+    with bounded():
+        inverse = matrix.inv()
+    return inverse.applyfunc(factored)
+
+
 def _eliminated(equations: list[sp.Expr], unknowns: list[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
     """Solves equations of which one, in turn, is linear in an unknown; this never hangs."""
     if not unknowns:
         return {}
     for index, equation in enumerate(equations):
         for unknown in unknowns:
-            slope = sp.cancel(equation.diff(unknown))
+            slope = factored(equation.diff(unknown))
             if slope != 0 and not slope.has(*unknowns):
-                root = sp.cancel(-equation.subs(unknown, 0) / slope)
+                root = factored(-equation.subs(unknown, 0) / slope)
                 others = [e.subs(unknown, root) for e in equations[:index] + equations[index + 1 :]]
                 solved = _eliminated(others, [other for other in unknowns if other != unknown])
-                return solved | {unknown: sp.cancel(root.subs(solved))}
+                return solved | {unknown: factored(root.subs(solved))}
     raise ValueError(
         f"the steady density of {', '.join(map(str, unknowns))} has no single closed form in the "
         "slow one: keep another state, or expand about a threshold with normal_form"
