@@ -6,6 +6,7 @@ import sympy as sp
 
 import epilib as ep
 from epilib.models import mve, sir, sis
+from epilib.theory.diffusion.ratios import factored
 
 lam, gamma, eta, sigma, rho = sp.symbols("lam gamma eta sigma rho")
 BISTABLE = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "lam": 0.5}
@@ -165,6 +166,20 @@ def test_mistakes_are_named():
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             call()
+
+
+def test_long_factoring_agrees_with_sympy_and_gives_up_in_time():
+    x, y, z = sp.symbols("x y z")
+    for expression in (
+        1 / (x - y) - 2 * y / (x**2 - y**2),
+        (x / 2 + y / 3) ** 2 / (3 * x + 2 * y) - z / (1 / x + 1 / y),
+        (sp.sqrt(x) + 1) * (y**2 - 1) / (1 - y) + sp.Rational(2, 3) * (y + 1),
+        1 / (x + 1) + x / (x + 1) - 1,
+    ):
+        assert sp.cancel(factored(expression) - expression) == 0
+        assert sp.denom(factored(expression)) == sp.denom(sp.factor(expression))
+    with pytest.raises(ValueError, match="too large"):
+        factored(sp.Add(*(1 / (1 + sp.Symbol(f"a{k}")) for k in range(13))))
 
 
 def test_a_normal_form_keeps_the_values_that_it_was_made_at():
