@@ -74,7 +74,9 @@ def _transmitting(infected: Collection[str], moves: Sequence[Move]) -> set[str]:
     partners = {state for move in moves for state in move._partners}
     candidates = partners & reachable({*infected, *caught}, arrows_of(moves), healthy)
     passing_on = (x for x in candidates if occupied({*healthy, x}, not_imports) & set(infected))
-    return {*infected, *passing_on}
+    transmitting = {*infected, *passing_on}
+    # Where contacts lead in a circle, even the susceptible may seem to pass the disease on.
+    return transmitting if _infections(transmitting, moves) else set(infected)
 
 
 def _infections(transmitting: set[str], moves: Sequence[Move]) -> Arrows:

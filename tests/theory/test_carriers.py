@@ -68,6 +68,11 @@ def test_without_imports_the_disease_can_return_exactly_from_the_carriers(data):
     assert (has_carrier == can_return)[in_an_outbreak].all()
 
 
+def test_a_reaction_that_is_off_makes_no_carriers_where_contacts_lead_in_a_circle():
+    circle = {"S + I -> A + I": 1, "A -> I": 1, "I + A -> B + S": 1, "S + S -> I + B": 1}
+    assert ep.Model(circle | {"S + B -> I + Q": 0}, "I").carriers == ep.Model(circle, "I").carriers
+
+
 def test_a_state_that_may_relapse_or_import_is_named():
     both = RELAPSE | {"S -> I": 0.01}
     with pytest.warns(UserWarning, match="'R' can be infected.*read as import"):

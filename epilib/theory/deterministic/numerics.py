@@ -418,7 +418,9 @@ class Numerics:
                 value, jacobian = linearised(conditions, guess)
                 guess[:-1] -= np.linalg.lstsq(jacobian[:, :-1], value)[0]  # settle all but rho
                 search(guess)
-        if sum(np.linalg.cond(linearised(conditions, point)[1]) > 1e13 for point in found) > 3:
+        singular = sum(np.linalg.cond(linearised(conditions, point)[1]) > 1e13 for point in found)
+        # A few may be multiple roots, but idle carriers can come to rest at any density.
+        if singular > (0 if self.flow.has_undecided_growth else 3):
             raise ValueError(
                 "the steady states form a continuum, so the end depends on the start: "
                 "follow the equations with integrate() instead"
