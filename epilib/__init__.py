@@ -23,6 +23,8 @@ _HOMES = {
     "repeat": "simulation.repeat",
     "mean_field": "theory.deterministic.mean_field",
     "pair_approximation": "theory.deterministic.pairs",
+    "heterogeneous_mean_field": "theory.networks.theory",
+    "quenched_mean_field": "theory.networks.theory",
     "master_equation": "theory.master.equation",
     "fokker_planck": "theory.diffusion.fokker_planck",
     "diffusion": "theory.diffusion.equation",

@@ -28,6 +28,7 @@ from epilib.analysis.means import bootstrap, common_value, time_average
 from epilib.analysis.power_laws import power_law
 from epilib.analysis.scans import scan_transition
 from epilib.analysis.search import find_critical_point, refine
+from epilib.analysis.susceptibilities import susceptibility, susceptibility_peak
 
 __all__ = [
     "Curve",
@@ -56,6 +57,8 @@ __all__ = [
     "refine",
     "scan_transition",
     "steady_branch",
+    "susceptibility",
+    "susceptibility_peak",
     "time_average",
     "zero_crossing",
 ]

@@ -1,6 +1,7 @@
 """The graphs of other libraries, read as a `Graph`."""
 
 import numbers
+import sys
 from collections.abc import Iterable
 from itertools import chain
 from typing import Any
@@ -22,13 +23,17 @@ def as_graph(graph: Any, weight: str | bool | None = None) -> Graph:
         return graph
     if sparse.issparse(graph) or isinstance(graph, np.ndarray):
         return _from_matrix(graph, bool(weight))
+    attribute = "weight" if weight is True else weight or None
+    # igraph is no requirement of ours, and whoever has one of its graphs has loaded it.
+    if isinstance(graph, getattr(sys.modules.get("igraph"), "Graph", ())):
+        return _from_igraph(graph, attribute)
     import networkx as nx
 
     if isinstance(graph, nx.Graph):
-        return _from_networkx(graph, "weight" if weight is True else weight or None)
+        return _from_networkx(graph, attribute)
     raise TypeError(
-        "graph must come from complete_graph, lattice or random_regular, or be a networkx "
-        f"graph or an adjacency matrix from NumPy or SciPy, not {type(graph).__name__}"
+        "graph must come from complete_graph, lattice or random_regular, or be a networkx or "
+        f"igraph graph or an adjacency matrix from NumPy or SciPy, not {type(graph).__name__}"
     )
 
 
@@ -85,6 +90,24 @@ def _from_networkx(graph: Any, weight: str | None) -> Graph:
     edges = sparse.csr_array((weights, (tails, heads)), shape=(size, size), dtype=float)
     description = f"networkx graph of {size} nodes"
     return Graph(size, "edges", description, _without_loops(edges), labels, weight or False)
+
+
+def _from_igraph(graph: Any, weight: str | None) -> Graph:
+    size, ends = graph.vcount(), graph.get_edgelist()
+    weights: Any = np.ones(len(ends))
+    if weight is not None and ends:
+        # igraph gives None for an edge that lacks an attribute which others have.
+        values = graph.es[weight] if weight in graph.es.attributes() else [None] * len(ends)
+        weights = [
+            _total_weight([{} if value is None else {weight: value}], weight, *edge)
+            for value, edge in zip(values, ends, strict=True)
+        ]
+    tails, heads = np.array(ends, dtype=int).reshape(-1, 2).T
+    edges = sparse.csr_array((weights, (tails, heads)), shape=(size, size), dtype=float)
+    if not graph.is_directed():
+        edges = edges + edges.T
+    description = f"igraph graph of {size} nodes"
+    return Graph(size, "edges", description, _without_loops(edges), _weight=weight or False)
 
 
 def _total_weight(edges: Iterable[dict[str, Any]], weight: str, *ends: Any) -> float:

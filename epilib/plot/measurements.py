@@ -229,6 +229,18 @@ def quasi_stationary(fit: Any, ax: Axes | None, observable: str = "ratio", **loo
     return ax
 
 
+def susceptibility_peak(fit: Any, ax: Axes | None, **look: Any) -> Axes:
+    ax, look = style.axes(ax), {"color": style.BLUE, "label": f"peak at {fit.position}", **look}
+    curve(fit.curve, ax, **{"band": False, **look})
+    ax.plot(*fit._fitted, color=look["color"], linewidth=1)
+    at = fit.position
+    ax.axvspan(at.value - at.error, at.value + at.error, color=look["color"], alpha=0.25, lw=0)
+    ax.set(xlabel="parameter", ylabel=r"susceptibility $\chi$")
+    if look["label"]:
+        ax.legend(fontsize="small", handlelength=1.4)
+    return ax
+
+
 def _observable(fit: Any, name: str) -> dict[float, Curve]:
     if name not in fit.curves:
         raise ValueError(f"observable must be one of {list(fit.curves)}, not {name!r}")
