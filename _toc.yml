@@ -27,6 +27,10 @@ parts:
     chapters:
       - file: walkers/outbreak_percolation
       - file: walkers/outbreak_growth
+  - caption: Networks
+    numbered: true
+    chapters:
+      - file: networks/hubs
   - caption: Fluctuations
     numbered: true
     chapters:
@@ -54,6 +58,7 @@ parts:
       - file: appendix/api_models
       - file: appendix/api_experiments
       - file: appendix/api_theory
+      - file: appendix/api_networks
       - file: appendix/api_analysis
       - file: appendix/fitting
       - file: appendix/api_plot

@@ -76,3 +76,31 @@ def test_a_dense_adjacency_array_is_a_graph(dtype):
     assert (as_graph(matrix)._edges.toarray() == matrix).all()
     with pytest.raises(ValueError, match="must be square"):
         as_graph(matrix[:2])
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("weight", [None, True, "hours"])
+def test_an_igraph_graph_is_read_as_its_networkx_twin(directed, weight):
+    igraph = pytest.importorskip("igraph")
+    ends = [(0, 1), (0, 1), (1, 0), (2, 2), (3, 1)]
+    graph = igraph.Graph(
+        5, ends, directed, edge_attrs={"weight": [1, 2, 3, 4, 0], "hours": [0.5] * 5}
+    )
+    ours, twin = (as_graph(each, weight) for each in (graph, graph.to_networkx()))
+    assert ours.size == 5 and ours._edges[0, 1] > 0 and not (ours._edges != twin._edges).nnz
+    p = {"lam": 1, "gamma": 1}
+    runs = ep.simulate(
+        ep.models.sis, graph, p, initial={"I": [0]}, times=[1], weight=weight, seed=1
+    )
+    assert ep.repeat(runs).equals(runs)
+
+
+def test_the_weights_of_an_igraph_graph_are_checked():
+    igraph = pytest.importorskip("igraph")
+    graph = igraph.Graph([(0, 1), (1, 2)], edge_attrs={"some": [1, None], "signed": [1, -1]})
+    for weight, cause in (True, "no attribute"), ("some", "no attribute"), ("signed", "at least 0"):
+        with pytest.raises(ValueError, match=cause):
+            as_graph(graph, weight)
+    assert as_graph(igraph.Graph(3), True)._edges.nnz == 0
+    with pytest.raises(ValueError, match="no nodes"):
+        as_graph(igraph.Graph())

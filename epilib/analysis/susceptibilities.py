@@ -1,6 +1,6 @@
 """The susceptibility of quasi-stationary runs, and its peak: the threshold of one finite graph."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,17 @@ from epilib.analysis._scatter import allowing_for_scatter, with_errors
 from epilib.analysis._solver import Data, Solution, polynomial
 from epilib.analysis._windows import fit_diagnostic
 from epilib.analysis.curves import Curve, as_curve, average, logarithm
-from epilib.analysis.estimate import Estimate, propagated, with_systematic
+from epilib.analysis.estimate import Estimate, beyond_noise, propagated, with_systematic
 
 _MOMENTS = "density", "density_squared"
-_DEGREE = 4  # the peak is skewed, and has tails: a parabola or a cubic would misplace it
-_FEWEST = _DEGREE + 1
+# A peak is skewed and has long tails. On the exact curves of complete graphs, a quintic through its
+# inverse places it with no bias, where a quartic, or one through its logarithm, falls short.
+_DEGREE = 5
+_FEWEST = 5  # points, through which the polynomial is a quartic
 _DEPTH = np.log(2)  # the window holds the points above half of the greatest height
 _FEWEST_ON_THE_PEAK = 3  # points above half of its height, or the sweep does not resolve it
 _CLEAR = 4.0  # standard errors, for a valley that is sought among many points
+_INSIDE = 2.0  # standard errors from the peak to the nearer end of its window, at least
 _ADVISED = 9  # values of the parameter in the sweep that a refusal suggests
 
 
@@ -58,7 +61,7 @@ class SusceptibilityPeak(Fit):
     position: Estimate
     height: Estimate
     curve: Curve
-    _fitted: tuple[np.ndarray, np.ndarray] = field(kw_only=True)
+    _inverse: Polynomial = field(kw_only=True)
     _picture = "susceptibility_peak"
 
 
@@ -107,8 +110,8 @@ def susceptibility(runs: xr.Dataset, *, size: int | None = None) -> Curve:
 def susceptibility_peak(runs: Any) -> SusceptibilityPeak:
     """Where the susceptibility is greatest, which serves as the threshold of one finite graph.
 
-    A quartic is fitted to the logarithm of the points about the peak. The error includes the
-    change from a cubic, and the bias of runs that are short.
+    A quintic is fitted to the inverse of the points about the peak. The error includes the change
+    to the next degree, and the bias of runs that are short.
 
     Parameters
     ----------
@@ -157,49 +160,44 @@ def susceptibility_peak(runs: Any) -> SusceptibilityPeak:
     _require_a_peak(logs, top)
     valleys = _valleys(logs)
     part = _window(logs, top, valleys)
-
-    # A rate is swept over a range of ratios, and its peak is more even in the logarithm.
-    scale, unscale = (np.log, np.exp) if part.x[0] > 0 else (np.asarray, np.asarray)
-    origin, unit = scale(logs.x[top]), np.ptp(scale(part.x))
-
-    def fit(points: Curve, degree: int) -> Solution:
-        # Errors from a few runs would favour the points that strayed, so all weigh the same.
-        data = replace(Data.of(points), error=np.full(len(points), points.error.mean()))
-        return polynomial((scale(points.x) - origin) / unit, data, degree)
-
-    while not fit(part, _DEGREE).goodness.acceptable and len(part) > _FEWEST + 1:
+    while len(part) > _DEGREE + 2 and not _fit(part, _DEGREE).goodness.acceptable:
         part = _without_lower_end(part)
-    quartic, cubic = fit(part, _DEGREE), fit(part, _DEGREE - 1)
+    degree = min(_DEGREE, len(part) - 1)
+    solution = _fit(part, degree)
     if is_runs:
-        quartic.allow_for(_short_run_bias(runs, part.x))
-    ends = (scale(part.x[[0, -1]]) - origin) / unit
-    found, rougher = _maximum(quartic, ends), _maximum(cubic, ends)
-    shifts = [ours.value - other.value for ours, other in zip(found, rougher, strict=True)]
-    place, level = with_systematic(found, shifts)
-    if min(abs(ends - place.value)) < SIGNIFICANT * place.error:
+        solution.allow_for(_short_run_bias(runs, part.x) * solution.fitted)
+    found = _minimum(solution)
+    others = _minimum(_fit(part, degree + 1 if len(part) > degree + 1 else degree - 1))
+    shifts = [beyond_noise(ours - other) for ours, other in zip(found, others, strict=True)]
+    place, inverse_height = with_systematic(found, shifts)
+    if 1 - abs(place.value) < _INSIDE * place.error:
         raise InconclusiveError(
             "the top of the susceptibility is too flat or too noisy to place its peak among the "
             "values: run for longer, or sweep a wider range"
         )
-    position = float(unscale(origin + unit * place.value))
-    slope = unit * (position if part.x[0] > 0 else 1)
-    dense = np.linspace(*ends)
+    low, high = part.x[[0, -1]].tolist()
+    shape = Polynomial(solution.values("powers"), domain=(low, high))
     diagnostics = [
         _single_peak(logs, valleys),
-        fit_diagnostic(quartic.goodness, "sweep more closely about the peak"),
+        fit_diagnostic(solution.goodness, "sweep more closely about the peak"),
     ]
     return SusceptibilityPeak(
-        propagated(position, [(slope, place)]),
-        np.e**level,
+        low + (high - low) * (place + 1) / 2,
+        1 / inverse_height,
         curve,
-        _fitted=(
-            unscale(origin + unit * dense),
-            np.exp(Polynomial(quartic.values("powers"))(dense)),
-        ),
-        window=(float(part.x[0]), float(part.x[-1])),
-        p_value=quartic.p_value,
+        _inverse=shape,
+        window=(low, high),
+        p_value=solution.p_value,
         diagnostics=allowing_for_scatter(diagnostics, [curve]),
     )._reported()
+
+
+def _fit(logs: Curve, degree: int) -> Solution:
+    """A polynomial through the inverse of the susceptibility, with x mapped onto -1 to 1."""
+    inverse = np.exp(-logs.y)
+    # Errors from a few runs would favour the points that strayed, so all get the same relative one.
+    data = Data(inverse, inverse * logs.error.mean(), -inverse * logs._noise, logs._sources)
+    return polynomial(2 * (logs.x - logs.x[0]) / np.ptp(logs.x) - 1, data, degree)
 
 
 def _moments(runs: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -242,7 +240,7 @@ def _require_a_peak(logs: Curve, top: int) -> None:
     values = np.sort(unscale(np.linspace((known + edge) / 2, 2 * edge - known, _ADVISED)))
     raise InconclusiveError(
         f"the susceptibility is greatest at {x[top]:g} and does not clearly fall "
-        f"{'above' if rises else 'below'} that, so its peak lies at or beyond the edge of the sweep",
+        f"{'above' if rises else 'below'} that, so its peak lies at or beyond the sweep's edge",
         None if x[0] == 0 and falls else values,  # a rate cannot be negative
     )
 
@@ -288,18 +286,18 @@ def _without_lower_end(part: Curve) -> Curve:
     return part.between(low=part.x[1]) if drop_first else part.between(high=part.x[-2])
 
 
-def _maximum(solution: Solution, ends: np.ndarray) -> list[Estimate]:
-    """The place and the value of a fitted polynomial's highest maximum between the `ends`."""
+def _minimum(solution: Solution) -> list[Estimate]:
+    """The place and the value of a fitted polynomial's lowest minimum between -1 and 1."""
     shape, coefficients = Polynomial(solution.values("powers")), solution.estimates("powers")
     slope, bend = shape.deriv(), shape.deriv(2)
     level = [root.real for root in slope.roots() if not root.imag]
-    maxima = [u for u in level if ends[0] < u < ends[1] and bend(u) < 0]
-    if not maxima:
+    minima = [u for u in level if abs(u) < 1 and bend(u) > 0 and shape(u) > 0]
+    if not minima:
         raise InconclusiveError(
             "no smooth peak passes through the susceptibility: run for longer, and sweep more "
             "closely about its highest point"
         )
-    place = max(maxima, key=shape)
+    place = min(minima, key=shape)
     powers = np.arange(len(coefficients))
     moves = -powers * place ** np.maximum(powers - 1, 0) / bend(place)
     return [

@@ -232,7 +232,8 @@ def quasi_stationary(fit: Any, ax: Axes | None, observable: str = "ratio", **loo
 def susceptibility_peak(fit: Any, ax: Axes | None, **look: Any) -> Axes:
     ax, look = style.axes(ax), {"color": style.BLUE, "label": f"peak at {fit.position}", **look}
     curve(fit.curve, ax, **{"band": False, **look})
-    ax.plot(*fit._fitted, color=look["color"], linewidth=1)
+    x = np.linspace(*fit.window)
+    ax.plot(x, 1 / fit._inverse(x), color=look["color"], linewidth=1)
     at = fit.position
     ax.axvspan(at.value - at.error, at.value + at.error, color=look["color"], alpha=0.25, lw=0)
     ax.set(xlabel="parameter", ylabel=r"susceptibility $\chi$")

@@ -44,6 +44,13 @@ ep.langevin(equation, params=None, *, initial, times, step, runs=1, seed=None, e
 ep.repeat(result, **changes)
 ep.mean_field(model, degree=None, *, population=None)
 ep.pair_approximation(model, degree, *, uncorrelated=(), population=None)
+ep.heterogeneous_mean_field(model, graph, *, weight=None, population=None)
+ep.quenched_mean_field(model, graph, *, weight=None, population=None)
+network.threshold(parameter, at=None, *, between=None)
+network.endemic_state(at=None, *, by_class=False)
+network.integrate(params, *, initial, times, by_class=False)
+ea.susceptibility(runs, *, size=None)
+ea.susceptibility_peak(runs)
 ep.master_equation(model, n, params)
 ep.fokker_planck(model)
 ep.diffusion(model=None, *, size=None, noise=None, state=None, variable="x", convention=None)
@@ -163,6 +170,8 @@ ATTRIBUTES = {
     "reaction": "source target partner rate",
     "theory": "equations density parameters",
     "pairs": "equations unclosed closure threshold fold branch integrate",
+    "network": "model parameters",
+    "peak": "position height curve window p_value",
     "steady": "density densities stable growth",
     "chain": "counts generator",
     "law": "probability counts",
@@ -249,6 +258,8 @@ def objects():
         "reaction": model.reactions[0],
         "theory": theory,
         "pairs": ep.pair_approximation(model, 4),
+        "network": ep.quenched_mean_field(model, ep.lattice(3)),
+        "peak": ea.susceptibility_peak(ea.Curve(range(7), [1, 2, 3, 3.5, 3, 2, 1], 0.1)),
         "steady": theory.steady_states(P)[0],
         "branch": theory.branch("lam", at=P),
         "chain": chain,

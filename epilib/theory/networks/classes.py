@@ -22,7 +22,7 @@ _LEAST_REST = 1e-8
 
 
 class TwoPicks(NamedTuple):
-    """A node picks a Y and then a Z with the chance ``(first @ y) * (fraction @ z) - same @ (y z)``.
+    """The chance to pick a Y and then a Z is ``(first @ y) * (fraction @ z) - same @ (y z)``.
 
     Here `fraction` is the matrix of that rule, and `same` takes out picking one neighbour twice.
     """
@@ -50,7 +50,7 @@ class Classes:
         return float(self.shares @ (self.adjacency @ np.ones(len(self))))
 
     def contacts(self, rule: str | None) -> Matrix:
-        """Times the densities of a state, it gives what multiplies the rate of meeting that state."""
+        """Times the densities of a state, it gives the factor in the rate of meeting it."""
         ones = np.ones(len(self))
         if rule == "fraction":
             return self.adjacency.scaled(rows=_inverse(self.adjacency @ ones))
@@ -129,7 +129,7 @@ def _incoming(graph: Graph) -> Any:
 
 
 def _two_picks(incoming: Any) -> TwoPicks:
-    """The second neighbour is picked among the rest, whose chances grow by 1 / (1 - the first's)."""
+    """The second neighbour is one of the rest, whose chances grow by 1 / (1 - the first's)."""
     neighbours = np.diff(incoming.indptr)
     chances = incoming.data / np.repeat(incoming.sum(axis=1), neighbours)
     has_two = np.repeat(neighbours > 1, neighbours)

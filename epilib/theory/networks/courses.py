@@ -81,18 +81,18 @@ class Course:
         return np.where(self._carries, self._unit(), 1.0)[:, None] * np.ones_like(self.x)
 
     def _packed(self, x: np.ndarray) -> np.ndarray:
-        return x[self._order].ravel()
+        return x[self._order].reshape(-1, *x.shape[2:])
 
     def _unpacked(self, y: np.ndarray) -> np.ndarray:
-        return y.reshape(self.x.shape)[self._order.argsort()]
+        return y.reshape(*self.x.shape, *y.shape[1:])[self._order.argsort()]
 
     def _solver(self, rates: np.ndarray, until: float) -> integrate.OdeSolver:
         def change(_: float, y: np.ndarray) -> np.ndarray:
             return self._packed(self._equations.change(self._unpacked(y), rates))
 
         def jacobian(time: float, y: np.ndarray) -> np.ndarray:
-            steps = 1j * _COMPLEX_STEP * np.eye(len(y))
-            return np.column_stack([change(time, y + step).imag for step in steps]) / _COMPLEX_STEP
+            shifted = y[:, None] + 1j * _COMPLEX_STEP * np.eye(len(y))
+            return change(time, shifted).imag / _COMPLEX_STEP
 
         problem = change, self.time, self._packed(self.x), until
         least = self._packed(_TOLERANCE / _RESCALE * self._units())

@@ -15,7 +15,7 @@ from epilib.model.moves import Move
 from epilib.theory.networks.classes import Classes
 from epilib.theory.networks.matrices import Matrix, largest_eigenvalue
 
-# A carrier that never recovers is given this share of the fastest rate, so that we can divide by it.
+# A carrier that never recovers is given this share of the fastest rate, since we divide by it.
 _LEAST_LOSS = 1e-30
 
 
@@ -39,7 +39,7 @@ class Equations:
         self._matrices: dict[tuple[str | None, int], Matrix] = {}
 
     def change(self, x: np.ndarray, rates: np.ndarray) -> np.ndarray:
-        """The time derivative of `x`."""
+        """The time derivative of `x`, which may have a third axis for many trials at once."""
         total = np.zeros_like(x)
         exposures = {}  # moves with the same partners share a product, which is the main cost
         for each in self._changes:
@@ -68,7 +68,7 @@ class Equations:
     def _exposure(self, change: Change, x: np.ndarray) -> np.ndarray:
         """What multiplies the move's rate, for a node of each class."""
         if not change.others:
-            return np.ones(len(self.classes))
+            return np.ones_like(x[0])
         contacts = self._contacts(change)
         if len(change.others) == 1:
             return contacts @ x[change.others[0]]
@@ -151,7 +151,7 @@ def _orders(partners: tuple[int, ...]) -> list[tuple[int, ...]]:
 
 
 def _is_linear(change: Change, carriers: list[int], healthy: np.ndarray) -> bool:
-    """Whether it changes the carriers, and takes just one of them, and else states that are there."""
+    """Whether it changes the carriers, and needs one of them and no other absent state."""
     absent = [x for x in (change.old, *change.others) if not healthy[x].any()]
     matters = change.old in carriers or change.new in carriers
     return matters and len(absent) == 1 and absent[0] in carriers

@@ -54,8 +54,9 @@ class Matrix:
         return self.entries.shape[0]
 
     def __matmul__(self, vector: np.ndarray) -> np.ndarray:
-        product = self.entries @ vector
-        return product + self.left @ (self.right @ vector) if self.left.nnz else product
+        if not self.left.nnz:
+            return self.entries @ vector
+        return self.entries @ vector + self.left @ (self.right @ vector)
 
     def transposed(self) -> Matrix:
         return Matrix(self.entries.T.tocsr(), self.right.T.tocsr(), self.left.T.tocsr())

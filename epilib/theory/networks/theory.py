@@ -293,7 +293,7 @@ class NetworkTheory:
         return x
 
     def _disease_free(self, numerics: Numerics, p: np.ndarray) -> np.ndarray:
-        """Where the healthy settle. Their contacts and their mobility may make the classes differ."""
+        """Where the healthy settle. Their contacts and mobility may make the classes differ."""
         flow = numerics.flow
         if flow.has_healthy_contacts:
             x = self._uniform([flow.population.get(state, 0) for state in self.model.states])
