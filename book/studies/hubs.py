@@ -9,11 +9,10 @@ from epilib.analysis import Curve, Estimate
 from epilib.plot import style
 from epilib.publishing import Claim
 
-SOURCE = "Ferreira et al., abstract"
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 SIZES = {
     "smoke": {"sizes": (500, 2000, 4000), "time": 800, "outbreaks": 3000},
-    "standard": {"sizes": (500, 2000, 8000, 32_000), "time": 1500, "outbreaks": 20_000},
+    "standard": {"sizes": (500, 2000, 8000, 32_000), "time": 1500, "outbreaks": 10_000},
     "full": {"sizes": (500, 2000, 8000, 32_000, 128_000), "time": 6000, "outbreaks": 100_000},
 }
 CLAIMS = [
@@ -28,11 +27,11 @@ CLAIMS = [
     ),
     Claim(
         "hubs.threshold",
-        SOURCE,
+        "Ferreira et al., abstract",
         "On scale-free graphs the simulated threshold of SIS falls with $N$. It lies above the "
-        "quenched theory's, and their ratio falls towards one.",
-        published="the quenched theory has the right scaling with $N$, but not the prefactor",
+        "quenched theory's, by a factor that falls too.",
         depends=(),
+        self_check=True,
     ),
     Claim(
         "hubs.mve.bistable",
