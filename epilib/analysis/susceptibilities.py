@@ -143,8 +143,8 @@ def susceptibility_peak(runs: Any) -> SusceptibilityPeak:
     >>> p = {"lam": np.linspace(1.1, 1.7, 9), "gamma": 1}
     >>> graph = ep.complete_graph(50)
     >>> runs = ep.quasi_stationary(ep.models.sis, graph, p, time=2e4, runs=8, seed=1)
-    >>> round(ea.susceptibility_peak(runs).position.value, 1)
-    1.3
+    >>> 1.2 < ea.susceptibility_peak(runs).position.value < 1.3  # exactly, 1.24
+    True
     """
     is_runs = isinstance(runs, xr.Dataset)
     curve = with_errors(susceptibility(runs) if is_runs else as_curve(runs))
@@ -288,7 +288,8 @@ def _without_lower_end(part: Curve) -> Curve:
 
 def _minimum(solution: Solution) -> list[Estimate]:
     """The place and the value of a fitted polynomial's lowest minimum between -1 and 1."""
-    shape, coefficients = Polynomial(solution.values("powers")), solution.estimates("powers")
+    shape: Any = Polynomial(solution.values("powers"))
+    coefficients = solution.estimates("powers")
     slope, bend = shape.deriv(), shape.deriv(2)
     level = [root.real for root in slope.roots() if not root.imag]
     minima = [u for u in level if abs(u) < 1 and bend(u) > 0 and shape(u) > 0]

@@ -133,7 +133,8 @@ class Equations:
             else:
                 gain = self._response(each, healthy, carrier).scaled(rate * healthy[each.old])
             if each.new in carriers:
-                gains.append(gain.as_block(*map(carriers.index, (each.new, carrier)), count))
+                row, column = carriers.index(each.new), carriers.index(carrier)
+                gains.append(gain.as_block(row, column, count))
         loss = np.maximum(losses[carriers].ravel(), _LEAST_LOSS * rates.max())
         return largest_eigenvalue(Matrix.sum(gains).scaled(1 / loss))
 

@@ -275,9 +275,8 @@ class NetworkTheory:
             )
         # Only the names are looked up here. The other nodes are shared out below.
         lists = dict.fromkeys(states[1:], 0) | named
-        start = checked_start(
-            [flow.model], lists, graph.size, graph._labels and graph._number_of or None
-        )
+        index_of = graph._number_of if graph._labels else None
+        start = checked_start([flow.model], lists, graph.size, index_of)
         given = {state: 0 if state in named else share for state, share in initial.items()}
         fractions, free = (
             checked_shares(self.model, "initial", given),
