@@ -450,6 +450,7 @@ class Model:
                 mover, who = (upright(state),) * 2 if state else ("X", r"\text{node}")
                 begun = rf"\text{{begun by each }} {who} \text{{ at rate }} {latex(rate)}"
                 rows.append(rf"{mover} + Y &\to Y + {mover} && {begun}")
+        rows += [rf"{upright(state)} & && \text{{is inert}}" for state in self.inert]
         return aligned(rows)
 
 

@@ -94,7 +94,7 @@ def simulate(
     method : {None, "multispin"}
         ``"multispin"`` makes 256 runs at once, one bit to each, on a lattice or a regular graph and
         for up to eight states. A sweep's runs fill the vectors too. Each run has the exact law, but
-        depends on the number of runs and on the sweep, and is slightly correlated with the others.
+        depends on the number of runs and on the sweep. It pays on a busy graph, with many runs.
 
     Returns
     -------

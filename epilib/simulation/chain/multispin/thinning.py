@@ -1,9 +1,9 @@
 """How much more often than necessary the nodes are visited, to keep the runs independent.
 
-Where a visit nearly always changes a node in the same way, as at the start of a fast decay, runs that
-share the order of visits resemble each other. Their correlation goes as the square of the densities'
-drift per visit. So while that drift is large, visits are made more frequent, and each does less. The
-law of a run is the same at any frequency.
+Where a visit nearly always changes a node in the same way, as at the start of a fast decay, runs
+that share the order of visits resemble each other. Their correlation goes as the square of the
+densities' drift per visit. So while that drift is large, visits are made more frequent, and each
+does less. The law of a run is the same at any frequency.
 """
 
 import numpy as np
