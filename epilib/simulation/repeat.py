@@ -79,6 +79,5 @@ def _require_one_call(result: xr.Dataset | xr.DataArray, arguments: dict[str, An
         if not fits:
             raise ValueError(
                 f"along {name!r} this holds more than the recorded call made, as after xr.concat: "
-                "repeat each of the results that were joined, as it was returned. If "
-                "nothing was joined, its record is damaged"
+                "repeat each of the results that were joined, as it was returned"
             )

@@ -152,6 +152,8 @@ def read_record(result: Any, changes: Mapping[str, Any]) -> tuple[str, dict[str,
         version = attributes.text("epilib_version")
         raise ValueError(f"the result was made by epilib {version}: upgrade to repeat it")
     arguments = {name: form.read(attributes, name) for name, form in _ARGUMENTS[function].items()}
+    if arguments["runs"] < 1:
+        raise attributes.damaged("runs", "it is not positive")
     if (graph := arguments.get("graph")) is not None:
         arguments["weight"] = graphs.weight_for(attributes, graph, changes)
         if "initial" in arguments and not is_snapshot(arguments["initial"]):
