@@ -42,6 +42,7 @@ from epilib.simulation.streams import Stream, below, open_stream
 # switching to and fro.
 _START_TABLES, _STOP_TABLES = 4.5, 5.2
 _SHORTEST_SWEEP, _LONGEST_SWEEP = 64, 2**24
+_SQUARE_WAYS = [2, 1, 3, 0]  # any order has the same law; this one gives a seed its released runs
 
 
 class ListJob(NamedTuple):
@@ -68,6 +69,9 @@ def job_for(moves: MoveTable, contact: str, graph: Graph, protocol: Protocol) ->
         size = 4 * (network.ways + 10) * graph.size
         require_memory(size, f"the neighbours on {graph}", "take a smaller side")
         network = network._replace(layout=REGULAR, heads=geometry.heads().ravel())
+    elif network.layout == LATTICE:
+        by_way = network.steps.reshape(2, 4, -1)
+        network = network._replace(steps=by_way[:, _SQUARE_WAYS].ravel())
     return ListJob(scheme_of(moves), network, protocol)
 
 
