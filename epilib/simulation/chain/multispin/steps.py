@@ -22,11 +22,17 @@ _compiling = threading.Lock()
 _word = np.uint64
 
 
-def _visit(context: Any, described: Any, *arguments: Any) -> Any:
-    """``visit(described, planes, node, neighbours, digits, registers, counter_length)``.
-
-    Returns whether a watched run has lost its last carrier, if the description asks for the count.
-    """
+def _visit(
+    context: Any,
+    described: Any,
+    planes: Any,
+    node: Any,
+    heads: Any,
+    digits: Any,
+    registers: Any,
+    length: Any,
+) -> Any:
+    """Returns whether a watched run has died out, if `described` asks for the count."""
     if not isinstance(described, types.StringLiteral):
         return None
     counting, segments, *rest = json.loads(described.literal_value)
@@ -42,25 +48,10 @@ def _visit(context: Any, described: Any, *arguments: Any) -> Any:
         states = visit.write(nodes.beyond(node, pattern.planes), around, Memory(builder, digits))
         return visit.count_carriers(states, length) if counting else cgutils.false_bit
 
-    return types.boolean(described, *arguments), emit
+    return types.boolean(described, planes, node, heads, digits, registers, length), emit
 
 
-@numba.extending.intrinsic(prefer_literal=True)
-def visit(
-    context: Any,
-    described: Any,
-    planes: Any,
-    node: Any,
-    heads: Any,
-    digits: Any,
-    registers: Any,
-    length: Any,
-) -> Any:
-    return _visit(context, described, planes, node, heads, digits, registers, length)
-
-
-@numba.extending.intrinsic
-def prefetch(context: Any, pointer: Any, offset: Any) -> Any:
+def _prefetch(context: Any, pointer: Any, offset: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = builder.bitcast(builder.gep(values[0], [values[1]]), cgutils.voidptr_t)
         flag = ir.IntType(32)
@@ -71,8 +62,12 @@ def prefetch(context: Any, pointer: Any, offset: Any) -> Any:
     return types.void(pointer, offset), emit
 
 
+visit: Any = numba.extending.intrinsic(prefer_literal=True)(_visit)
+prefetch: Any = numba.extending.intrinsic(_prefetch)
+
+
 @inner
-def _node_of_step(order: Any, step: int, size: int) -> int:
+def _node_of_step(order: Any, step: int, size: int) -> Any:
     """The order of visits is a function of the step, so that it is known ahead."""
     drawn = _scrambled(order + _word(step) * _word(0x9E3779B97F4A7C15))  # splitmix64
     high, low = drawn >> _word(32), drawn & _word(2**32 - 1)

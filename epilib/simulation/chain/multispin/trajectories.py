@@ -129,7 +129,7 @@ class _Vector:
         carriers = tuple(np.flatnonzero(self._roles & CARRIES).tolist())
         self._pattern, self._extinction = self._pattern._replace(carriers=carriers), out.extinction
         self._is_counting = False
-        for run in np.flatnonzero(self._counts()[list(carriers)].sum(axis=0) == 0):
+        for run in np.flatnonzero(self._counts()[list(carriers)].sum(axis=0) == 0).tolist():
             self._on_extinction(run, 0.0)
         observed, last = 0, protocol.times[-1]
         for period, (begin, end) in enumerate(pairwise([*protocol.begins, last])):
@@ -224,7 +224,7 @@ class _Vector:
         self._registers[WATCHED], step, self._is_counting = self._packed(watched), 0, False
         while step < steps.max():
             step = take(True, step)
-            for run in np.flatnonzero(unpacked(self._registers[EXTINCT])):
+            for run in np.flatnonzero(unpacked(self._registers[EXTINCT])).tolist():
                 # Given their number, the steps of a run lie uniformly in the block.
                 share = self._random.beta(step, steps[run] + 1 - step)
                 self._on_extinction(run, now + share * (until - now))

@@ -33,7 +33,8 @@ class Visit:
     def write(self, node: Memory, neighbours: Sequence[Memory], digits: Memory) -> list[State]:
         """Returns the states before and after, of the node and of its pick, swaps aside."""
         segments, planes = self._pattern.segments, range(self._pattern.planes)
-        mine, around = [node[k] for k in planes], [[x[k] for k in planes] for x in neighbours]
+        mine: State = [node[k] for k in planes]
+        around = [[neighbour[k] for k in planes] for neighbour in neighbours]
         way, has_picked = self._draw_way()
         theirs = self._picked(way, around)
         applies = [
