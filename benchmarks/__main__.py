@@ -12,7 +12,7 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks import experiments
+from benchmarks import experiments, multispin
 from benchmarks.peers import PEERS
 from benchmarks.tables import ONE_THREAD, header, row, timed
 from benchmarks.workloads import MVE, WORKLOADS, Epidemic
@@ -108,6 +108,7 @@ def in_new_processes() -> None:
 def main() -> int:
     tables = {"peers": against_peers, "size": against_size, "start": in_new_processes}
     tables |= {"engines": against_the_general_engine, "conditioned": experiments.conditioned}
+    tables |= {"multispin": multispin.speed, "correlation": multispin.correlation}
     tables |= {"experiments": experiments.speed, "precision": experiments.precision}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", choices=tables, help="print this table alone")

@@ -37,7 +37,7 @@ from epilib.simulation.chain.multispin.pattern import (
 from epilib.simulation.chain.multispin.steps import all_have, call, count_states, stepper_for
 from epilib.simulation.chain.multispin.thinning import Thinning
 from epilib.simulation.chain.multispin.vectors import WORDS
-from epilib.simulation.chain.multispin.visit import ACTIVE, COUNTER, EXTINCT, GENERATOR, WATCHED
+from epilib.simulation.chain.multispin.visit import ACTIVE, COUNTER, EXTINCT, WATCHED
 from epilib.simulation.ensemble import Piece
 from epilib.simulation.runner import DONE, STOP
 
@@ -88,7 +88,7 @@ class _Vector:
         self._planes = self._initial_planes(runs)
         self._digits_of_count = self._size.bit_length()
         self._registers = _aligned(np.zeros((COUNTER + self._digits_of_count, WORDS), np.uint64))
-        self._registers[GENERATOR : GENERATOR + 4] = self._words(4, WORDS)
+        self._registers[:ACTIVE] = self._words(ACTIVE, WORDS)  # the generator's state
 
     def _words(self, *shape: int) -> Any:
         return self._random.integers(2**64, size=shape or None, dtype=np.uint64)

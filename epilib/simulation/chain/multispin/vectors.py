@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
+from numba.core import cgutils
 
 WORDS = 4
 INTEGER = ir.IntType(64)
-_VECTOR = ir.VectorType(INTEGER, WORDS)
+_VECTOR, _WIDE = ir.VectorType(INTEGER, WORDS), ir.VectorType(INTEGER, 2 * WORDS)
 
 
 class Vector:
@@ -20,8 +21,9 @@ class Vector:
         self.value = ir.Constant(_VECTOR, [value] * WORDS) if isinstance(value, int) else value
 
     def _with(self, operation: Any, other: "Vector | int") -> "Vector":
-        operand = other if isinstance(other, Vector) else Vector(self._builder, other)
-        return Vector(self._builder, operation(self.value, operand.value))
+        kind = self.value.type
+        operand = other.value if isinstance(other, Vector) else kind([other] * kind.count)
+        return Vector(self._builder, operation(self.value, operand))
 
     def __and__(self, other: "Vector") -> "Vector":
         return self._with(self._builder.and_, other)
@@ -49,6 +51,10 @@ class Vector:
         """The bits of `yes` where this has ones, and those of `no` elsewhere."""
         return no ^ (self & (yes ^ no))
 
+    def words(self, numbers: range) -> "Vector":
+        places = ir.VectorType(ir.IntType(32), len(numbers))(list(numbers))
+        return Vector(self._builder, self._builder.shuffle_vector(self.value, self.value, places))
+
     def any(self) -> Any:
         whole = self._builder.bitcast(self.value, ir.IntType(64 * WORDS))
         return self._builder.icmp_unsigned("!=", whole, whole.type(0))
@@ -70,26 +76,47 @@ class Memory:
             memory[k] = value
         return memory
 
-    def _address(self, index: Any) -> Any:
+    def address(self, index: Any) -> Any:
         return self._builder.gep(
             self._pointer, [INTEGER(index) if isinstance(index, int) else index]
         )
 
     def beyond(self, index: Any, stride: int) -> "Memory":
         """The vectors from number ``index * stride`` on."""
-        return Memory(self._builder, self._address(self._builder.mul(index, INTEGER(stride))))
+        return Memory(self._builder, self.address(self._builder.mul(index, INTEGER(stride))))
 
     def __getitem__(self, index: Any) -> Vector:
-        return Vector(self._builder, self._builder.load(self._address(index), align=8 * WORDS))
+        return Vector(self._builder, self._builder.load(self.address(index), align=8 * WORDS))
 
     def __setitem__(self, index: Any, vector: Vector) -> None:
-        self._builder.store(vector.value, self._address(index), align=8 * WORDS)
+        self._builder.store(vector.value, self.address(index), align=8 * WORDS)
 
 
-def random_vector(state: Memory) -> Vector:
-    """Doty-Humphrey's generator SFC64, one in each word. Its state is four vectors."""
-    a, b, c, counter = (state[k] for k in range(4))
-    out = a + b + counter
-    state[0], state[1] = b ^ (b >> 11), c + (c << 3)
-    state[2], state[3] = ((c << 24) | (c >> 40)) + out, counter + 1
-    return out
+class Generator:
+    """Doty-Humphrey's SFC64 in each word, two vectors wide: AVX-512 advances both at once."""
+
+    LENGTH = 8  # of its state, in vectors
+
+    def __init__(self, builder: ir.IRBuilder, stored: Memory) -> None:
+        self._builder, self._stored = builder, stored
+        self._state = [cgutils.alloca_once(builder, _WIDE) for _ in range(4)]
+        for k, variable in enumerate(self._state):
+            builder.store(builder.load(self._address(k), align=64), variable)
+
+    def _address(self, k: int) -> Any:
+        return self._builder.bitcast(self._stored.address(2 * k), _WIDE.as_pointer())
+
+    def draw(self, count: int) -> list[Vector]:
+        builder, drawn = self._builder, []
+        while len(drawn) < count:
+            a, b, c, counter = (Vector(builder, builder.load(each)) for each in self._state)
+            out = a + b + counter
+            advanced = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + out, counter + 1
+            for vector, variable in zip(advanced, self._state, strict=True):
+                builder.store(vector.value, variable)
+            drawn += [out.words(range(WORDS)), out.words(range(WORDS, 2 * WORDS))]
+        return drawn[:count]
+
+    def save(self) -> None:
+        for k, variable in enumerate(self._state):
+            self._builder.store(self._builder.load(variable), self._address(k), align=64)

@@ -12,11 +12,11 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from epilib.simulation.chain.multispin.pattern import ANY, DIGITS, Pattern, Segment
-from epilib.simulation.chain.multispin.vectors import INTEGER, Memory, Vector, random_vector
+from epilib.simulation.chain.multispin.vectors import INTEGER, Generator, Memory, Vector
 
 # The vectors that a visit keeps up: the generator's state, the runs that take part, those whose
 # extinction is awaited, those that have just lost their last carrier, and the carriers' count.
-GENERATOR, ACTIVE, WATCHED, EXTINCT, COUNTER = 0, 4, 5, 6, 7
+ACTIVE, WATCHED, EXTINCT, COUNTER = range(Generator.LENGTH, Generator.LENGTH + 4)
 
 # After so many digits a comparison is seldom still open in any run, and only then is that tested.
 _FIRST_DIGITS, _FURTHER_DIGITS = 12, 4
@@ -28,7 +28,7 @@ class Visit:
     def __init__(self, builder: ir.IRBuilder, pattern: Pattern, registers: Memory) -> None:
         self._builder, self._pattern, self._registers = builder, pattern, registers
         self._none, self._all = Vector(builder, 0), Vector(builder, -1)
-        self._generator = Memory.local(builder, [registers[GENERATOR + k] for k in range(4)])
+        self._generator = Generator(builder, registers)
 
     def write(self, node: Memory, neighbours: Sequence[Memory], digits: Memory) -> list[State]:
         """Returns the states before and after, of the node and of its pick, swaps aside."""
@@ -69,8 +69,7 @@ class Visit:
                 flips = their_new[k] ^ theirs[k] ^ swapped
                 for number, neighbour in enumerate(neighbours):
                     neighbour[k] ^= flips & self._is(way, number)
-        for k in range(4):
-            self._registers[GENERATOR + k] = self._generator[k]
+        self._generator.save()
         return [mine, my_new, theirs, their_new]
 
     def count_carriers(self, states: Sequence[State], length: Any) -> Any:
@@ -105,7 +104,7 @@ class Visit:
     def _draw_way(self) -> tuple[State, Vector]:
         """A neighbour's number in each run, and whether there is such a neighbour."""
         bits, degree = self._pattern.way_bits, self._pattern.degree
-        way = [random_vector(self._generator) for _ in range(bits)]
+        way = self._generator.draw(bits)
         return way, ~self._any(self._is(way, number) for number in range(degree, 2**bits))
 
     def _picked(self, way: State, around: Sequence[State]) -> State:
@@ -124,8 +123,8 @@ class Visit:
         undecided = Memory.local(builder, [self._any(applies[k] for k in ks) for ks in levels])
         below = Memory.local(builder, [self._none] * len(levels))
 
-        def compare_digit(place: Any) -> None:
-            drawn, ends = random_vector(self._generator), digits.beyond(place, len(segments))
+        def compare_digit(place: Any, drawn: Vector) -> None:
+            ends = digits.beyond(place, len(segments))
             for level, (first, *others) in enumerate(levels):
                 digit = ends[first]
                 for k in others:
@@ -135,16 +134,17 @@ class Visit:
                     drawn ^ digit
                 )  # the number's own digit is the opposite of `drawn`
 
-        for place in range(_FIRST_DIGITS):
-            compare_digit(INTEGER(place))
+        for place in range(0, _FIRST_DIGITS, 2):
+            for k, drawn in enumerate(self._generator.draw(2)):
+                compare_digit(INTEGER(place + k), drawn)
         done = builder.append_basic_block()
         limits = INTEGER(_FIRST_DIGITS), INTEGER(DIGITS), INTEGER(_FURTHER_DIGITS)
         with cgutils.for_range_slice(builder, *limits) as (first_place, _):
             is_open = self._any(undecided[level] for level in range(len(levels))).any()
             with builder.if_then(builder.not_(is_open), likely=True):
                 builder.branch(done)
-            for place in range(_FURTHER_DIGITS):
-                compare_digit(builder.add(first_place, INTEGER(place)))
+            for place, drawn in enumerate(self._generator.draw(_FURTHER_DIGITS)):
+                compare_digit(builder.add(first_place, INTEGER(place)), drawn)
         builder.branch(done)
         builder.position_at_end(done)
         return [below[level] for level in range(len(levels))]
