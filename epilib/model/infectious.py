@@ -16,7 +16,9 @@ def infectious(moves: Sequence[Move]) -> set[str]:
     transient = {old for old, _ in spontaneous}
 
     def reproduced(move: Move, among: Sequence[str]) -> list[str]:
-        produced = reachable([new for _, new in move._changes], spontaneous)
+        # What follows once the node is back in its old state is no longer the contact's doing.
+        undone = [move.source] if len(move._changes) == 1 else []
+        produced = reachable([new for _, new in move._changes], spontaneous, barred=undone)
         return [state for state in among if state in produced]
 
     both_change = [move for move in moves if len(move._changes) > 1]

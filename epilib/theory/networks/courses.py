@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 import numpy as np
 from scipy import integrate
 
-from epilib.theory.networks.equations import Equations
+from epilib.theory.networks.equations import NetworkEquations
 
 _TOLERANCE = 1e-9  # of a step, relative to the density or to the highest density of a carrier
 _SETTLED = 1e-6  # the relative change, while the time doubles, of a state that has settled
@@ -22,7 +22,9 @@ _DEEPEST = 1e-100  # a trough of the carriers is followed down to this density
 class Course:
     """The densities `x` at a `time`, which can be moved on."""
 
-    def __init__(self, equations: Equations, x: np.ndarray, carriers: Collection[str]) -> None:
+    def __init__(
+        self, equations: NetworkEquations, x: np.ndarray, carriers: Collection[str]
+    ) -> None:
         self.x, self.time = x, 0.0
         self._equations = equations
         self._carries = np.isin(equations.model.states, list(carriers))

@@ -30,7 +30,7 @@ class Change(NamedTuple):
     others: tuple[int, ...]
 
 
-class Equations:
+class NetworkEquations:
     """Each node changes as if its neighbours were independent of it, and of each other."""
 
     def __init__(self, model: Model, classes: Classes) -> None:
@@ -113,8 +113,8 @@ class Equations:
         return self._multiplication(healthy, rates, carriers, linear)
 
     @cached_property
-    def _leading_mode(self) -> "Equations":
-        mode = Equations(self.model, self.classes.leading_mode(self.model.contact))
+    def _leading_mode(self) -> "NetworkEquations":
+        mode = NetworkEquations(self.model, self.classes.leading_mode(self.model.contact))
         mode._matrices[self.model.contact, 0] = mode.classes.adjacency  # it has the rule in it
         return mode
 

@@ -24,7 +24,7 @@ from epilib.theory.deterministic.theory import _checked_span
 from epilib.theory.deterministic.variants import Params
 from epilib.theory.networks.classes import Classes, by_degree, by_node
 from epilib.theory.networks.courses import Course
-from epilib.theory.networks.equations import Equations
+from epilib.theory.networks.equations import NetworkEquations
 
 _FIRST_INFECTED = 0.99  # of the nodes, on the way to the endemic state; some contacts need the rest
 _EXTINCT = 1e-9  # below this density a disease that cannot invade will not come back
@@ -61,7 +61,7 @@ class NetworkTheory:
         self._graph = graph
         self._classes = classify(graph, any(len(move._partners) > 1 for move in model._moves))
         self._dimension = next(iter(self._classes.coordinates))
-        self._equations = Equations(model, self._classes)
+        self._equations = NetworkEquations(model, self._classes)
         # The plain mean field knows the population, and which values of a parameter to try.
         degree = self._classes.mean_degree or 1
         self._variants = mean_field(model, degree, population=population)._variants

@@ -7,7 +7,7 @@ import numpy as np
 from epilib._common.checks import require_memory
 from epilib.graphs import Graph
 from epilib.model import Model
-from epilib.simulation.chain.calls.sweep import Sweep, require_nodes_fit
+from epilib.simulation.chain.calls.sweep import ModelSweep, require_nodes_fit
 from epilib.simulation.chain.events.outcomes import (
     Dynamics,
     active_states,
@@ -31,7 +31,7 @@ def require_sense(model: Model, graph: Graph, ensemble: Ensemble) -> None:
 
 
 def background_of(
-    sweep: Sweep, form: Model, setting: Setting, healthy: Mapping[str, object]
+    sweep: ModelSweep, form: Model, setting: Setting, healthy: Mapping[str, object]
 ) -> tuple[np.ndarray, str]:
     """The chance of each state once the `healthy` have settled.
 
@@ -72,7 +72,7 @@ def _has_equal_weights(graph: Graph) -> bool:
 
 
 def lay_out(
-    sweep: Sweep, backgrounds: list[np.ndarray], last: float
+    sweep: ModelSweep, backgrounds: list[np.ndarray], last: float
 ) -> tuple[Network, list[Dynamics]]:
     """The network, and the dynamics at each point, for runs until the time `last`."""
     moves, graph = sweep.moves, sweep.graph

@@ -9,7 +9,7 @@ import pandas as pd
 from epilib._common.checks import real_number, require_memory, true_or_false
 from epilib.graphs import Graph, as_graph
 from epilib.model import Model, checked_model
-from epilib.simulation.chain.calls.sweep import Sweep, require_nodes_fit, value_or_schedule
+from epilib.simulation.chain.calls.sweep import ModelSweep, require_nodes_fit, value_or_schedule
 from epilib.simulation.chain.events import trajectories
 from epilib.simulation.chain.job import NOBODY, MoveTable, Protocol
 from epilib.simulation.ensemble import Ensemble
@@ -88,7 +88,7 @@ def events(
         raise ValueError(f"events makes one run, but {name!r} is an array: give it one value")
     require_memory((4 * len(model.states) + 9) * graph.size, f"a run on {graph.size:,} nodes")
     require_nodes_fit(model, graph, lists=len(model.states))
-    sweep = Sweep(model, graph, ensemble, until)
+    sweep = ModelSweep(model, graph, ensemble, until)
     protocol = Protocol(
         start=sweep.start(initial)[0],
         times=np.array([until]),

@@ -2,7 +2,7 @@
 
 from epilib._common.checks import require_memory
 from epilib._common.machine import threads
-from epilib.simulation.chain.calls.sweep import Sweep
+from epilib.simulation.chain.calls.sweep import ModelSweep
 from epilib.simulation.chain.job import NOBODY, Protocol, Trajectories
 from epilib.simulation.chain.multispin.pattern import RUNS
 from epilib.simulation.chain.multispin.trajectories import MultispinJob, work
@@ -13,7 +13,7 @@ _MOST_NEIGHBOURS = 64  # each is read at every visit, so more would gain nothing
 _BYTES_PER_NODE = 250  # three planes, their copy, and the start
 
 
-def run_in_vectors(sweep: Sweep, protocol: Protocol) -> Trajectories:
+def run_in_vectors(sweep: ModelSweep, protocol: Protocol) -> Trajectories:
     model, graph, ensemble = sweep.model, sweep.graph, sweep.ensemble
     if len(model.states) > _MOST_STATES:
         raise _refusal(f"takes up to {_MOST_STATES} states, and the model has {len(model.states)}")

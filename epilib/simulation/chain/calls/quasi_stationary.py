@@ -13,7 +13,7 @@ from epilib.model import Model, checked_model
 from epilib.model.carriers import groups_of, reachable
 from epilib.simulation.chain.calls import convergence
 from epilib.simulation.chain.calls.cases import background_of, lay_out, require_sense
-from epilib.simulation.chain.calls.sweep import Sweep
+from epilib.simulation.chain.calls.sweep import ModelSweep
 from epilib.simulation.chain.events import conditioned
 from epilib.simulation.chain.events.conditioned import (
     ALL_ILL,
@@ -112,7 +112,7 @@ def quasi_stationary(
         f"{ensemble.trajectories:,} runs on {graph.size:,} nodes",
         "ask for fewer runs or nodes",
     )
-    sweep, backgrounds = Sweep(model, graph, ensemble), []
+    sweep, backgrounds = ModelSweep(model, graph, ensemble), []
     for form, setting in zip(sweep.forms, sweep.settings, strict=True):
         if initial is None:
             require_one_group(form, "give initial")

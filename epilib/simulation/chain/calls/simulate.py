@@ -11,7 +11,7 @@ from epilib.graphs import Graph, as_graph
 from epilib.model import Model, checked_model
 from epilib.simulation.chain.calls.multispin import run_in_vectors
 from epilib.simulation.chain.calls.sweep import (
-    Sweep,
+    ModelSweep,
     node_labels,
     require_nodes_fit,
     value_or_schedule,
@@ -139,7 +139,7 @@ def simulate(
     )
     ensemble.require_free((*_RESERVED, *(("fired", "reaction") * incidence)), *model.states)
     _require_room(model, graph, ensemble, len(times), snapshots, on_nodes=False)
-    sweep = Sweep(model, graph, ensemble, until=times[-1])
+    sweep = ModelSweep(model, graph, ensemble, until=times[-1])
     start, recorded_start = sweep.start(initial)
     options = reactivate, snapshots, stop_at_extinction, incidence
     protocol = Protocol(start, times, *options, sweep.begins)
@@ -174,7 +174,7 @@ def simulate(
     )
 
 
-def _run(sweep: Sweep, protocol: Protocol) -> Trajectories:
+def _run(sweep: ModelSweep, protocol: Protocol) -> Trajectories:
     """By the first accelerator that accepts the job, or else by the general engine."""
     model, graph, ensemble, last = sweep.model, sweep.graph, sweep.ensemble, protocol.times[-1]
     task = sweep.moves, model.contact, graph, protocol

@@ -13,7 +13,7 @@ from epilib.graphs import Graph, as_graph
 from epilib.model import Model, checked_model
 from epilib.model.carriers import occupied
 from epilib.simulation.chain.calls.cases import background_of, lay_out, require_sense
-from epilib.simulation.chain.calls.sweep import Sweep
+from epilib.simulation.chain.calls.sweep import ModelSweep
 from epilib.simulation.chain.events import spread
 from epilib.simulation.chain.events.outcomes import Dynamics
 from epilib.simulation.ensemble import Ensemble
@@ -103,7 +103,7 @@ def spreading(
         "ask for fewer runs or times",
     )
     given = checked_shares(model, "population", {} if population is None else population)
-    sweep, backgrounds, cases = Sweep(model, graph, ensemble), [], []
+    sweep, backgrounds, cases = ModelSweep(model, graph, ensemble), [], []
     for form, setting in zip(sweep.forms, sweep.settings, strict=True):
         require_healthy(given, form.carriers)
         if population is None:

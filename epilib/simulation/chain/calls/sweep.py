@@ -30,7 +30,7 @@ from epilib.starts.snapshots import GENERATION, generation_of, is_snapshot, snap
 _MOST_STATES = 127  # a node's state is kept in one byte
 
 
-class Sweep:
+class ModelSweep:
     """A model on a graph, at every point of an ensemble.
 
     `forms` holds the model as it acts at each point and stage, where a rate that is zero throughout
