@@ -107,7 +107,8 @@ class Generator:
         return self._builder.bitcast(self._stored.address(2 * k), _WIDE.as_pointer())
 
     def draw(self, count: int) -> list[Vector]:
-        builder, drawn = self._builder, []
+        builder = self._builder
+        drawn: list[Vector] = []
         while len(drawn) < count:
             a, b, c, counter = (Vector(builder, builder.load(each)) for each in self._state)
             out = a + b + counter
