@@ -7,7 +7,7 @@ import numpy as np
 from epilib._common.checks import require_memory
 from epilib.graphs import Graph
 from epilib.model import Model
-from epilib.simulation.chain.calls.sweep import ModelSweep, require_nodes_fit
+from epilib.simulation.chain.calls.sweep import ModelSweep, require_nodes_fit, table_bytes
 from epilib.simulation.chain.events.outcomes import (
     Dynamics,
     active_states,
@@ -22,10 +22,9 @@ from epilib.simulation.ensemble import Ensemble
 from epilib.starts.fractions import settled
 
 
-def require_sense(model: Model, graph: Graph, ensemble: Ensemble) -> None:
+def require_disease_and_room(model: Model, graph: Graph, ensemble: Ensemble) -> None:
     require_nodes_fit(model, graph, lists=2)
-    table = 500 * (len(model.states) + 1) ** 2  # each point has one, over pairs of states
-    require_memory(ensemble.points * table, f"a sweep of {ensemble.points:,} points")
+    require_memory(ensemble.points * table_bytes(model), f"a sweep of {ensemble.points:,} points")
     if not model.infected:
         raise ValueError("the model has no infected state: name one with Model(..., infected=)")
 

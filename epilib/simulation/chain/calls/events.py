@@ -9,7 +9,12 @@ import pandas as pd
 from epilib._common.checks import real_number, require_memory, true_or_false
 from epilib.graphs import Graph, as_graph
 from epilib.model import Model, checked_model
-from epilib.simulation.chain.calls.sweep import ModelSweep, require_nodes_fit, value_or_schedule
+from epilib.simulation.chain.calls.sweep import (
+    ModelSweep,
+    require_infected,
+    require_nodes_fit,
+    value_or_schedule,
+)
 from epilib.simulation.chain.events import trajectories
 from epilib.simulation.chain.job import NOBODY, MoveTable, Protocol
 from epilib.simulation.ensemble import Ensemble
@@ -79,12 +84,11 @@ def events(
     model, graph = checked_model(model), as_graph(graph, weight)
     until = real_number("until", until, minimum=0)
     stop_at_extinction = true_or_false("stop_at_extinction", stop_at_extinction)
-    if stop_at_extinction and not model.infected:
-        raise ValueError(
-            "stop_at_extinction needs an infected state: name one with Model(..., infected=)"
-        )
+    if stop_at_extinction:
+        require_infected(model, "stop_at_extinction")
     ensemble = Ensemble("events", model._by_name(params), 1, seed, None, check=value_or_schedule)
-    for name in ensemble.axes:
+    if ensemble.axes:
+        name = next(iter(ensemble.axes))
         raise ValueError(f"events makes one run, but {name!r} is an array: give it one value")
     require_memory((4 * len(model.states) + 9) * graph.size, f"a run on {graph.size:,} nodes")
     require_nodes_fit(model, graph, lists=len(model.states))

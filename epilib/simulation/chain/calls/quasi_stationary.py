@@ -10,9 +10,9 @@ from epilib._common.checks import real_number, require_memory
 from epilib._common.machine import threads
 from epilib.graphs import as_graph
 from epilib.model import Model, checked_model
-from epilib.model.carriers import groups_of, reachable
+from epilib.model.carriers import arrows_of, groups_of, reachable
 from epilib.simulation.chain.calls import convergence
-from epilib.simulation.chain.calls.cases import background_of, lay_out, require_sense
+from epilib.simulation.chain.calls.cases import background_of, lay_out, require_disease_and_room
 from epilib.simulation.chain.calls.sweep import ModelSweep
 from epilib.simulation.chain.events import conditioned
 from epilib.simulation.chain.events.conditioned import (
@@ -105,7 +105,7 @@ def quasi_stationary(
     if (time := real_number("time", time)) < _SHORTEST_TIME:
         raise ValueError(f"time must be positive and at least {_SHORTEST_TIME:g}, not {time:g}")
     relaxed = time / 2 if relaxation is None else real_number("relaxation", relaxation, minimum=0)
-    require_sense(model, graph, ensemble)
+    require_disease_and_room(model, graph, ensemble)
     at_once = min(threads(), ensemble.trajectories)
     require_memory(
         100 * _BATCHES * ensemble.trajectories + at_once * _BYTES_PER_NODE * graph.size,
@@ -160,8 +160,7 @@ def _point(
 ) -> ConditionedPoint:
     """Other starts use only the states that the given one can lead to, group by group."""
     code = {state: k for k, state in enumerate(form.states, start=1)}
-    changes = [change for move in form._live for change in move._changes]
-    possible = reachable([x for x in form.states if present[code[x]]], changes)
+    possible = reachable([x for x in form.states if present[code[x]]], arrows_of(form._live))
     ill, healthy = np.tile(np.arange(len(code) + 1, dtype=np.int8), (2, 1))
     for group in groups_of(form.states, form._live):
         members = [x for x in form.states if x in group & possible]

@@ -13,6 +13,7 @@ from epilib.simulation.chain.calls.multispin import run_in_vectors
 from epilib.simulation.chain.calls.sweep import (
     ModelSweep,
     node_labels,
+    require_infected,
     require_nodes_fit,
     value_or_schedule,
 )
@@ -131,9 +132,8 @@ def simulate(
         raise ValueError(f"unknown method {method!r}: give 'multispin', or leave it out")
     if reactivate and stop_at_extinction:
         raise ValueError("a run cannot both reactivate and stop_at_extinction: choose one")
-    if (reactivate or stop_at_extinction) and not model.infected:
-        option = "reactivate" if reactivate else "stop_at_extinction"
-        raise ValueError(f"{option} needs an infected state: name one with Model(..., infected=)")
+    if reactivate or stop_at_extinction:
+        require_infected(model, "reactivate" if reactivate else "stop_at_extinction")
     ensemble = Ensemble(
         "simulate", model._by_name(params), runs, seed, executor, carry, value_or_schedule
     )

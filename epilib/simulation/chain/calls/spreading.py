@@ -12,7 +12,7 @@ from epilib._common.checks import checked_times, require_memory, suggestion
 from epilib.graphs import Graph, as_graph
 from epilib.model import Model, checked_model
 from epilib.model.carriers import occupied
-from epilib.simulation.chain.calls.cases import background_of, lay_out, require_sense
+from epilib.simulation.chain.calls.cases import background_of, lay_out, require_disease_and_room
 from epilib.simulation.chain.calls.sweep import ModelSweep
 from epilib.simulation.chain.events import spread
 from epilib.simulation.chain.events.outcomes import Dynamics
@@ -96,7 +96,7 @@ def spreading(
     model, graph, times = checked_model(model), as_graph(graph, weight), checked_times(times)
     ensemble = Ensemble("spreading", model._by_name(params), runs, seed, executor)
     ensemble.require_free(["time", *_VARIABLES, "depletion"])
-    require_sense(model, graph, ensemble)
+    require_disease_and_room(model, graph, ensemble)
     require_memory(
         ensemble.trajectories * 36 * len(times),
         f"{ensemble.trajectories:,} runs, observed at {len(times):,} times,",

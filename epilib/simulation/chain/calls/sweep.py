@@ -39,13 +39,10 @@ class ModelSweep:
 
     def __init__(self, model: Model, graph: Graph, ensemble: Ensemble, until: float = 0) -> None:
         self.model, self.graph, self.ensemble = model, graph, ensemble
-        self.moves, self._written = move_table(model), model._moves
+        self.moves, self._model_moves = move_table(model), model._moves
         self.begins, _ = periods(ensemble.fixed, until)
-        # The general engine keeps a table over pairs of states for each period.
         count = ensemble.points * ensemble.stages * (len(self.begins) - 1)
-        require_memory(
-            count * 500 * (len(model.states) + 1) ** 2, f"{count:,} changes of the rates"
-        )
+        require_memory(count * table_bytes(model), f"{count:,} changes of the rates")
         self.forms: list[Model] = []
         acting = cache(self._acting)
         reactions, rows = len(model.reactions), []
@@ -64,8 +61,8 @@ class ModelSweep:
 
     def _rates(self, params: Mapping[str, Any]) -> list[float]:
         values = self.model.values(params)
-        by_formula = {rate: evaluate(rate, values) for rate in {m.rate for m in self._written}}
-        return [by_formula[move.rate] for move in self._written]
+        by_formula = {rate: evaluate(rate, values) for rate in {m.rate for m in self._model_moves}}
+        return [by_formula[move.rate] for move in self._model_moves]
 
     def _acting(self, on: tuple[bool, ...]) -> tuple[Model, list[int]]:
         form = self.model._switched(on)
@@ -102,7 +99,7 @@ class ModelSweep:
         `strength` is the most by which the graph multiplies the rate of a contact.
         """
         highest = np.max([setting.rates.max(axis=(0, 1)) for setting in self.settings], axis=0)
-        for move, rate in zip(self._written, highest.tolist(), strict=True):
+        for move, rate in zip(self._model_moves, highest.tolist(), strict=True):
             rate *= strength if len(move.before) > 1 and not move._is_swap else 1
             if rate * last > 1e15 or rate > 1e250 or 0 < rate < 1e-250:
                 what = "mobility" if move._is_swap else f"reaction '{move}'"
@@ -120,6 +117,16 @@ def value_or_schedule(name: str, value: Any) -> float | Schedule:
     if isinstance(value, Mapping):
         raise TypeError(f"parameter {name!r} is a dict: for values in time, wrap it in ep.schedule")
     return value if isinstance(value, Schedule) else real_number(f"parameter {name!r}", value)
+
+
+def table_bytes(model: Model) -> int:
+    """The general engine keeps a table over pairs of states for each setting of the rates."""
+    return 500 * (len(model.states) + 1) ** 2
+
+
+def require_infected(model: Model, option: str) -> None:
+    if not model.infected:
+        raise ValueError(f"{option} needs an infected state: name one with Model(..., infected=)")
 
 
 def require_nodes_fit(model: Model, graph: Graph, lists: int) -> None:
