@@ -16,6 +16,7 @@ from epilib.simulation.chain.job import NOBODY, MoveTable
 RUNS = 256  # in a vector
 DIGITS = 64  # of a probability
 ANY = -1  # in place of a state
+CHANGES, DEPARTURES = range(2)  # see digit_tables
 _NO_MOVE = -1
 
 
@@ -45,6 +46,13 @@ class Pattern(NamedTuple):
     def planes(self) -> int:
         """The bits of a state."""
         return max(self.states - 1, 1).bit_length()
+
+    @property
+    def levels(self) -> list[list[int]]:
+        """The numbers of the segments at each level."""
+        count = 1 + max(segment.level for segment in self.segments)
+        numbered = list(enumerate(self.segments))
+        return [[k for k, each in numbered if each.level == level] for level in range(count)]
 
     @property
     def way_bits(self) -> int:
@@ -97,15 +105,26 @@ def line_ends(pattern: Pattern, rates: np.ndarray, strength: float) -> np.ndarra
     return ends
 
 
-def digits_of(shares: np.ndarray) -> np.ndarray:
-    """The binary digits of numbers from 0 to 1, given over segment and run.
+def digit_tables(pattern: Pattern, shares: np.ndarray) -> np.ndarray:
+    """What the comparisons need of the segments' ends, given from 0 to 1 over segment and run.
 
-    The result is over digit, segment and word of the vector.
+    The result is over binary place, segment, table and word of the vector. The table `CHANGES`
+    says where an end's digit differs from the one before it, and `DEPARTURES` where it differs
+    from that of the first end on its line. Within a level, all segments but the first hold their
+    difference from the first, which saves an instruction in choosing among them.
     """
-    fixed = np.minimum(shares * 2.0**DIGITS, np.nextafter(2.0**DIGITS, 0)).astype(np.uint64)
-    fixed[shares >= 1] = 2**DIGITS - 1
-    places = np.arange(DIGITS, dtype=np.uint64)[::-1, None, None]
-    return packed(fixed >> places & np.uint64(1))
+    ends = np.minimum(shares * 2.0**DIGITS, np.nextafter(2.0**DIGITS, 0)).astype(np.uint64)
+    ends[shares >= 1] = 2**DIGITS - 1
+    tables = np.zeros((len(ends), 2, RUNS), np.uint64)
+    tables[:, CHANGES] = ends ^ ends >> np.uint64(1)
+    for k, segment in enumerate(pattern.segments):
+        if segment.level:
+            tables[k, DEPARTURES] = ends[k] ^ ends[segment.previous]
+            tables[k, DEPARTURES] ^= tables[segment.previous, DEPARTURES]
+    for first, *others in pattern.levels:
+        tables[others] ^= tables[first]
+    places = np.arange(DIGITS, dtype=np.uint64)[::-1, None, None, None]
+    return packed(tables >> places & np.uint64(1))
 
 
 def packed(bits: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from epilib.simulation.jit import inner, kept_on_disk, kernel
 from epilib.simulation.streams import _scrambled
 
 _AHEAD = 8  # steps between asking for a node's memory and using it
+_QUEUE = 2 * _AHEAD  # nodes that are known ahead; a power of two
 _compiling = threading.Lock()
 _word = np.uint64
 
@@ -74,14 +75,14 @@ def _node_of_step(order: Any, step: int, size: int) -> Any:
     return np.int64((high * _word(size) + (low * _word(size) >> _word(32))) >> _word(32))
 
 
-_WORDS, _HEADS = types.CPointer(types.uint64), types.CPointer(types.uint32)
+_WORDS, _HEADS, _NUMBERS = map(types.CPointer, (types.uint64, types.uint32, types.int64))
 _SIGNATURE = types.int64(
-    _WORDS, _HEADS, _WORDS, _WORDS, types.CPointer(types.int64), types.uint64, *[types.int64] * 4
+    _WORDS, _HEADS, _WORDS, _WORDS, _NUMBERS, _NUMBERS, types.uint64, *[types.int64] * 4
 )
 
 
 def stepper_for(pattern: Pattern, counting: bool) -> Any:
-    """``steps(planes, heads, digits, registers, stops, order, size, counter_length, first, last)``.
+    """The compiled loop, for `call`.
 
     It takes the steps from `first` to before `last`, and returns the number of the next: an earlier
     one if it is `counting` and a watched run has died out. `stops` holds pairs of a step and a run
@@ -96,21 +97,23 @@ def _compiled(described: str, degree: int, planes_per_node: int) -> Any:
     stride = planes_per_node * WORDS
 
     def steps(
-        planes: Any, heads: Any, digits: Any, registers: Any, stops: Any, order: Any, size: int,
-        length: int, first: int, last: int,
+        planes: Any, heads: Any, digits: Any, registers: Any, stops: Any, queue: Any, order: Any,
+        size: int, length: int, first: int, last: int,
     ) -> int:  # fmt: skip
+        for step in range(first, first + _QUEUE):
+            queue[step % _QUEUE] = _node_of_step(order, step, size)
         stop = 0
         for step in range(first, last):
             while stops[2 * stop] <= step:
                 run = stops[2 * stop + 1]
                 registers[ACTIVE * WORDS + (run >> 6)] &= ~(_word(1) << _word(run & 63))
                 stop += 1
-            prefetch(heads, _node_of_step(order, step + 2 * _AHEAD, size) * degree)
-            soon = _node_of_step(order, step + _AHEAD, size)
+            node, soon = queue[step & _QUEUE - 1], queue[step + _AHEAD & _QUEUE - 1]
+            later = queue[step & _QUEUE - 1] = _node_of_step(order, step + _QUEUE, size)
+            prefetch(heads, later * degree)
             prefetch(planes, soon * stride)
             for way in range(degree):
                 prefetch(planes, np.int64(heads[soon * degree + way]) * stride)
-            node = _node_of_step(order, step, size)
             if visit(described, planes, node, heads, digits, registers, length):
                 return step + 1
         return last
@@ -133,8 +136,9 @@ def call(
     last: int,
 ) -> int:
     """Call one of those loops."""
+    queue = np.empty(_QUEUE, np.int64)
     pointers = planes.ctypes, heads.ctypes, digits.ctypes, registers.ctypes, stops.ctypes
-    return steps(*pointers, order, size, length, first, last)
+    return steps(*pointers, queue.ctypes, order, size, length, first, last)
 
 
 @inner

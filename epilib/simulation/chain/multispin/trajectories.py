@@ -28,7 +28,7 @@ from epilib.simulation.chain.lane_streams import aligned_zeros
 from epilib.simulation.chain.multispin.pattern import (
     RUNS,
     Pattern,
-    digits_of,
+    digit_tables,
     line_ends,
     packed,
     segments_of,
@@ -157,7 +157,7 @@ class _Vector:
             yield marks[-1]
             return
         shares = np.pad(ends / pace, [(0, 0), (0, RUNS - self._count)])
-        digits = cache(lambda factor: _aligned(digits_of(shares / factor)))
+        digits = cache(lambda factor: _aligned(digit_tables(self._pattern, shares / factor)))
         thinning = Thinning(now, pace, self._counts(), self._firsts)
         returns = self._disease_can_return(rates)
         block = np.clip(_SWEEPS_PER_BLOCK * self._size, _SHORTEST_BLOCK, _LONGEST_BLOCK)

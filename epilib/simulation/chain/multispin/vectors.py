@@ -8,11 +8,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
 
 WORDS = 4
 INTEGER = ir.IntType(64)
-_VECTOR, _WIDE = ir.VectorType(INTEGER, WORDS), ir.VectorType(INTEGER, 2 * WORDS)
+_VECTOR = ir.VectorType(INTEGER, WORDS)
 
 
 class Vector:
@@ -50,10 +49,6 @@ class Vector:
     def choose(self, yes: "Vector", no: "Vector") -> "Vector":
         """The bits of `yes` where this has ones, and those of `no` elsewhere."""
         return no ^ (self & (yes ^ no))
-
-    def words(self, numbers: range) -> "Vector":
-        places = ir.VectorType(ir.IntType(32), len(numbers))(list(numbers))
-        return Vector(self._builder, self._builder.shuffle_vector(self.value, self.value, places))
 
     def any(self) -> Any:
         whole = self._builder.bitcast(self.value, ir.IntType(64 * WORDS))
@@ -93,31 +88,22 @@ class Memory:
 
 
 class Generator:
-    """Doty-Humphrey's SFC64 in each word, two vectors wide: AVX-512 advances both at once."""
+    """Doty-Humphrey's SFC64 in each word. Its small state leaves AVX2 registers for the visit."""
 
-    LENGTH = 8  # of its state, in vectors
+    LENGTH = 4  # of its state, in vectors
 
     def __init__(self, builder: ir.IRBuilder, stored: Memory) -> None:
-        self._builder, self._stored = builder, stored
-        self._state = [cgutils.alloca_once(builder, _WIDE) for _ in range(4)]
-        for k, variable in enumerate(self._state):
-            builder.store(builder.load(self._address(k), align=64), variable)
+        self._stored = stored
+        self._state = Memory.local(builder, [stored[k] for k in range(self.LENGTH)])
 
-    def _address(self, k: int) -> Any:
-        return self._builder.bitcast(self._stored.address(2 * k), _WIDE.as_pointer())
-
-    def draw(self, count: int) -> list[Vector]:
-        builder = self._builder
-        drawn: list[Vector] = []
-        while len(drawn) < count:
-            a, b, c, counter = (Vector(builder, builder.load(each)) for each in self._state)
-            out = a + b + counter
-            advanced = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + out, counter + 1
-            for vector, variable in zip(advanced, self._state, strict=True):
-                builder.store(vector.value, variable)
-            drawn += [out.words(range(WORDS)), out.words(range(WORDS, 2 * WORDS))]
-        return drawn[:count]
+    def draw(self) -> Vector:
+        a, b, c, counter = (self._state[k] for k in range(self.LENGTH))
+        drawn = a + b + counter
+        advanced = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + drawn, counter + 1
+        for k, vector in enumerate(advanced):
+            self._state[k] = vector
+        return drawn
 
     def save(self) -> None:
-        for k, variable in enumerate(self._state):
-            self._builder.store(self._builder.load(variable), self._address(k), align=64)
+        for k in range(self.LENGTH):
+            self._stored[k] = self._state[k]

@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from epilib.simulation.chain.multispin.pattern import ANY, DIGITS, Pattern, Segment
+from epilib.simulation.chain.multispin.pattern import ANY, CHANGES, DEPARTURES, DIGITS, Pattern
 from epilib.simulation.chain.multispin.vectors import INTEGER, Generator, Memory, Vector
 
 # The vectors that a visit keeps up: the generator's state, the runs that take part, those whose
@@ -19,7 +19,7 @@ from epilib.simulation.chain.multispin.vectors import INTEGER, Generator, Memory
 ACTIVE, WATCHED, EXTINCT, COUNTER = range(Generator.LENGTH, Generator.LENGTH + 4)
 
 # After so many digits a comparison is seldom still open in any run, and only then is that tested.
-_FIRST_DIGITS, _FURTHER_DIGITS = 12, 4
+_FIRST_DIGITS = 10
 
 State = Sequence[Vector]  # a plane for each bit of the state's number
 
@@ -104,7 +104,7 @@ class Visit:
     def _draw_way(self) -> tuple[State, Vector]:
         """A neighbour's number in each run, and whether there is such a neighbour."""
         bits, degree = self._pattern.way_bits, self._pattern.degree
-        way = self._generator.draw(bits)
+        way = [self._generator.draw() for _ in range(bits)]
         return way, ~self._any(self._is(way, number) for number in range(degree, 2**bits))
 
     def _picked(self, way: State, around: Sequence[State]) -> State:
@@ -116,39 +116,38 @@ class Visit:
     def _compare(self, applies: Sequence[Vector], digits: Memory) -> list[Vector]:
         """For each level, the runs whose uniform number lies below the end of their segment.
 
-        That number is drawn a digit at a time, and the first that differs from the end's decides.
+        That number is drawn a digit at a time, and the first that differs from the end's decides:
+        the number is below if the end has a one there. So `below` follows the end's digits for as
+        long as a run is undecided. A random bit says whether the number's digit equals that of the
+        line's first end, which is as random as the digit itself, and spares level 0 a step.
         """
-        builder, segments = self._builder, self._pattern.segments
-        levels = [_at_level(segments, k) for k in range(1 + max(x.level for x in segments))]
+        builder, levels = self._builder, self._pattern.levels
         undecided = Memory.local(builder, [self._any(applies[k] for k in ks) for ks in levels])
         below = Memory.local(builder, [self._none] * len(levels))
 
-        def compare_digit(place: Any, drawn: Vector) -> None:
-            ends = digits.beyond(place, len(segments))
-            for level, (first, *others) in enumerate(levels):
-                digit = ends[first]
-                for k in others:
-                    digit = applies[k].choose(ends[k], digit)
-                below[level] = undecided[level].choose(digit, below[level])
-                undecided[level] &= (
-                    drawn ^ digit
-                )  # the number's own digit is the opposite of `drawn`
+        def look_up(tables: Memory, table: int, level: int) -> Vector:
+            first, *others = levels[level]
+            differences = (applies[k] & tables[2 * k + table] for k in others)
+            return reduce(operator.xor, differences, tables[2 * first + table])
 
-        for place in range(0, _FIRST_DIGITS, 2):
-            for k, drawn in enumerate(self._generator.draw(2)):
-                compare_digit(INTEGER(place + k), drawn)
-        done = builder.append_basic_block()
-        limits = INTEGER(_FIRST_DIGITS), INTEGER(DIGITS), INTEGER(_FURTHER_DIGITS)
-        with cgutils.for_range_slice(builder, *limits) as (first_place, _):
-            is_open = self._any(undecided[level] for level in range(len(levels))).any()
-            with builder.if_then(builder.not_(is_open), likely=True):
-                builder.branch(done)
-            for place, drawn in enumerate(self._generator.draw(_FURTHER_DIGITS)):
-                compare_digit(builder.add(first_place, INTEGER(place)), drawn)
-        builder.branch(done)
-        builder.position_at_end(done)
+        def compare_digit(place: Any) -> None:
+            drawn, tables = self._generator.draw(), digits.beyond(place, 2 * len(applies))
+            for level in range(len(levels)):
+                below[level] ^= undecided[level] & look_up(tables, CHANGES, level)
+                undecided[level] &= drawn ^ look_up(tables, DEPARTURES, level) if level else drawn
+
+        def is_open() -> Any:
+            return self._any(undecided[level] for level in range(len(levels))).any()
+
+        for place in range(_FIRST_DIGITS):
+            compare_digit(INTEGER(place))
+        with builder.if_then(is_open(), likely=False):
+            done = builder.append_basic_block()
+            limits = INTEGER(_FIRST_DIGITS), INTEGER(DIGITS), INTEGER(1)
+            with cgutils.for_range_slice(builder, *limits) as (place, _):
+                compare_digit(place)
+                with builder.if_then(builder.not_(is_open())):
+                    builder.branch(done)
+            builder.branch(done)
+            builder.position_at_end(done)
         return [below[level] for level in range(len(levels))]
-
-
-def _at_level(segments: Sequence[Segment], level: int) -> list[int]:
-    return [k for k, segment in enumerate(segments) if segment.level == level]
