@@ -71,6 +71,12 @@ def test_sympy_rates_lose_their_assumptions():
 
 def test_a_rate_that_cancels_is_zero_and_not_slightly_negative():
     assert ep.Model({"X -> Y": "1 - a - b"}).rates({"a": 0.9, "b": 0.1}) == [0]
+    assert ep.Model({"X -> Y": "a^2 - b"}).rates({"a": 0.7, "b": 0.49}) == [0]
+
+
+def test_a_small_rate_beside_an_exact_power_is_not_taken_for_rounding():
+    model = ep.Model({"X -> Y": "1 - (1 - p)^n + c"})
+    assert model.rates({"p": 0, "n": 1e9, "c": 1e-8}) == [1e-8]
 
 
 @pytest.mark.parametrize(

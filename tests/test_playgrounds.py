@@ -128,6 +128,25 @@ def test_a_rate_that_is_zero_in_python_is_zero_in_the_page(page, a, b):
     assert page.evaluate(f"{lattice}.rates") == [1, 0, 0]
 
 
+@pytest.mark.parametrize(
+    ("rate", "a", "b", "value"),
+    [
+        ("a^2 - b", 0.7, 0.49, 0),
+        ("b - a^0.5", 0.49, 0.7, 0),
+        ("a^0.5 - b", 0.49, 0.7, 0),
+        ("(1 - a)/b - 1", 0.9999, 0.0001, 0),
+        ("(1 - a)^2 - b", 0.9999, 1e-8, 0),
+        ("1 - (1 - a)^b", 1e-13, 10, 1e-12),
+    ],
+)
+def test_python_and_the_page_agree_after_powers_and_nested_sums(page, rate, a, b, value):
+    model = ep.Model({"S + I -> 2I": 1, "I -> S": rate})
+    expected = pytest.approx(value, rel=1e-3, abs=0)
+    assert model.rates({"a": a, "b": b})[1] == expected
+    page.set_content(ep.plot.live(model, {}, {"a": a, "b": b}, side=8).html)
+    assert page.evaluate("document.querySelector('epilib-lattice').lattice.rates[1]") == expected
+
+
 @pytest.mark.parametrize(("imports", "speed"), [(1e-6, None), (1e-6, 1e12), (1e6, None)])
 def test_the_still_is_bounded_whatever_the_rates(imports, speed, monkeypatch):
     def simulate(model, graph, params, *, times, **options):

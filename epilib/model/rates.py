@@ -32,6 +32,7 @@ _ARITHMETIC = "write arithmetic only: numbers, parameters, + - * / ^ and bracket
 # Exact arithmetic on a tower such as 9^9^9 would never end.
 _MOST_TOKENS, _LARGEST_POWER, _MOST_BITS = 400, 100, 4000
 _DIGITS = 40  # of a rounded number: so many that its error is lost in that of a float
+_ROUNDING = 2.0**-53  # the greatest relative error of a number that is rounded to a float
 
 
 def parse_rate(rate: Any, signed: bool = False) -> tuple[sp.Expr, tuple[str, ...]]:
@@ -71,22 +72,42 @@ def as_arithmetic(rate: sp.Expr) -> str:
 
 def evaluate(rate: sp.Expr, values: Mapping[sp.Symbol, float]) -> float:
     """The rate's value, or NaN where it has none."""
-
-    # Sums and products take the decimals as typed, so 1 - a - b is zero at a = 0.9, b = 0.1.
-    def fraction(term: sp.Expr) -> Fraction:
-        if term.is_Rational:
-            return Fraction(term.p, term.q)
-        if term.is_Symbol:
-            return Fraction(repr(values[term]))
-        parts = [fraction(part) for part in term.args]
-        if term.is_Pow:
-            return 1 / parts[0] if parts[1] == -1 else Fraction(math.pow(*parts))
-        return Fraction(sum(parts) if term.is_Add else math.prod(parts))
-
     try:
-        return float(fraction(rate))
+        return float(_value_and_error(rate, values)[0])
     except (ArithmeticError, ValueError):
         return math.nan
+
+
+def _value_and_error(term: sp.Expr, values: Mapping[sp.Symbol, float]) -> tuple[Fraction, float]:
+    """The term's value, and a bound on its relative error. `live.js` keeps the same kind of bound.
+
+    Sums and products take the decimals as typed, so 1 - a - b is zero at a = 0.9, b = 0.1. Only a
+    power is rounded. A sum within that rounding is zero, as a^2 - b is at a = 0.7, b = 0.49.
+    """
+    if term.is_Rational:
+        return Fraction(term.p, term.q), 0.0
+    if term.is_Symbol:
+        return Fraction(repr(values[term])), 0.0
+    evaluated = [_value_and_error(part, values) for part in term.args]
+    parts, errors = zip(*evaluated, strict=True)
+    if term.is_Add:
+        total = Fraction(sum(parts))
+        rounding = sum(abs(part) * Fraction(error) for part, error in evaluated if error)
+        return (
+            (total, float(rounding / abs(total))) if abs(total) > rounding else (Fraction(0), 0.0)
+        )
+    if not term.is_Pow:
+        return Fraction(math.prod(parts)), sum(errors)
+    base, exponent = parts
+    if exponent == -1:
+        return 1 / base, errors[0]
+    power = math.pow(base, exponent)
+    if not power:
+        return Fraction(0), 0.0
+    base_rounding = 0.0 if float(base) == base else _ROUNDING
+    from_base = abs(exponent) * (errors[0] + base_rounding)
+    from_exponent = abs(math.log(abs(power))) * (errors[1] + _ROUNDING)
+    return Fraction(power), from_base + from_exponent + 2 * _ROUNDING
 
 
 def by_name(names: Collection[str], params: Any) -> dict[str, Any]:

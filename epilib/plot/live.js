@@ -54,16 +54,28 @@
     };
   }
 
+  const ROUNDING = Number.EPSILON / 2;
+
   // A rate is a number, a parameter's name, or a list of an operator and its operands.
+  // Returns its value, and a bound on the relative error that rounding has given that.
   function evaluate(rate, values) {
-    if (!Array.isArray(rate)) return typeof rate === "string" ? values[rate] : rate;
+    if (!Array.isArray(rate)) return { value: typeof rate === "string" ? values[rate] : rate, error: ROUNDING };
     const operands = rate.slice(1).map((each) => evaluate(each, values));
-    if (rate[0] === "^") return operands[0] ** operands[1];
-    if (rate[0] === "*") return operands.reduce((a, b) => a * b);
+    const sumOf = (term) => operands.reduce((sum, operand) => sum + term(operand), 0);
+    if (rate[0] === "^") {
+      const [base, exponent] = operands, value = base.value ** exponent.value;
+      const inherited = Math.abs(exponent.value) * base.error + Math.abs(Math.log(Math.abs(value))) * exponent.error;
+      return { value, error: value ? inherited + 2 * ROUNDING : 0 };
+    }
+    if (rate[0] === "*") {
+      const value = operands.reduce((product, operand) => product * operand.value, 1);
+      return { value, error: sumOf(({ error }) => error + ROUNDING) };
+    }
     // Python adds the decimals exactly, so that 1 - a - b is zero at a = 0.9, b = 0.1.
-    const sum = operands.reduce((a, b) => a + b);
-    const rounding = 4 * Number.EPSILON * operands.reduce((a, b) => a + Math.abs(b), 0);
-    return Math.abs(sum) <= rounding && Number.isFinite(sum) ? 0 : sum;
+    const sum = sumOf(({ value }) => value);
+    const rounding = sumOf(({ value, error }) => Math.abs(value) * (error + (operands.length - 1) * ROUNDING));
+    if (Math.abs(sum) <= rounding && Number.isFinite(sum)) return { value: 0, error: 0 };
+    return { value: sum, error: rounding / Math.abs(sum) };
   }
 
   // Each attempt picks a node, a neighbour and a point on a line as long as the highest total rate.
@@ -85,7 +97,7 @@
     // For each state of a node and of its neighbour, the moves that the two can make.
     setRates() {
       const { spec, values } = this, count = spec.states.length;
-      this.rates = spec.moves.map(({ rate }) => evaluate(rate, values));
+      this.rates = spec.moves.map(({ rate }) => evaluate(rate, values).value);
       this.moves = Array.from({ length: count ** 2 }, () => []);
       spec.moves.forEach(({ before, after }, k) => {
         for (const theirs of before.length > 1 ? [before[1]] : spec.states.keys())
