@@ -129,6 +129,8 @@ def susceptibility_peak(runs: Any) -> SusceptibilityPeak:
     ------
     ValueError
         If there are fewer than five values, or as for `susceptibility`.
+    TypeError
+        If `runs` is a dict of several sizes. Each size has a peak of its own.
     InconclusiveError
         If the peak lies at or beyond an end of the sweep, falls between its values, or is lost in
         the noise. Its `values` may say where to run next; `refine` follows them.
@@ -147,6 +149,8 @@ def susceptibility_peak(runs: Any) -> SusceptibilityPeak:
     True
     """
     is_runs = isinstance(runs, xr.Dataset)
+    if isinstance(runs, dict):
+        raise TypeError("a peak is that of one graph, and this is a dict: pass one of its results")
     curve = with_errors(susceptibility(runs) if is_runs else as_curve(runs))
     if (distinct := len(np.unique(curve.x))) < max(_FEWEST, len(curve)):
         raise ValueError(

@@ -11,7 +11,7 @@ from epilib.model import Model
 from epilib.model.carriers import arrows_of, groups_of, is_recurrent, reachable
 from epilib.model.moves import Move
 from epilib.model.rates import exact
-from epilib.starts.nodes import require_every_group, require_room_for_the_rest
+from epilib.starts.nodes import refuse_snapshot, require_every_group, require_room_for_the_rest
 
 Shares = dict[str, sp.Expr]
 
@@ -21,6 +21,7 @@ _SPARE_SQUARINGS = 64
 
 def checked_shares(model: Model, what: str, given: Any) -> Shares:
     """The fractions that were given, exactly."""
+    refuse_snapshot(what, given)
     if not isinstance(given, Mapping):
         raise TypeError(f"{what} must be a dict of fractions by state, not {given!r}")
     shares = {}

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from epilib._common.checks import probability, suggestion
 from epilib.model import Model
@@ -51,6 +52,7 @@ def checked_start(
     `forms` holds the model as it acts at each of the rates that the start is meant for.
     """
     model = forms[0]
+    refuse_snapshot("initial", initial)
     if not isinstance(initial, Mapping):
         raise TypeError(f"initial must be a dict such as {{'I': 0.1}}, not {initial!r:.200}")
     fractions = np.zeros(len(model.states))
@@ -90,6 +92,15 @@ def checked_start(
     scattered[0] = 0
     nodes = np.array(sorted(placed), dtype=np.int64)
     return Start(nodes, np.array([[placed[node] for node in nodes]], dtype=np.int64), scattered)
+
+
+def refuse_snapshot(what: str, given: Any) -> None:
+    """A Dataset is a mapping too, so its snapshot would pass for a state's name."""
+    if isinstance(given, xr.Dataset) and "configuration" in given:
+        raise TypeError(
+            f"{what} is a snapshot, which only simulate, events and quasi_stationary go on from: "
+            "give a dict of its fractions, such as {'I': snapshot['I'].item()}"
+        )
 
 
 def require_room_for_the_rest(model: Model, named: Collection[str]) -> None:

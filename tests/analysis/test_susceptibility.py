@@ -72,3 +72,8 @@ def test_noise_and_a_coarse_sweep_are_refused():
 def test_the_picture_shows_the_fit():
     peak = ea.susceptibility_peak(noisy(5 * bump(2)))
     assert peak.plot().lines[-1].get_ydata().max() == pytest.approx(5, rel=0.03)
+
+
+def test_several_sizes_at_once_are_refused():
+    with pytest.raises(TypeError, match="one graph"):
+        ea.susceptibility_peak({30: noisy(bump(2)), 60: noisy(bump(2))})

@@ -15,7 +15,7 @@ from epilib.model import Model, checked_model
 from epilib.model.rates import evaluate
 from epilib.model.schedules import periods
 from epilib.starts.fractions import checked_shares
-from epilib.starts.nodes import checked_start
+from epilib.starts.nodes import checked_start, refuse_snapshot
 from epilib.theory.deterministic.continuation import Line, Span
 from epilib.theory.deterministic.mean_field import mean_field
 from epilib.theory.deterministic.moments import unused_symbol
@@ -263,6 +263,7 @@ class NetworkTheory:
 
     def _start(self, flow: Any, initial: Any) -> np.ndarray:
         states, graph = self.model.states, self._graph
+        refuse_snapshot("initial", initial)
         items = initial.items() if isinstance(initial, Mapping) else ()
         named = {state: x for state, x in items if np.iterable(x) and not isinstance(x, str)}
         if not named:

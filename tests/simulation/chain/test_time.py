@@ -122,6 +122,16 @@ def test_a_snapshot_is_matched_by_name_and_saved(tmp_path):
     np.testing.assert_allclose(steady["density"], first["I"][:, 0])
 
 
+def test_a_call_that_takes_no_snapshot_says_so():
+    sir, graph = ep.models.sir, ep.lattice(4)
+    run = ep.simulate(sir, graph, P, initial={"I": 0.5}, times=[1], snapshots=True, seed=1)
+    for theory in ep.mean_field(sir), ep.quenched_mean_field(sir, graph):
+        with pytest.raises(TypeError, match="initial is a snapshot, which only simulate"):
+            theory.integrate(P, initial=run.isel(run=0, time=-1), times=[1])
+    with pytest.raises(TypeError, match="initial is a snapshot, which only simulate"):
+        ep.master_equation(sir, 16, P).extinction_time(run)
+
+
 def test_a_bad_snapshot_is_named():
     def start(initial, model=ep.models.sir, graph=None, runs=2):
         return ep.simulate(
