@@ -35,7 +35,9 @@ def events(
 
     Parameters
     ----------
-    model, graph, initial, weight, stop_at_extinction
+    model, graph, weight, stop_at_extinction
+        As in `simulate`.
+    initial : dict or snapshot
         As in `simulate`. The start is not among the events: to know where the first cases are, name
         them in `initial`.
     params : dict

@@ -52,10 +52,11 @@ def simulate(
     ----------
     model : Model
         The reactions.
-    graph : Graph, networkx graph, or square matrix
-        From `complete_graph`, `lattice` or `random_regular`; a networkx graph of any class; or an
-        adjacency matrix from NumPy or SciPy. An edge from i to j lets i act on j. Parallel edges
-        each count, and self-loops do not.
+    graph : Graph, networkx or igraph graph, or square matrix
+        From `complete_graph`, `lattice` or `random_regular`; a networkx graph of any class; an
+        igraph graph, whose nodes are its vertex numbers; or an adjacency matrix from NumPy or
+        SciPy. An edge from i to j lets i act on j. Parallel edges each count, and self-loops do
+        not.
     params : dict
         A value for each parameter. An array of values becomes a dimension of the result, and a
         `schedule` changes in time.
@@ -115,9 +116,8 @@ def simulate(
     Examples
     --------
     >>> p = {"lam": [1, 2, 3], "gamma": 1}
-    >>> runs = ep.simulate(
-    ...     ep.models.sis, ep.lattice(10), p, initial={"I": 0.25}, times=[0, 5], runs=4, seed=1
-    ... )
+    >>> runs = ep.simulate(ep.models.sis, ep.lattice(10), p, initial={"I": 0.25},
+    ...                    times=[0, 5], runs=4, seed=1)
     >>> runs["I"].dims
     ('lam', 'run', 'time')
     >>> runs["I"].sel(lam=2, time=0).values
