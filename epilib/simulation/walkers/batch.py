@@ -86,8 +86,9 @@ def work(job: OutbreakJob, piece: Piece, signal: np.ndarray) -> Results:
     space = Workspace(
         field=new_field(side, real),
         spare=new_field(side, real),
-        places=np.empty((walkers, 2), np.int32),
-        sources=np.empty(side**2 + 1, np.int32),
+        places=np.empty(walkers, np.uint32),
+        is_exposed=np.zeros((side + 2) * side, np.uint8),
+        sources=np.empty(walkers, np.uint32),
         cuts=np.empty(side**2),
         activated_at=np.full(side**2, NEVER),
         activated=np.empty(side**2 + 1, np.int32),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epilib.simulation.jit import helper
+from epilib.simulation.jit import helper, routine
 
 _STRIP = 16  # Rows of a multiple of this many nodes stay aligned with the widest vector registers.
 
@@ -33,7 +33,8 @@ def new_field(side: int, dtype: type[np.floating]) -> np.ndarray:
 @helper
 def wrapped(x: int, period: int) -> int:
     """x % period, without a division, for an x that is less than a period out of range."""
-    return x + period * ((x < 0) - (x >= period))
+    above_zero = x + period if x < 0 else x
+    return above_zero - period if x >= period else above_zero
 
 
 @helper
@@ -96,7 +97,7 @@ def copy_into(target: np.ndarray, wider: Window, field: np.ndarray, window: Wind
             target[cell(wider, x + east, y + south)] = field[cell(window, x, y)]
 
 
-@helper
+@routine
 def diffuse(
     target: np.ndarray, field: np.ndarray, window: Window, side: int, stay: float, hop: float
 ) -> None:

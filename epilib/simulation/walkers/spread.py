@@ -6,7 +6,8 @@ share `mu_c` of its field. The number of new cases is therefore binomial, with t
 in a cut, and each lands on a node in proportion to the cut there. Those who escape are independent
 draws from what is left, so the law of the process is that of moving every walker.
 
-Indices are made unsigned in the inner loops, which spares Numba a test for negative ones.
+Indices are made unsigned in the inner loops, which spares Numba a test for negative ones. Each of
+those loops is a `routine`: merged into one body, they run out of registers.
 """
 
 import math
@@ -14,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from epilib.simulation.jit import helper
+from epilib.simulation.jit import helper, routine
 from epilib.simulation.runner import STOP
 from epilib.simulation.streams import Stream, below, binomial, bits, uniform
 from epilib.simulation.walkers.field import (
@@ -26,12 +27,15 @@ from epilib.simulation.walkers.field import (
     node,
     opened,
     widened,
+    wrapped,
 )
 
 NEVER = 2**63 - 1
-# A row for staying and one for hopping; a column for each way.
-_EAST = np.array([[0, 0, 0, 0], [1, -1, 0, 0]])
-_SOUTH = np.array([[0, 0, 0, 0], [0, 0, 1, -1]])
+# A place is one number, row * _ROW + column, in the window. No side is as long as _ROW.
+_COLUMN_BITS = 16
+_ROW = 2**_COLUMN_BITS
+# What is added to a place: four ways to stay, and then to hop east, west, south and north.
+_HOPS = np.array([0, 0, 0, 0, 1, -1, _ROW, -_ROW])
 
 
 class StepRules(NamedTuple):
@@ -49,8 +53,9 @@ class StepRules(NamedTuple):
 class Workspace(NamedTuple):
     field: np.ndarray
     spare: np.ndarray
-    places: np.ndarray  # Column and row, in the window, of each infected walker.
-    sources: np.ndarray  # For each exposed node, one of the infected walkers on it,
+    places: np.ndarray  # Of each infected walker.
+    is_exposed: np.ndarray  # For each cell of the field; all zero between steps.
+    sources: np.ndarray  # For each exposed node, its place,
     cuts: np.ndarray  # and how much of the field was cut away there.
     activated_at: np.ndarray  # For each node, a time or NEVER.
     activated: np.ndarray  # Nodes, in the order of their activation.
@@ -67,47 +72,80 @@ class TimeCourses(NamedTuple):
 
 
 @helper
-def _move(stream: Stream, places: np.ndarray, window: Window, d_i: float) -> Stream:
-    """One draw each: its top bits say whether to hop, and its lowest two which way."""
-    limit = np.uint64(math.ceil(d_i * 2.0**53))
-    for k in range(len(places)):
-        word, stream = bits(stream)
-        hops, way = np.uint64(word >> np.uint64(11) < limit), word & np.uint64(3)
-        x, y = places[k, 0] + _EAST[hops, way], places[k, 1] + _SOUTH[hops, way]
-        if np.uint64(x) >= np.uint64(window.width) or np.uint64(y) >= np.uint64(window.height):
-            x, y = x % window.width, y % window.height
-        places[k, 0], places[k, 1] = x, y
-    return stream
+def _column_and_row(place: Any) -> tuple[Any, Any]:
+    return np.int64(place) & (_ROW - 1), np.int64(place) >> _COLUMN_BITS
 
 
 @helper
-def _expose(
-    space: Workspace,
-    field: np.ndarray,
-    unexposed: np.ndarray,
-    window: Window,
-    places: np.ndarray,
-    rules: StepRules,
-) -> Any:
-    """Cut the field once on each node with infected walkers, and return the number of cuts.
+def _cell_at(window: Window, place: Any) -> np.uint64:
+    x, y = _column_and_row(place)
+    return cell(window, x, y)
 
-    `unexposed` is a scratch array. Branches would be mispredicted here, so there are none.
-    """
+
+@helper
+def _node_at(window: Window, place: Any, side: int) -> np.uint64:
+    x, y = _column_and_row(place)
+    return np.uint64(node(window, x, y, side))
+
+
+@helper
+def _limit(probability: float) -> np.uint64:
+    """The top 53 bits of a draw are below this with that probability."""
+    return np.uint64(math.ceil(probability * 2.0**53))
+
+
+@routine
+def _move(stream: Stream, places: np.ndarray, window: Window, d_i: float) -> Stream:
+    """One draw each: its top bits say whether to hop, and its lowest two which way."""
+    limit = _limit(d_i)
     for k in range(len(places)):
-        unexposed[cell(window, places[k, 0], places[k, 1])] = 1
+        word, stream = bits(stream)
+        hops, way = np.uint64(word >> np.uint64(11) < limit), word & np.uint64(3)
+        place = places[k] + _HOPS[np.uint64(4) * hops + way]
+        x, y = _column_and_row(place)
+        if x >= window.width or np.uint64(y) >= np.uint64(window.height):
+            if x == _ROW - 1:  # column -1 has borrowed from the row
+                x, y = -1, y + 1
+            place = wrapped(y, window.height) * _ROW + wrapped(x, window.width)
+        places[k] = place
+    return stream
+
+
+@routine
+def _list_exposed(
+    sources: np.ndarray, is_exposed: np.ndarray, window: Window, places: np.ndarray
+) -> int:
+    """List each place once, and count them. Branches would be mispredicted, so there are none."""
     count = np.uint64(0)
     for k in range(len(places)):
-        here = cell(window, places[k, 0], places[k, 1])
-        space.sources[count] = k
-        count += np.uint64(np.int32(unexposed[here]))
-        unexposed[here] = 0
-    for j in range(np.intp(count)):
-        source = np.uint32(space.sources[j])
-        here = cell(window, places[source, 0], places[source, 1])
-        space.cuts[j] = rules.mu_c * field[here]
-        # Even an empty cut leaves a mark, so that the window follows the walker.
-        field[here] = min(field[here] - space.cuts[j], rules.almost_one)
+        place = places[k]
+        here = _cell_at(window, place)
+        sources[count] = place
+        count += np.uint64(1) - is_exposed[here]
+        is_exposed[here] = 1
     return np.int64(count)
+
+
+@routine
+def _cut_field(
+    cuts: np.ndarray,
+    field: np.ndarray,
+    is_exposed: np.ndarray,
+    window: Window,
+    sources: np.ndarray,
+    rules: StepRules,
+) -> tuple[float, float]:
+    """Cut the field on each exposed node; the sum of the cuts, and the deepest."""
+    total = deepest = 0.0
+    for j in range(len(cuts)):
+        here = _cell_at(window, sources[j])
+        before = field[here]
+        cut = rules.mu_c * before
+        # Even an empty cut leaves a mark, so that the window follows the walker.
+        field[here] = min(before - cut, rules.almost_one)
+        cuts[j], is_exposed[here] = cut, 0
+        total, deepest = total + cut, max(deepest, cut)
+    return total, deepest
 
 
 @helper
@@ -123,47 +161,46 @@ def _count_cases(stream: Stream, susceptible: int, chance: float) -> tuple[int, 
     return cases, stream
 
 
-@helper
+@routine
 def _place_cases(
-    stream: Stream, cases: np.ndarray, places: np.ndarray, sources: np.ndarray, cuts: np.ndarray
+    stream: Stream, cases: np.ndarray, sources: np.ndarray, cuts: np.ndarray, deepest: float
 ) -> Stream:
     """Put each new case on an exposed node, chosen in proportion to its cut by rejection."""
-    deepest = 0.0
-    for cut in cuts:
-        deepest = max(deepest, cut)
     placed = np.uint64(0)
     while placed < np.uint64(len(cases)):
         j, stream = below(stream, len(cuts))
         u, stream = uniform(stream)
-        cases[placed, 0] = sources[np.uint64(j)]
+        cases[placed] = sources[np.uint64(j)]
         placed += np.uint64(u * deepest < cuts[np.uint64(j)])
-    for case in range(len(cases)):
-        k = np.uint32(cases[case, 0])
-        cases[case, 0], cases[case, 1] = places[k, 0], places[k, 1]
     return stream
 
 
-@helper
+@routine
 def _remove(stream: Stream, places: np.ndarray, old: int, mu_r: float) -> tuple[Any, Stream]:
     """Remove some of the first `old` walkers and close the ranks; the number left."""
-    kept = np.uint64(0)
-    for k in range(len(places)):
-        places[kept, 0], places[kept, 1] = places[k, 0], places[k, 1]
-        u = 1.0
-        if k < old:
-            u, stream = uniform(stream)
-        kept += np.uint64(u >= mu_r)
-    return np.int64(kept), stream
+    kept, limit = np.uint64(0), _limit(mu_r)
+    for k in range(old):
+        word, stream = bits(stream)
+        places[kept] = places[k]
+        kept += np.uint64(word >> np.uint64(11) >= limit)
+    cases, moved = places[old:], places[np.int64(kept) :]
+    for k in range(len(cases)):
+        moved[k] = cases[k]
+    return np.int64(kept) + len(cases), stream
 
 
-@helper
+@routine
 def _activate(
     space: Workspace, count: int, cases: np.ndarray, window: Window, side: int, time: int
 ) -> int:
+    nodes = space.sources  # Free by now. A loop of its own fills it a vector at a time.
     for k in range(len(cases)):
-        source = np.uint64(node(window, cases[k, 0], cases[k, 1], side))
+        nodes[k] = _node_at(window, cases[k], side)
+    for k in range(len(cases)):
+        source = nodes[k]
         earlier = space.activated_at[source]
-        space.activated_at[source], space.activated[count] = min(earlier, time), source
+        space.activated_at[source] = min(earlier, time)
+        space.activated[np.uint64(count)] = source
         count += earlier == NEVER
     return count
 
@@ -173,7 +210,7 @@ def _square_distance(places: np.ndarray, window: Window, side: int) -> float:
     """Summed over the walkers, from the middle node."""
     total = 0.0
     for k in range(len(places)):
-        row, column = divmod(np.int64(node(window, places[k, 0], places[k, 1], side)), side)
+        row, column = divmod(np.int64(_node_at(window, places[k], side)), side)
         total += (row - side // 2) ** 2 + (column - side // 2) ** 2
     return total
 
@@ -189,7 +226,7 @@ def _draw_maps(
     susceptible: int,
 ) -> None:
     for k in range(len(places)):
-        courses.infected_map[seen, node(window, places[k, 0], places[k, 1], side)] += 1
+        courses.infected_map[seen, _node_at(window, places[k], side)] += 1
     scale = susceptible / mass(field, window, side) if susceptible else 0.0
     courses.susceptible_map[seen] = scale
     for y in range(window.height):
@@ -209,7 +246,7 @@ def spread(
     """The last time, and the numbers of infected walkers, removed walkers and activated nodes."""
     field, spare, places, side = space.field, space.spare, space.places, rules.side
     window = opened(field, side)
-    places[0] = window.width // 2
+    places[0] = window.width // 2 * (_ROW + 1)
     measured = remaining = float(side * side)
     maps = courses.infected_map.shape[1] > 0
     zero: Any = np.intp(0)  # A literal would compile each helper twice.
@@ -232,22 +269,21 @@ def spread(
         if wider != window:
             copy_into(spare, wider, field, window)
             for k in range(infected):
-                places[k, 0] += window.left - wider.left
-                places[k, 1] += window.top - wider.top
+                places[k] += (window.top - wider.top) * _ROW + window.left - wider.left
             field, spare, window = spare, field, wider
         diffuse(spare, field, window, side, rules.stay, rules.hop)
         field, spare = spare, field
 
         old = places[:infected]
         stream = _move(stream, old, window, rules.d_i)
-        cuts = space.cuts[: _expose(space, field, spare, window, old, rules)]
-        cut = cuts.sum()
+        cuts = space.cuts[: _list_exposed(space.sources, space.is_exposed, window, old)]
+        cut, deepest = _cut_field(cuts, field, space.is_exposed, window, space.sources, rules)
         remaining -= cut
         if remaining < measured / 2:  # Sum afresh, lest early rounding errors come to dominate.
             measured = remaining = mass(field, window, side)
         count, stream = _count_cases(stream, susceptible, cut / (cut + remaining) if cut else 0.0)
         cases = places[infected : infected + count]
-        stream = _place_cases(stream, cases, old, space.sources, cuts)
+        stream = _place_cases(stream, cases, space.sources, cuts, deepest)
         activated = _activate(space, activated, cases, window, side, time)
         infected, stream = _remove(stream, places[: infected + count], infected, rules.mu_r)
         susceptible -= count
