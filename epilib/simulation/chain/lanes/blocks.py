@@ -1,8 +1,8 @@
 """The complete graph: only counts matter, and runs advance side by side in vector lanes.
 
-A block of k steps changes no count by more than k times the largest change of one move,
- which bounds the total rate. This module plans
-each lane's blocks and keeps its books; `steps` takes the steps.
+A block of k steps changes no count by more than k times the largest change of one move, which
+bounds the total rate. This module plans each lane's blocks and keeps its books; `steps` takes the
+steps.
 """
 
 from typing import Any, NamedTuple
@@ -134,10 +134,12 @@ def _run(
     total, stages = out.extinction.shape
     width, started = min(LANES, total), 0
     while not signal[STOP]:
-        busy, done = 0, 0.0
-        for lane in range(width):
+        done = 0.0
+        for lane in range(width - 1, -1, -1):
             if lanes.trajectory[lane] == _IDLE:
-                if started == total:
+                if started == total:  # close the gap, so that the last runs need fewer vectors
+                    width -= 1
+                    _move_run(lanes, width, lane)
                     continue
                 lanes.trajectory[lane], lanes.stage[lane] = started, 0
                 for state, count in enumerate(plan.counts):
@@ -145,15 +147,29 @@ def _run(
                 _begin_stage(plan, first, lanes, lane)
                 started += 1
             _begin_block(plan, lanes, lane, out)
-            busy += 1
             done += lanes.stage[lane] + lanes.now[lane] / max(plan.times[-1], 1e-300)
-        if not busy:
+        if not width:
             return
-        signal[DONE] = (started - busy + done / stages) / total
+        signal[DONE] = (started - width + done / stages) / total
         take_steps(lanes.table.ctypes, lanes.step_streams.ctypes, width)
         for lane in range(width):
-            if lanes.trajectory[lane] != _IDLE:
-                _end_block(plan, first, lanes, lane, out)
+            _end_block(plan, first, lanes, lane, out)
+
+
+@inner
+def _move_run(lanes: _Lanes, source: int, target: int) -> None:
+    """Carry on the run of the lane `source` in the idle lane `target`."""
+    for row in range(len(lanes.table) // LANES):
+        lanes.table[at(row, target)] = lanes.table[at(row, source)]
+    lanes.table[at(LAST_STEP, source)] = 0
+    write_stream(lanes.step_streams, target, read_stream(lanes.step_streams, source))
+    write_stream(lanes.streams, target, read_stream(lanes.streams, source))
+    for number in (lanes.trajectory, lanes.point, lanes.stage, lanes.observed):
+        number[target] = number[source]
+    for count in (lanes.block_limit, lanes.steps):
+        count[target] = count[source]
+    for time in (lanes.now, lanes.end):
+        time[target] = time[source]
 
 
 @inner

@@ -28,10 +28,9 @@ _compiling = threading.Lock()
 
 
 @inner
-def _step(pattern: Pattern, table: Any, lane: int, step: float, u: float) -> None:
+def _react(pattern: Pattern, table: Any, lane: int, u: float) -> float:
+    """Apply the reaction that `u`, uniform below the bound, picks; the number of carriers."""
     firsts, seconds, thirds, changes, carries = pattern
-    last = table[at(LAST_STEP, lane)]
-    u = u * table[at(BOUND, lane)] if step <= last else np.inf
 
     # Bit r says that u lies beyond reaction r. Beyond the last one, nothing happens.
     beyond, total = 0, 0.0
@@ -55,20 +54,55 @@ def _step(pattern: Pattern, table: Any, lane: int, step: float, u: float) -> Non
         table[at(COUNTS + state, lane)] = count
         if carries[state]:
             carriers += count
+    return carriers
+
+
+@inner
+def _step(pattern: Pattern, table: Any, lane: int, step: float, u: float) -> None:
+    """React unless the lane has halted, and halt it if its disease ends."""
+    last, bound = table[at(LAST_STEP, lane)], table[at(BOUND, lane)]
+    carriers = _react(pattern, table, lane, u * bound if step <= last else np.inf)
     halts = (carriers == table[at(ALARM, lane)]) & (step <= last)
     table[at(LAST_STEP, lane)] = -step if halts else last
 
 
 @inner
+def _steps_before_any_halt(pattern: Pattern, table: Any, width: int) -> int:
+    """How many steps every lane is sure to take, with carriers left after each."""
+    firsts, _, _, changes, carries = pattern
+    largest_loss = 1
+    for r in range(len(firsts)):
+        gain = 0
+        for state in range(len(carries)):
+            gain += carries[state] * changes[r * len(carries) + state]
+        largest_loss = max(largest_loss, -gain)
+    steps = np.inf
+    for lane in range(width):
+        carriers = 0.0
+        for state in range(len(carries)):
+            carriers += carries[state] * table[at(COUNTS + state, lane)]
+        steps = min(steps, table[at(LAST_STEP, lane)], (carriers - 1) / largest_loss)
+    return max(0, int(steps))
+
+
+@inner
 def _take_steps(pattern: Pattern, table: Any, streams: Any, width: int) -> None:
+    """Step the first `width` lanes. The others are idle, so their counts may be overwritten."""
     longest, summed = 0.0, 0.0
     for lane in range(width):
         longest = max(longest, table[at(LAST_STEP, lane)])
         summed += table[at(LAST_STEP, lane)]
-    # Both branches do the same arithmetic, so a run does not depend on the others in its vector.
+    # All loops do the same arithmetic, so a run does not depend on the others in its vector.
     if summed > 1.5 * longest:
-        for step in range(1, int(longest) + 1):
-            for lane in range(min(LANES, (width + _VECTOR - 1) & -_VECTOR)):
+        padded = min(LANES, (width + _VECTOR - 1) & -_VECTOR)
+        unchecked = _steps_before_any_halt(pattern, table, width)
+        for _ in range(unchecked):
+            for lane in range(padded):
+                u, stream = lane_uniform(read_stream(streams, lane))
+                write_stream(streams, lane, stream)
+                _react(pattern, table, lane, u * table[at(BOUND, lane)])
+        for step in range(unchecked + 1, int(longest) + 1):
+            for lane in range(padded):
                 u, stream = lane_uniform(read_stream(streams, lane))
                 write_stream(streams, lane, stream)
                 _step(pattern, table, lane, float(step), u)
