@@ -1,9 +1,10 @@
 """Figures as images for a page: one still, or many frames behind a slider."""
 
 import base64
+import contextlib
 import html
 import io
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -22,6 +23,20 @@ _MOST_FRAMES = 2000  # several minutes of drawing, and a page of some 40 MB
 
 # Whatever the user's own settings for saving are.
 _AS_DRAWN: Any = {"savefig.bbox": None, "savefig.transparent": False, "savefig.facecolor": "auto"}
+_NO_LAYOUT: Any = {"figure.autolayout": False, "figure.constrained_layout.use": False}
+
+
+@contextlib.contextmanager
+def _layout_kept(figure: Figure) -> Iterator[None]:
+    """With any layout engine, even "none", Matplotlib draws a figure twice to save it once."""
+    engine = figure.get_layout_engine()
+    with matplotlib.rc_context(_NO_LAYOUT):
+        figure.set_layout_engine(None)
+    try:
+        yield
+    finally:
+        if engine is not None:
+            figure.set_layout_engine(engine)
 
 
 def encode(figure: Figure) -> tuple[str, int]:
@@ -31,7 +46,7 @@ def encode(figure: Figure) -> tuple[str, int]:
     box = Bbox.intersection(figure.get_tightbbox(), figure.bbox_inches.padded(0.5))
     box = (box or figure.bbox_inches).padded(0.08)
     buffer = io.BytesIO()
-    with matplotlib.rc_context(_AS_DRAWN):
+    with _layout_kept(figure), matplotlib.rc_context(_AS_DRAWN):
         figure.savefig(buffer, format="png", dpi=2 * PIXELS_PER_INCH, bbox_inches=box)
     return base64.b64encode(buffer.getvalue()).decode(), Image.open(buffer).width // 2
 
@@ -92,7 +107,7 @@ def slider(
 ) -> Slider:
     """A slider with a play button, over frames that are all drawn beforehand.
 
-    A frame costs about 0.2 s and 20 kB.
+    A frame costs about 0.15 s and 20 kB.
 
     Parameters
     ----------
@@ -143,10 +158,12 @@ def slider(
     still, images, width = "", [], round(figure.get_figwidth() * PIXELS_PER_INCH)
     for index, value in enumerate(values):
         draw(value)
+        if index == 0:  # keep the first frame's layout: axes must not jump
+            figure.draw_without_rendering()
+            figure.set_layout_engine("none")
         pixels = io.BytesIO()
-        with matplotlib.rc_context(_AS_DRAWN):
+        with _layout_kept(figure), matplotlib.rc_context(_AS_DRAWN):
             figure.savefig(pixels, format="rgba", dpi=figure.dpi)
-        figure.set_layout_engine("none")  # keep the first frame's layout: axes must not jump
         size = int(figure.bbox.width), int(figure.bbox.height)
         frame = Image.frombytes("RGBA", size, pixels.getvalue()).convert("RGB")
         buffer = io.BytesIO()
