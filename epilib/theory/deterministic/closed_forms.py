@@ -42,6 +42,7 @@ class ClosedForms:
         self._numerics = numerics
         self._flow = numerics.flow
         self._thresholds: dict[sp.Symbol, list[Formula]] = {}
+        self._folds: dict[sp.Symbol, list[Formula]] = {}
 
     @cached_property
     def disease_free(self) -> dict[sp.Symbol, sp.Expr]:
@@ -198,6 +199,11 @@ class ClosedForms:
         return sp.Gt(condition, 0)
 
     def folds(self, parameter: sp.Symbol) -> list[Formula]:
+        if parameter not in self._folds:
+            self._folds[parameter] = self._sought_folds(parameter)
+        return self._folds[parameter]
+
+    def _sought_folds(self, parameter: sp.Symbol) -> list[Formula]:
         rho = self._flow.density
         curved = [sp.Poly(factor, rho) for factor in self.factors if sp.degree(factor, rho) > 1]
         with bounded():

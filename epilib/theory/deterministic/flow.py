@@ -208,17 +208,22 @@ class Flow:
     def require_threshold(self) -> None:
         """Refuse a disease whose growth depends on more than the disease-free state."""
         self.require_disease_free_state()
+        if state := self._never_left:
+            raise ValueError(
+                f"nodes stay in {state!r} until the disease returns, so its spread among "
+                "pairs depends on the shape of past outbreaks: let them leave that state at "
+                "some small rate, or follow the equations with integrate()"
+            )
+
+    @cached_property
+    def _never_left(self) -> str | None:
+        """A state among the pairs of a rare disease that nodes leave only with its help."""
         rare = {symbol.name for symbol in self.small}
         changes = single_changes(self.reactions)
         unaided = arrows_of(move for move in changes if rare.isdisjoint(move._partners))
         never_left = {new for _, new in arrows_of(self.reactions)} - {old for old, _ in unaided}
-        for state in self.divisors.intersection(self.invasion).difference(self.infected):
-            if state.name in never_left:
-                raise ValueError(
-                    f"nodes stay in {state.name!r} until the disease returns, so its spread among "
-                    "pairs depends on the shape of past outbreaks: let them leave that state at "
-                    "some small rate, or follow the equations with integrate()"
-                )
+        states = self.divisors.intersection(self.invasion).difference(self.infected)
+        return next((state.name for state in states if state.name in never_left), None)
 
     def require_lone_cases_to_decide(self) -> None:
         """Refuse to seek a threshold where the linear terms leave the disease's fate open."""

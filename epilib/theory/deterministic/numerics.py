@@ -7,8 +7,8 @@ of `Flow` followed by rho.
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property, partial
-from itertools import pairwise, permutations
+from functools import cache, cached_property, partial
+from itertools import chain, pairwise, permutations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,9 +37,14 @@ _WIDEST_RATIO = 1e10
 _NO_GROWTH = 1e-6  # relative: a rare mode's shares, and so its rate, are no more accurate
 
 
+@cache
+def _imaginary_steps(size: int) -> np.ndarray:
+    return 1j * _STEP * np.eye(size)
+
+
 def linearised(function: Function, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The value and the Jacobian matrix, exact to rounding, from one complex evaluation."""
-    shifted = function(x[:, None] + 1j * _STEP * np.eye(len(x)))
+    shifted = function(x[:, None] + _imaginary_steps(len(x)))
     if shifted.ndim == 1:  # a constant
         return shifted.real, np.zeros((len(shifted), len(x)))
     return shifted[:, 0].real, shifted.imag / _STEP
@@ -72,7 +77,7 @@ def _is_rounding(
     value: np.ndarray, jacobian: np.ndarray, x: np.ndarray, units: np.ndarray, noise: float = 1e-14
 ) -> bool:
     """Whether each value is lost in the rounding of its own terms."""
-    return bool(np.all(abs(value) <= noise * (abs(jacobian) @ (abs(x) + _SMALL * units))))
+    return bool((abs(value) <= noise * (abs(jacobian) @ (abs(x) + _SMALL * units))).all())
 
 
 def _roughly(change: Function, start: np.ndarray, times: Any, atol: float) -> np.ndarray | None:
@@ -115,7 +120,7 @@ class Numerics:
         compiled = sp.lambdify(list(names.values()), body, "numpy", cse=True, docstring_limit=0)
 
         def function(*arguments: Any) -> np.ndarray:
-            values = compiled(*(each for group in arguments for each in group))
+            values = compiled(*chain.from_iterable(arguments))
             try:
                 return np.array(values)
             except ValueError:  # some are constants
