@@ -20,6 +20,7 @@ SEIS = {"S + I -> E + I": 3, "E -> I": 2, "I -> S": 1}
 # Each with its infected states and its disease-free state.
 MODELS = {
     "mve": (MVE, "I", {"V": 1}),
+    "short-lived": (MVE | {"S -> V": 1.5}, "I", {"V": 1}),
     "sirs": (SIRS, "I", {"S": 1}),
     "latent": (SEIS, "I", {"S": 1}),
     "rumour": (RUMOUR, "I", {"S": 1}),

@@ -2,22 +2,23 @@
 
 Nodes that a run has not touched are in the *background*, a set of states that do nothing to each
 other. A move of two nodes is begun by the one that acts, unless that is of the background; then it
-is begun by the one that is acted on. A move of three is one of two, after which the node that is to
-change looks for its second partner. A node is active if it carries the disease, begins such moves,
-or may come to by itself. Any other node changes only spontaneously, unnoticed, so it is brought up
-to date when a neighbour looks at it.
+is begun by the one that is acted on. On a lattice so is a contact with a *short-lived* state, whose
+few nodes need fewer attempts than the many cases would. A move of three is one of two, after which
+the node that is to change looks for its second partner. A node is active if it carries the disease,
+begins such moves, or may come to by itself. Any other node changes only spontaneously, unnoticed,
+so it is brought up to date when a neighbour looks at it.
 
 A node's *code* is its state's number plus one. Code 0 is an untouched node.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from epilib.simulation.chain.job import CARRIES, INFECTED, NOBODY, MoveTable
-from epilib.simulation.chain.network import Layer, Network
+from epilib.simulation.chain.network import LATTICE, Layer, Network
 
 # The channels through which an active node begins a move. All but the first pick a neighbour.
 OWN, CONTACT_OUT, CONTACT_IN, SWAP_OUT, SWAP_IN = range(5)
@@ -94,7 +95,19 @@ def layers_for(moves: MoveTable, contact: str, backgrounds: np.ndarray) -> list[
     return layers[: SWAP_IN if moves.is_swap.any() else CONTACT_IN if looks_inward else CONTACT_OUT]
 
 
-def _beginnings(moves: MoveTable, in_background: np.ndarray) -> Iterator[_Beginning]:
+def _short_lived(
+    moves: MoveTable, rates: np.ndarray, roles: np.ndarray, in_background: np.ndarray
+) -> list[int]:
+    """The healthy states outside the background that end by themselves sooner than any carrier."""
+    spontaneous, carries = moves.before[:, 1] == NOBODY, roles & CARRIES > 0
+    leaving = np.bincount(moves.before[spontaneous, 0], rates[spontaneous], moves.states)
+    ends_sooner = leaving > leaving[carries].max(initial=0)
+    return np.flatnonzero(~carries & ~in_background & ends_sooner).tolist()
+
+
+def _beginnings(
+    moves: MoveTable, in_background: np.ndarray, short_lived: Container[int] = ()
+) -> Iterator[_Beginning]:
     for move, states in enumerate(moves.before):
         outward, inward = (SWAP_OUT, SWAP_IN) if moves.is_swap[move] else (CONTACT_OUT, CONTACT_IN)
         if states[1] == NOBODY:
@@ -104,7 +117,8 @@ def _beginnings(moves: MoveTable, in_background: np.ndarray) -> Iterator[_Beginn
         for first, second in [(1, 2), (2, 1)][: 1 + either_order]:
             if either_order and in_background[states[[0, first]]].all():
                 first, second = second, first  # see `needs_equal_weights`
-            if in_background[states[first]]:
+            is_pair_contact = states[2] == NOBODY and not moves.is_swap[move]
+            if in_background[states[first]] or (is_pair_contact and states[0] in short_lived):
                 yield _Beginning(move, inward, 0, first, second)
             else:
                 yield _Beginning(move, outward, first, 0, second)
@@ -127,11 +141,15 @@ def mobility_by_state(moves: MoveTable, rates: np.ndarray) -> np.ndarray:
 
 
 def active_states(
-    moves: MoveTable, rates: np.ndarray, roles: np.ndarray, in_background: np.ndarray
+    moves: MoveTable,
+    rates: np.ndarray,
+    roles: np.ndarray,
+    in_background: np.ndarray,
+    short_lived: Container[int] = (),
 ) -> np.ndarray:
     """Which states are active, swaps aside. If a background state is, nothing is ever at rest."""
     active = roles & CARRIES > 0
-    for move, channel, beginner, *_ in _beginnings(moves, in_background):
+    for move, channel, beginner, *_ in _beginnings(moves, in_background, short_lived):
         if rates[move] and channel in (CONTACT_OUT, CONTACT_IN):
             active[moves.before[move, beginner]] = True
     spontaneous = (moves.before[:, 1] == NOBODY) & (rates > 0)
@@ -156,15 +174,18 @@ def dynamics_of(
     """
     in_background, mobile = background > 0, bool(rates[moves.is_swap].any())
     resting = int(background.argmax()) + 1 if in_background.sum() == 1 else 0
+    short_lived = _short_lived(moves, rates, roles, in_background)
+    if network.layout != LATTICE or mobile or not (lazy and resting):
+        short_lived = []
     if lazy and not mobile and in_background.any():
-        active = active_states(moves, rates, roles, in_background)
+        active = active_states(moves, rates, roles, in_background, short_lived)
     else:
         active = np.arange(moves.states) != resting - 1
     mobility = mobility_by_state(moves, rates)
     is_mixed = in_background.sum() > 1
     # Untouched nodes are alike in law, and stay so if they all move at one rate.
     blind_swaps = bool(mobile and is_mixed and not np.ptp(mobility[in_background]))
-    rows = _rows(moves, rates, in_background)
+    rows = _rows(moves, rates, in_background, short_lived)
     for code in range(1, moves.states + 1) if blind_swaps else ():
         for channel, rate in (SWAP_OUT, mobility[code - 1]), (SWAP_IN, mobility[in_background][0]):
             rows[channel, code, 0] = [(rate, 0, code, 0, 0)]
@@ -192,10 +213,12 @@ def dynamics_of(
     )
 
 
-def _rows(moves: MoveTable, rates: np.ndarray, in_background: np.ndarray) -> _Rows:
+def _rows(
+    moves: MoveTable, rates: np.ndarray, in_background: np.ndarray, short_lived: Container[int]
+) -> _Rows:
     codes = moves.before + 1
     new_codes = np.where(moves.after == moves.before, UNCHANGED, moves.after + 1)
-    beginnings = list(_beginnings(moves, in_background))
+    beginnings = list(_beginnings(moves, in_background, short_lived))
     if in_background.sum() > 1:
         # An untouched node begins nothing, so a touched one of the background moves by itself.
         moved_by_background = moves.is_swap & in_background[moves.before[:, 1]]
@@ -231,6 +254,8 @@ def _lists(
     lists["begin"], lists["code"] = room.cumsum() - room, codes.repeat(groups)
     ceilings = np.ones((len(lists), CHANNELS))
     ceilings[:, 1 : len(network.ceilings) + 1] = np.tile(network.ceilings, len(codes)).T
+    if network.layout == LATTICE:  # a node has as many ways in as out
+        ceilings[:, CONTACT_IN] = ceilings[:, CONTACT_OUT]
     ends = (highest.T[lists["code"]] * ceilings).cumsum(axis=1)
     lists["bound"] = ends[:, -1]
     with np.errstate(divide="ignore"):
