@@ -36,7 +36,7 @@ CLAIMS = [
         _FIGURE,
         r"At the threshold the number removed grows as $t^{\eta}$.",
         published=Estimate(1.5846, 0.0002),
-        cap=0.035,
+        cap=0.045,
         full_cap=0.025,
     ),
     Claim(
@@ -52,7 +52,8 @@ CLAIMS = [
         "Carvalho et al., Eq. 15",
         r"$\delta z = \beta/\nu$ and $\eta z = \gamma/\nu$, with all five exponents measured.",
         published="both hold",
-        cap=0.07,
+        cap=0.08,
+        full_cap=0.07,
     ),
 ]
 COUNTERPARTS = {

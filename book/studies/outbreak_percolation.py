@@ -87,7 +87,7 @@ CLAIMS = [
         _PAPER + "Fig. 3",
         r"$r \sim L^{\gamma/\nu - 2}$ with $\gamma/\nu = 43/24$.",
         published=PERCOLATION["gamma_over_nu"],
-        cap=0.04,
+        cap=0.046,
         full_cap=0.03,
     ),
     Claim(
@@ -127,7 +127,8 @@ CLAIMS = [
         _PAPER + "Sec. III",
         r"In each regime alone, $\eta$ and $z$ over their values in percolation are one.",
         published="one class in all regimes",
-        cap=0.045,
+        cap=0.065,
+        full_cap=0.045,
     ),
     Claim(
         "gdep.one_cluster",

@@ -37,10 +37,12 @@ RUNS: dict[str, dict[str, Any]] = {
         "until": 576,
     },
 }
-_SHARES = {  # on tori, and in free space
-    "fast_infected": (0.26, 0.36),
-    "equal": (0.45, 0.75),
-    "slow_infected": (1.15, 0.45),
+# On tori, and in free space. The threshold from the tori sets most of an exponent's error, and with
+# slow infected walkers it must be sharp enough to tell from the published one.
+_SHARES: dict[str, Mapping[str, tuple[float, float]]] = {
+    "smoke": dict.fromkeys(REGIMES, (1, 1)),
+    "standard": {"fast_infected": (0.36, 0.22), "equal": (0.42, 0.4), "slow_infected": (1.05, 0.2)},
+    "full": {"fast_infected": (0.26, 0.36), "equal": (0.45, 0.75), "slow_infected": (1.15, 0.45)},
 }
 
 #: Susceptibles diffuse as t^(1/2), and an outbreak spreads nearly as t. The ratio of the two sets
@@ -79,7 +81,7 @@ OBSERVABLES: dict[str, Callable[..., Any]] = {
     "wrap_time": lambda time_if_wraps, wraps: time_if_wraps / wraps,
 }
 # For exponents, the early deaths are divided out: they add noise, and only a constant factor.
-_POWERS = OBSERVABLES | {
+_POWERS = {name: OBSERVABLES[name] for name in ("U", "duration", "wrap_time")} | {
     "P": lambda wraps, grows_up: wraps / grows_up,
     "r": lambda r, grows_up: r / grows_up,
     "r2": lambda r2, grows_up: r2 / grows_up,
@@ -87,6 +89,7 @@ _POWERS = OBSERVABLES | {
     "s": lambda mean_size, grows_up: mean_size / grows_up,
     "s2": lambda mean_square_size, grows_up: mean_square_size / grows_up,
 }
+_SLOPES = {"W": OBSERVABLES["W"], "r": _POWERS["r"]}
 Scan = dict[int, xr.Dataset]
 
 
@@ -182,15 +185,15 @@ class Regime:
         self.methods: tuple[Any, Any] = self.on_tori, self.in_free_space
         self.threshold = _weighted_mean(*self.methods)
         # The threshold from free space assumed eta, so it must not help to measure an exponent.
-        self.static = self._static(CORRECTION)
-        self._slopes = self._static(_FAST).exponent
+        self.static = self._static(_POWERS, CORRECTION)
+        self._slopes = self._static(_SLOPES, _FAST).exponent
         self.exponents = self._exponents(self.static, CORRECTION)
         exact = Estimate(CORRECTION.value)
-        self.but_for_the_correction = self._exponents(self._static(exact), exact)
+        self.but_for_the_correction = self._exponents(self._static(_POWERS, exact), exact)
 
-    def _static(self, correction: Estimate) -> Any:
+    def _static(self, observables: Mapping[str, Any], correction: Estimate) -> Any:
         return analysis.finite_size_scaling(
-            self.tori, OBSERVABLES["U'"], _POWERS, critical=self.on_tori, correction=correction
+            self.tori, OBSERVABLES["U'"], observables, critical=self.on_tori, correction=correction
         )
 
     def _exponents(self, static: Any, correction: Estimate) -> dict[str, Estimate]:
@@ -228,7 +231,7 @@ def regimes(chapter: Chapter) -> dict[str, Regime]:
 
     def measure(name: str) -> Regime:
         rules = REGIMES[name] | chapter.parameters
-        on_tori, free = (1, 1) if chapter.profile == "smoke" else _SHARES[name]
+        on_tori, free = _SHARES[chapter.profile][name]
         # Slow infected walkers settle later, but fast ones no sooner: their reactions set the pace.
         last = round(size["until"] * max(1, 0.5 / rules["d_i"]))
 
