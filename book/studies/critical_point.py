@@ -1,6 +1,7 @@
 """How to measure a critical point, on the contact process, whose threshold is known."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -10,10 +11,10 @@ from epilib.plot import style
 from epilib.publishing import Claim
 
 PARAMETERS = {"gamma": 1.0}
-SIZES = {
-    "smoke": {"side": 96, "until": 400, "runs": 12, "repeats": 30},
-    "standard": {"side": 160, "until": 1600, "runs": 36, "repeats": 60},
-    "full": {"side": 180, "until": 1800, "runs": 56, "repeats": 80},
+SIZES: dict[str, dict[str, Any]] = {
+    "smoke": {"side": 96, "until": 400, "runs": 12, "method": None, "repeats": 30},
+    "standard": {"side": 100, "until": 600, "runs": 256, "method": "multispin", "repeats": 60},
+    "full": {"side": 180, "until": 1800, "runs": 56, "method": None, "repeats": 80},
 }
 
 # Tomé and de Oliveira give the threshold as the probability p = lam / (lam + gamma).
