@@ -38,16 +38,17 @@ SIZES: dict[str, dict[str, Any]] = {
         "lifetimes": {125: 64, 500: 32, 2_000: 32, 8_000: 32},
         "fan": {"nodes": 30_000, "runs": 4},
         "crossover": {"nodes": 30_000, "runs": 4, "distances": 0.32 / 2 ** np.arange(4)},
-        "along_the_crossover": 30_000,
+        "along_the_crossover": {"nodes": 30_000, "distances": 0.08 / 2 ** np.arange(5)},
     },
     "standard": {
         "decay": {"nodes": 4_000_000, "runs": 64, "times": np.geomspace(1, 1e4, 161)},
         "d_lam": {"nodes": 1_300_000, "runs": 32, "distances": 0.16 / 2 ** np.r_[0:3:0.5, 3:7]},
         "d_sigma": {"nodes": 800_000, "runs": 32, "distances": 0.28 / 2 ** np.arange(0, 3, 0.5)},
-        "lifetimes": {125: 4096, 500: 4096, 2_000: 4096, 8_000: 1536, 32_000: 384, 128_000: 64},
+        "lifetimes": {125: 4096, 500: 4096, 2_000: 2048, 8_000: 768, 32_000: 256, 128_000: 64},
         "fan": {"nodes": 500_000, "runs": 4},
         "crossover": {"nodes": 250_000, "runs": 4, "distances": 0.32 / 2 ** np.arange(7)},
-        "along_the_crossover": 400_000,
+        # Many distances: with few, one stray point makes the fit poor, which doubles its error.
+        "along_the_crossover": {"nodes": 250_000, "distances": 0.32 / 2 ** np.r_[0:5.5:0.5]},
     },
     "full": {
         "decay": {"nodes": 36_000_000, "runs": 64, "times": np.geomspace(1, 2e4, 173)},
@@ -57,7 +58,7 @@ SIZES: dict[str, dict[str, Any]] = {
                      | {8_000: 16_384, 32_000: 6_144, 128_000: 1_024},
         "fan": {"nodes": 500_000, "runs": 14},
         "crossover": {"nodes": 500_000, "runs": 10, "distances": 0.32 / 2 ** np.arange(7)},
-        "along_the_crossover": 2_000_000,
+        "along_the_crossover": {"nodes": 2_000_000, "distances": 0.08 / 2 ** np.arange(5)},
     },
 }  # fmt: skip
 
@@ -146,19 +147,21 @@ def lifetimes(by_size: Mapping[int, xr.Dataset]) -> tuple[list[Estimate], list[E
 
 
 def _steady(
-    simulate: Simulator, sigma: float, nodes: int, runs: int, d_lam: float, d_sigma: float
-) -> Estimate:
+    simulate: Simulator, sigma: float, nodes: int, runs: int, d_lam: float, d_sigma: np.ndarray
+) -> list[Estimate]:
+    """The steady density at each d_sigma. One sweep fills the engine's vectors best."""
     times = np.linspace(3, 6, 50) / ((1 - sigma) * d_lam)  # in units of the time to grow
-    return time_average(simulate(nodes, runs, times, d_lam=d_lam, d_sigma=d_sigma)["I"])
+    swept = simulate(nodes, runs, times, d_lam=d_lam, d_sigma=d_sigma)["I"]
+    return [time_average(swept.sel(d_sigma=shift)) for shift in d_sigma]
 
 
 def crossover_beta(
-    simulate: Simulator, lam: float, sigma: float, phi: Estimate, nodes: int
+    simulate: Simulator, lam: float, sigma: float, phi: Estimate, nodes: int, distances: np.ndarray
 ) -> Estimate:
     """Beta from steady densities along a curve on which d_sigma goes as d_lam^phi."""
-    distances = 0.08 / 2 ** np.arange(5)
     d_lam, d_sigma = lam * distances, 0.1 * (1 - sigma) * distances ** np.clip(phi.value, 0.1, 1)
-    rho = [_steady(simulate, sigma, nodes, 32, x, y) for x, y in zip(d_lam, d_sigma, strict=True)]
+    points = zip(d_lam, d_sigma, strict=True)
+    rho = [_steady(simulate, sigma, nodes, 32, x, np.array([y]))[0] for x, y in points]
     # In the rate equations a steady state has smaller corrections than a decay, and this slope
     # moves by under a fifth of any mistake in phi.
     return asymptotic_exponent(d_lam, rho, rho, radius=1 / 2).exponent.widened(phi.error / 5)
@@ -169,7 +172,7 @@ def steady_densities(
 ) -> dict[float, Curve]:
     """The steady density against d_lam, for three values of d_sigma."""
     d_sigma, d_lam = (1 - sigma) * np.array([0.05, 0.1, 0.2]), lam * distances
-    steady = [[_steady(simulate, sigma, nodes, runs, x, shift) for shift in d_sigma] for x in d_lam]
+    steady = [_steady(simulate, sigma, nodes, runs, x, d_sigma) for x in d_lam]
     columns = zip(d_sigma, zip(*steady, strict=True), strict=True)
     return {shift: Curve(d_lam, *values_and_errors(column)) for shift, column in columns}
 
