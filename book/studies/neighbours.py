@@ -29,7 +29,7 @@ SIZES: dict[str, dict[str, Any]] = {
     },
     "standard": {
         "nodes": 30_000,
-        "effort": {3: 1.2e7, 4: 1.4e7, 5: 5e6, 7: 4e6, 10: 4e6, 20: 6e6},
+        "effort": {3: 6e6, 4: 8e6, 5: 2.5e6, 7: 2e6, 10: 2e6, 20: 3e6},
         "large": 100_000,
         "runs": 2,
         "decisive": True,
