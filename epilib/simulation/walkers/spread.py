@@ -114,7 +114,7 @@ def _move(stream: Stream, places: np.ndarray, window: Window, d_i: float) -> Str
 @routine
 def _list_exposed(
     sources: np.ndarray, is_exposed: np.ndarray, window: Window, places: np.ndarray
-) -> int:
+) -> Any:
     """List each place once, and count them. Branches would be mispredicted, so there are none."""
     count = np.uint64(0)
     for k in range(len(places)):
