@@ -36,6 +36,13 @@ local = [path for path in paths if isinstance(path, str) and not path.startswith
 local = sorted({*local} - {*files})
 print(json.dumps({"files": files, "local": local, "cpu": sum(os.times()[:4])}))
 """
+_KERNEL_ARGUMENTS = (
+    "--log-level=CRITICAL",  # it logs its own shutdown as an error
+    # By default Python seeks garbage after 700 new objects, which takes a second of each chapter.
+    "--IPKernelApp.exec_lines=__import__('gc').set_threshold(100_000)",
+)
+# The matrices of our fits are small, so further threads of BLAS would only spin while they wait.
+_ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 _ENTRY_VERSION = 2  # raise it when the same cells would give other outputs
 _EXECUTION_TAGS = ("raises-exception", "skip-execution")
 _LIBRARIES = "llvmlite matplotlib mpmath networkx numba numpy pandas pillow scipy sympy xarray"
@@ -157,10 +164,10 @@ def _run(
             startup_timeout=300,  # a busy machine is not a failure
             iopub_timeout=300,
             resources={"metadata": {"path": folder}},
-            extra_arguments=["--log-level=CRITICAL"],  # it logs its own shutdown as an error
+            extra_arguments=list(_KERNEL_ARGUMENTS),
             on_cell_start=lambda cell, cell_index: started.append(cell),
         )
-        environment = _without_personal_settings(Path(settings_folder))
+        environment = _ONE_BLAS_THREAD | _without_personal_settings(Path(settings_folder))
         try:
             return client.execute(env=environment | {folders.SOURCE: str(book.root)}).cells
         except CellExecutionError as error:
