@@ -8,7 +8,7 @@ PARAMETERS: dict[str, float] = {}
 _SIDES = 6, 9, 14, 21, 32
 SIZES = {
     "smoke": {"step": 0.015, "until": 120, "outbreaks": 10_000, "time": 4_000, "sides": _SIDES},
-    "standard": {"step": 0.006, "until": 400, "outbreaks": 15_000, "time": 15_000, "sides": _SIDES},
+    "standard": {"step": 0.006, "until": 400, "outbreaks": 12_000, "time": 10_000, "sides": _SIDES},
     "full": {"step": 0.006, "until": 400, "outbreaks": 30_000, "time": 30_000, "sides": _SIDES},
 }
 CLAIMS = [

@@ -24,7 +24,7 @@ SIZES: dict[str, dict[str, Any]] = {
         "simulated": [25, 50], "exact": [25, 35, 50, 70, 100],
     },
     "standard": {
-        "runs": 48_000, "nodes": 200, "frames": 10, "lifetime_runs": 3_200,
+        "runs": 24_000, "nodes": 200, "frames": 10, "lifetime_runs": 3_200,
         "simulated": [25, 50, 100, 200], "exact": [25, 35, 50, 70, 100, 140, 200, 280, 400],
     },
     "full": {
@@ -39,7 +39,7 @@ _VACCINE = ("gamma", "eta")
 CLAIMS = [
     Claim("finite.histograms", "This book",
           "Surviving runs of SIS and of the vaccine model follow the quasi-stationary laws of "
-          "their master equations.", kind="new", cap=0.006, self_check=True),
+          "their master equations.", kind="new", cap=0.0085, full_cap=0.006, self_check=True),
     Claim("finite.diffusion", "This book",
           "For SIS and for the vaccine model, the cumulative quasi-stationary law of the "
           "one-variable diffusion is within 0.05 of the exact one.", kind="new", tolerance=0.05,
