@@ -102,7 +102,7 @@ class Problem:
     ) -> None:
         self.terms = terms if callable(terms) else lambda **_: terms
         self.data, self.free, self.priors = data, dict(free or {}), dict(priors or {})
-        self.given = {**(given or {}), **(assumed or {})}
+        self.given, self.assumed = {**(given or {}), **(assumed or {})}, set(assumed or {})
         self.sources = data.sources | sources_of(*(given or {}).values())
         self.fixed = {name: each.value for name, each in self.given.items()}
 
@@ -186,9 +186,13 @@ class Solution:
         count = len(data.y)
         noise = np.hstack([data.noise / data.error, unit_noise(len(target) - count, data.y)])
         deviations = replicas_of(list(problem.given.values())).T
+        self._noise_of_data = noise.copy()
         for (name, given), deviation in zip(problem.given.items(), deviations, strict=True):
             if given.error:
-                noise -= np.outer(deviation, derivative(name, 1e-3 * given.error))
+                change = np.outer(deviation, derivative(name, 1e-3 * given.error))
+                noise -= change
+                if name not in problem.assumed:
+                    self._noise_of_data -= change
         self._noise = noise @ self._inverse.T
         self._residuals = residuals
         self._noise_residuals = noise - self._noise @ self._jacobian.T
@@ -259,10 +263,15 @@ class Solution:
         return float(self._residuals[: len(term)] @ weights) / by_chance
 
     def is_clearly_better_than(self, other: Solution, errors: float) -> bool:
-        """Whether `other`, on the same data, has a chi-square that is larger by so many errors."""
+        """Whether `other`, on the same data, has a chi-square that is larger by so many errors.
+
+        The assumptions are held fixed. A bad fit leans on them so heavily that redrawing them would
+        make its chi-square scatter by more than it is bad.
+        """
         changes = np.zeros(REPLICAS)
         for sign, each in (1, other), (-1, self):
-            changes += sign * np.sum((each._residuals + each._noise_residuals) ** 2, axis=1)
+            noise = each._noise_of_data - each._noise_of_data @ each._inverse.T @ each._jacobian.T
+            changes += sign * np.sum((each._residuals + noise) ** 2, axis=1)
         return bool(other.chi_square - self.chi_square > errors * changes.std())
 
 

@@ -61,7 +61,8 @@ class CollapseResult:
 class SplineCollapse:
     """One scaling form. `critical` is None for a form in x itself, "free", or a given value.
 
-    A point's `name` tells its curve from the others.
+    A point's `name` tells its curve from the others. `slow_correction` is the width of the prior
+    on a correction with half the exponent of `correction`, or 0 for none.
     """
 
     def __init__(
@@ -70,7 +71,9 @@ class SplineCollapse:
         y_exponent: Estimate | float | None,
         correction: Estimate | float | None,
         x_correction: Estimate | float | None,
+        slow_correction: float = 0.0,
     ) -> None:
+        self.priors = _PRIORS | ({"slow_fading": (0, slow_correction)} if slow_correction else {})
         self.centred, self.free = critical is not None, isinstance(critical, str)
         if self.free and critical != "free":
             raise ValueError(f"critical must be a number or 'free', not {critical!r}")
@@ -250,6 +253,9 @@ class SplineCollapse:
         if "correction" in values:
             fading = (points.scale / points.scale.min()) ** -values["correction"]
             terms["fading"] = np.column_stack([fading, fading * (v - v.mean())])
+            if "slow_fading" in self.priors:
+                # It outlasts the parting of the curves, so it may differ between the two branches.
+                terms["slow_fading"] = np.sqrt(fading)[:, None] * np.vander(v, 3)
         if "x_correction" in values:
             nearness = self._nearness(points, critical)
             fading = (nearness / nearness.min()) ** -values["x_correction"]
@@ -279,7 +285,7 @@ class SplineCollapse:
             free=free,
             given=given,
             assumed=self.corrections,
-            priors=_PRIORS,
+            priors=self.priors,
         )
 
     def _fit(self, points: Points, fixed: float | None = None, pieces: int = 0) -> Solution:

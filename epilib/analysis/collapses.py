@@ -230,6 +230,7 @@ def collapse_decay(
     critical: Estimate | float | Literal["free"] = "free",
     correction: Estimate | float | None = None,
     since: float | None = None,
+    slow_correction: float = 0.0,
 ) -> DecayCollapse:
     """Collapse the decays on both sides of a critical point, for delta, nu_parallel and beta.
 
@@ -249,6 +250,10 @@ def collapse_decay(
     since : float, optional
         The first time to fit. By default a cautious rule chooses it. With `since` the errors leave
         out that choice, so give it only where it has been tested on a known case.
+    slow_correction : float, default 0
+        The size to expect of a further correction, in ``t**(-w/2)``, as a share of the density at
+        the first time that is fitted. The data can hardly tell such a term from another exponent,
+        so it chiefly widens the errors. It needs `correction`.
 
     Returns
     -------
@@ -258,7 +263,8 @@ def collapse_decay(
     Raises
     ------
     ValueError
-        If there are fewer than three curves, or over 50,000 points.
+        If there are fewer than three curves or over 50,000 points, or `slow_correction` is given
+        without `correction`.
     InconclusiveError
         If too few points stand clear of their noise.
 
@@ -279,7 +285,10 @@ def collapse_decay(
     """
     if critical is None:
         raise TypeError("critical must be a number, an Estimate or 'free', not None")
-    form = SplineCollapse(critical, None, correction, None if correction is None else 1.0)
+    slow = real_number("slow_correction", slow_correction, minimum=0)
+    if slow and correction is None:
+        raise ValueError("slow_correction has half the exponent of correction: give that too")
+    form = SplineCollapse(critical, None, correction, None if correction is None else 1.0, slow)
     first = 0.0 if since is None else real_number("since", since, minimum=0)
     family = {x: with_errors(c._where(c.x > 0)) for x, c in as_family(curves, 3).items()}
     parts = [Points.at_value(str(x), x, logarithm(c.between(first))) for x, c in family.items()]

@@ -187,3 +187,30 @@ def test_precise_tails_do_not_steer_a_collapse():
     fit = ea.collapse(curves, critical="free")
     assert fit.x_exponent.distance(0.75) < 3 and fit.x_exponent.error < 0.05
     assert fit.y_exponent.distance(-0.1) < 3 and fit.critical.distance(0.6) < 3
+
+
+def _decays_with_a_slow_correction(size):
+    t, rng = np.geomspace(10, 1000, 25), np.random.default_rng(1)
+    curves = {}
+    for distance in (-0.012, -0.006, -0.002, 0.002, 0.006, 0.012):
+        u = distance * t**0.8
+        y = t**-0.45 * np.exp(np.arcsinh(u) - 0.1 * u**2 + size * (t / 10) ** -0.5 - 1 / t)
+        curves[1 + distance] = ea.Curve(t, y * rng.normal(1, 0.005, t.size), 0.005 * y)
+    return curves
+
+
+def test_a_slow_correction_misleads_a_collapse_unless_it_is_allowed_for():
+    curves = _decays_with_a_slow_correction(0.1)
+    plain = ea.collapse_decay(curves, correction=1, since=10)
+    wary = ea.collapse_decay(curves, correction=1, since=10, slow_correction=0.1)
+    assert plain.delta.distance(0.45) > 3 > wary.delta.distance(0.45)
+    with pytest.raises(ValueError, match="half the exponent of correction"):
+        ea.collapse_decay(curves, slow_correction=0.1)
+    with pytest.raises(ValueError, match="slow_correction"):
+        ea.collapse_decay(curves, correction=1, slow_correction=-1)
+
+
+def test_an_uncertain_correction_does_not_make_a_sharp_collapse_undetermined():
+    curves = _decays_with_a_slow_correction(0)
+    fit = ea.collapse_decay(curves, correction=ea.Estimate(1, 0.4), since=10)
+    assert fit.determined and fit.nu_parallel.distance(1.25) < 3
