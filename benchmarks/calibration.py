@@ -84,7 +84,7 @@ def wide_decay(system: System, size: int, step: float, until: float, runs: int, 
 
 
 def decay_collapse(system: System, size: int, until: float, runs: int, seed: int) -> list:
-    """The recipe of the chapter on directed percolation."""
+    """Three close values, and four pairs further out."""
     distances = np.array([0.01, 0.02, 0.04, 0.08])
     values = system.about_the_threshold(0.002, seed)
     values = np.r_[values[1] - distances, values, values[1] + distances]

@@ -20,60 +20,56 @@ __all__ = ["Lines"]  # shown in the reference
 
 PARAMETERS = {"eps": 0.01}
 
-# A search is (side, runs, last time). `line` holds those in p, by k, and `end` the one in k at
-# p = 1. `rates` holds those at other values of eps, with time in units of an infection's length.
-# `outbreaks` is (runs, last time) for spreading at values of k that are `step` apart.
-# `steady` is (side, runs, time) for the steady state at the distance `nearest` from the line.
+# A search is (side, runs at each of eight values, last time). `line` holds those in p, by k, and
+# `end` the one in k at p = 1. `rates` holds those at other values of eps, with time in units of an
+# infection's length. `steady` adds the nearest distance from the line, for the steady states.
 SIZES: dict[str, dict[str, Any]] = {
     "smoke": {
-        "line": {0.0: (48, 12, 150), 0.1: (48, 12, 200), 0.3: (48, 12, 300)},
-        "end": (48, 24, 4_000),
-        "outbreaks": (1_500, 3_000),
-        "step": 0.012,
-        "rates": {0.999: (40, 12, 40)},
-        "steady": (40, 2, 800),
-        "nearest": 0.006,
+        "line": {0.0: (64, 32, 400), 0.1: (64, 32, 600), 0.3: (64, 32, 1_000)},
+        "end": (48, 32, 6_000),
+        "rates": {0.999: (40, 6, 30)},
+        "steady": {0.1: (40, 32, 800, 0.006), 0.3: (40, 32, 800, 0.006)}
+        | {"end": (32, 32, 4_000, -0.008)},
         "seeds": 100,
         "spreading": (0.0, 0.5, 1.0),
-        "courses": (48, 4),
+        "courses": (48, 42),
         "decisive": False,
     },
     "standard": {
         "line": {
-            0.0: (200, 18, 3_000),
-            0.1: (144, 24, 4_000),
-            0.3: (128, 24, 7_000),
-            0.45: (88, 12, 5_000),
-            0.6: (88, 12, 5_000),
+            0.0: (224, 32, 3_000),
+            0.1: (180, 32, 6_000),
+            0.3: (172, 32, 8_000),
+            0.45: (128, 32, 5_500),
+            0.6: (116, 32, 7_000),
         },
-        "end": (96, 24, 16_000),
-        "outbreaks": (3_200, 14_000),
-        "step": 0.003,
-        "rates": {0.003: (80, 16, 80)} | dict.fromkeys((0.05, 0.2, 0.999), (64, 16, 120)),
-        "steady": (112, 8, 5_000),
-        "nearest": 0.006,
+        "end": (112, 32, 36_000),
+        "rates": {0.003: (56, 32, 60), 0.05: (64, 32, 120), 0.2: (80, 32, 160)}
+        | {0.999: (64, 10, 100)},
+        "steady": {0.1: (136, 32, 10_000, 0.003), 0.3: (120, 32, 13_000, 0.0045)}
+        | {"end": (76, 32, 36_000, -0.006)},
         "seeds": 1_500,
         "spreading": (0.0, 0.1, 0.3, 0.5, 0.7, 1.0),
-        "courses": (128, 6),
+        "courses": (100, 42),
         "decisive": True,
     },
     "full": {
         "line": {
-            0.0: (448, 24, 24_000),
-            0.1: (240, 32, 12_000),
-            0.3: (208, 32, 18_000),
-            0.45: (96, 16, 10_000),
-            0.6: (96, 16, 10_000),
+            0.0: (448, 32, 16_000),
+            0.1: (320, 32, 20_000),
+            0.3: (256, 32, 30_000),
+            0.45: (160, 32, 20_000),
+            0.6: (160, 32, 20_000),
         },
-        "end": (112, 32, 28_000),
-        "outbreaks": (16_000, 24_000),
-        "step": 0.002,
-        "rates": {0.003: (80, 16, 120)} | dict.fromkeys((0.05, 0.1, 0.4, 0.999), (96, 16, 200)),
-        "steady": (176, 20, 10_000),
-        "nearest": 0.0035,
+        "end": (200, 32, 100_000),
+        "rates": {0.003: (100, 32, 120)}
+        | dict.fromkeys((0.05, 0.1, 0.4), (128, 32, 300))
+        | {0.999: (96, 16, 200)},
+        "steady": {0.1: (240, 32, 26_000, 0.0015), 0.3: (210, 32, 38_000, 0.002)}
+        | {"end": (136, 32, 90_000, -0.003)},
         "seeds": 4_500,
         "spreading": (0.0, 0.1, 0.3, 0.5, 0.7, 1.0),
-        "courses": (256, 8),
+        "courses": (200, 42),
         "decisive": True,
     },
 }
@@ -85,8 +81,8 @@ CLAIMS = [
         f"{_PAPER}, Sec. VI",
         "Without vaccination the disease persists above $p_c$.",
         published=0.62246,
-        cap=0.00025,
-        full_cap=0.0001,
+        cap=0.00015,
+        full_cap=0.00007,
         depends=(),
     ),
     Claim(
@@ -94,8 +90,8 @@ CLAIMS = [
         f"{_PAPER}, Sec. VI",
         "At $\\varepsilon = 0.01$ the E-P line ends on $p = 1$ at $k_0$.",
         published=Estimate(0.760, 0.002),
-        cap=0.0016,
-        full_cap=0.0008,
+        cap=0.001,
+        full_cap=0.0005,
     ),
     Claim(
         "dilution.beta",
@@ -103,8 +99,8 @@ CLAIMS = [
         "The exponent $\\beta$ on the E-P line, averaged over three points, is that of the contact "
         "process.",
         published=0.583,
-        cap=0.04,
-        full_cap=0.025,
+        cap=0.035,
+        full_cap=0.028,
     ),
     Claim(
         "dilution.beta_along_line",

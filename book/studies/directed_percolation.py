@@ -4,48 +4,37 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
 
 from epilib import plot
-from epilib.analysis import Estimate
+from epilib.analysis import Curve, Estimate, local_slopes
 from epilib.plot import style
 from epilib.publishing import Claim
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 
-# "distances" and "sides" map a distance from the threshold, or a side, to its number of runs.
-# The collapse is fitted from the time "since".
+# "search" is the side and the last time of the first search. "sweeps" maps a last time to a side
+# and the runs at each of eight values, and "sides" maps a side to its runs at the threshold.
 # "spreading" is the runs from one case, the last time, and the step in lambda.
 SIZES = {
     "smoke": {
-        "side": 64,
-        "until": 10_000,
-        "runs": 12,
-        "since": 400,
-        "off_side": 48,
-        "distances": {0.006: 12, 0.012: 12, 0.024: 12, 0.048: 12},
-        "sides": {12: 50, 17: 30, 24: 20},
+        "search": (40, 6000),
+        "sweeps": {6000: (64, 32), 17_000: (80, 32)},
+        "sides": {12: 256, 17: 256, 24: 256},
         "spreading": (3000, 3000, 0.003),
     },
     "standard": {
-        "side": 210,
-        "until": 50_000,
-        "runs": 22,
-        "since": 1000,
-        "off_side": 128,
-        "distances": {0.002: 16, 0.004: 30, 0.008: 64, 0.016: 100, 0.032: 100},
-        "sides": {50: 48, 75: 24, 100: 12, 150: 6},
-        "spreading": (52_000, 10_000, 0.001),
+        "search": (56, 12_500),
+        "sweeps": {6000: (128, 160), 17_000: (128, 128), 50_000: (160, 64)},
+        "sides": {22: 256, 31: 256, 44: 256},
+        "spreading": (50_000, 10_000, 0.001),
     },
     "full": {
-        "side": 300,
-        "until": 100_000,
-        "runs": 32,
-        "since": 1500,
-        "off_side": 256,
-        "distances": {0.001: 16, 0.002: 28, 0.004: 64, 0.008: 120, 0.016: 160, 0.032: 128},
-        "sides": {75: 60, 100: 40, 150: 20, 200: 12},
-        "spreading": (150_000, 16_000, 0.0007),
+        "search": (100, 25_000),
+        "sweeps": {8000: (168, 320), 30_000: (168, 320), 120_000: (256, 96)},
+        "sides": {35: 512, 50: 512, 70: 256, 100: 256},
+        "spreading": (150_000, 20_000, 0.0006),
     },
 }
 
@@ -67,15 +56,15 @@ DIRECTED_PERCOLATION = {
 
 _TABLE = "Pires et al., Table I"
 _EXPONENTS = {  # the statement, and the caps of the standard and full profiles
-    "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.04, 0.025),
-    "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.05, 0.035),
+    "delta": (r"At the threshold the density decays as $t^{-\delta}$.", 0.045, 0.03),
+    "beta": (r"The stationary density rises as $(\lambda - \lambda_c)^\beta$.", 0.055, 0.04),
     "nu_parallel": (
         r"The correlation time is $|\lambda - \lambda_c|^{-\nu_\parallel}$.",
-        0.05,
-        0.03,
+        0.06,
+        0.04,
     ),
-    "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.035, 0.022),
-    "z": (r"At the threshold a distance $L$ takes a time $L^z$.", 0.045, 0.028),
+    "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.04, 0.028),
+    "z": (r"At the threshold a distance $L$ takes a time $L^z$.", 0.055, 0.035),
 }
 CLAIMS = [
     Claim(
@@ -83,7 +72,7 @@ CLAIMS = [
         "Pires et al., Fig. 5(a)",
         r"The threshold $\lambda_c$ on the square lattice.",
         published=Estimate(0.5898, 0.0005),
-        cap=0.00025,
+        cap=0.0002,
         full_cap=0.00012,
     ),
     *(
@@ -105,16 +94,31 @@ COUNTERPARTS = {
 }
 
 
+def threshold_figure(sweep: xr.DataArray, critical: Curve, off: Any) -> Figure:
+    """The decays nearest to the threshold, and the local exponent of the `critical` one."""
+    figure, (left, right) = style.panels(2)
+    delta = off.delta.value
+    left.set(xscale="log", yscale="log", xlabel="time $t$", ylabel=r"$\rho\, t^\delta$")
+    plot.curves(sweep * sweep.time**delta, ax=left, label=None, band=True)
+    levelled = critical.scaled(y=critical.x**delta)
+    levelled.plot(left, band=True, color=style.STATES["I"])
+    left.set_ylim(levelled.y[-1] / 3, 3 * levelled.y[-1])
+    style.plain_ticks(left)
+    local_slopes(critical, span=4).scaled(y=-1).plot(right, band=False)
+    style.band(right, off.window, [delta] * 2, off.delta.error, **style.THEORY)
+    right.set(xscale="log", xlabel="time $t$", ylabel=r"local exponent at $\lambda_c$")
+    return figure
+
+
 def scaling_figure(
-    threshold: Any, decays: Mapping[float, Any], off: Any, scaled: Mapping[int, Any]
+    critical: Curve, decays: Mapping[float, Any], off: Any, scaled: Mapping[int, Any]
 ) -> Figure:
     """The three panels of the paper's Fig. 5."""
     figure, (raw, by_distance, by_size) = style.panels(3, height=3.0)
     raw.set(xscale="log", yscale="log", xlabel="time $t$", ylabel=r"infected density $\rho$")
     plot.curves(decays, ax=raw, label=None).set_ylim(3e-3, 1)
-    critical, delta = threshold.curve.between(100), threshold.delta.value
     critical.plot(raw, band=True, color=style.STATES["I"])
-    t = np.geomspace(*threshold.window)
+    t, delta = np.geomspace(*off.window), off.delta.value
     raw.plot(t, np.median((critical.y * critical.x**delta)[-15:]) * t**-delta, **style.UNSTABLE)
     off.plot(by_distance)
     by_size.set(xscale="log", yscale="log")

@@ -18,30 +18,24 @@ __all__ = ["Loop", "settled"]  # shown in the reference
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 
-# `stays` are the times spent at each value of lambda. `starts` is how many initial densities are
-# tried, `repeats` how often each, and `until` for how long. A `decisive` size can close the loop.
+# `stays` are the times spent at each value of lambda. `until` is for how long the runs from many
+# starts are followed. A `decisive` size can close the loop.
 SIZES: dict[str, dict[str, Any]] = {
     "smoke": {
         "stays": (10, 30, 100),
         "runs": {"complete": 16, "random": 2, "lattice": 2},
-        "starts": 6,
-        "repeats": {"complete": 2, "random": 2, "lattice": 2},
         "until": {"complete": 600, "random": 600, "lattice": 4_000},
         "decisive": False,
     },
     "standard": {
         "stays": (10, 30, 100, 300, 1_000),
         "runs": {"complete": 32, "random": 5, "lattice": 4},
-        "starts": 10,
-        "repeats": {"complete": 10, "random": 6, "lattice": 2},
         "until": {"complete": 1_500, "random": 1_500, "lattice": 50_000},
         "decisive": True,
     },
     "full": {
         "stays": (20, 60, 200, 600, 2_000),
         "runs": {"complete": 32, "random": 4, "lattice": 6},
-        "starts": 10,
-        "repeats": {"complete": 10, "random": 10, "lattice": 5},
         "until": {"complete": 1_500, "random": 1_500, "lattice": 100_000},
         "decisive": True,
     },
@@ -92,6 +86,7 @@ COUNTERPARTS = {
     "Pires et al., Fig. 4": "fig-hysteresis-starts",
 }
 
+_DRAWN = 4  # runs from each start; more would hide each other
 _TITLES = {"complete": "complete graph", "random": "random, degree 20", "lattice": "square lattice"}
 
 
@@ -183,13 +178,13 @@ def areas_figure(loops: Mapping[str, Mapping[float, Loop]]) -> Figure:
 
 
 def starts_figure(courses: Mapping[str, xr.DataArray], lams: Mapping[str, float]) -> Figure:
-    """Every single run, coloured by its initial density."""
+    """The first runs from each start, coloured by its density."""
     figure, axes = style.panels(3, height=3.0, sharey=True)
     starts = next(iter(courses.values())).start.values
     colours = ScalarMappable(LogNorm(starts.min(), starts.max()), "viridis")
     for ax, (name, runs) in zip(axes, courses.items(), strict=True):
         for start in starts:
-            lines = runs.sel(start=start).transpose("time", "run")
+            lines = runs.sel(start=start).isel(run=slice(_DRAWN)).transpose("time", "run")
             ax.plot(runs.time, lines, color=colours.to_rgba(start), linewidth=0.5, alpha=0.8)
         ax.set(xscale="log", xlabel="time $t$", title=f"{name}, $\\lambda$ = {lams[name]:g}")
     axes[0].set_ylabel(r"infected density $\rho$")

@@ -15,41 +15,35 @@ from epilib.publishing import Claim
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 
-# A front is (side, last time, runs). `fronts` holds them by mobility, and `patience` a short and a
-# long one for the slow mobilities. `droplets` maps radii to runs, and `small` maps sides to the
-# time of a quasi-stationary run.
+# A front is (side, last time). `fronts` holds them by mobility, and `patience` a short and a long
+# one for the slow mobilities. `droplets` are radii, and `small` maps sides to the time of a
+# quasi-stationary run.
 SIZES: dict[str, dict[str, Any]] = {
     "smoke": {
-        "fronts": {0.5: (80, 800, 4), 1.5: (112, 500, 4)},
-        "diagonal": (80, 800, 4),
-        "droplets": {14: 8, 20: 6},
-        "patience": ((48, 800, 8), (64, 2000, 4)),
+        "fronts": {0.5: (64, 600), 1.5: (80, 300)},
+        "diagonal": (64, 600),
+        "droplets": (14, 18),
+        "patience": ((48, 600), (56, 1500)),
         "small": {12: 3000, 16: 2000, 24: 1500},
-        "large": (48, 64),
+        "large": (40, 48),
         "cases": 2000,
     },
     "standard": {
-        "fronts": {
-            0.5: (128, 2500, 8),
-            1.5: (160, 1500, 4),
-        },
-        "diagonal": (144, 1800, 4),
-        "droplets": {24: 16, 36: 8},
-        "patience": ((72, 1200, 16), (128, 9000, 4)),
-        "small": {16: 120_000, 32: 45_000, 64: 22_000},
-        "large": (128, 192),
+        "fronts": {0.5: (112, 1800), 1.5: (120, 900)},
+        "diagonal": (112, 1400),
+        "droplets": (18, 36),
+        "patience": ((64, 1000), (96, 6000)),
+        "small": {16: 120_000, 32: 30_000, 64: 20_000},
+        "large": (96, 144),
         "cases": 10_000,
     },
     "full": {
-        "fronts": {
-            0.5: (192, 4000, 12),
-            1.5: (256, 2500, 4),
-        },
-        "diagonal": (192, 2600, 6),
-        "droplets": {32: 24, 46: 12},
-        "patience": ((72, 1200, 48), (208, 24_000, 4)),
+        "fronts": {0.5: (192, 4000), 1.5: (224, 2500)},
+        "diagonal": (192, 2600),
+        "droplets": (32, 46),
+        "patience": ((72, 1200), (192, 22_000)),
         "small": {16: 200_000, 32: 100_000, 64: 50_000, 96: 40_000},
-        "large": (192, 384),
+        "large": (160, 256),
         "cases": 30_000,
     },
 }
