@@ -108,8 +108,9 @@ def _compiled(described: str, degree: int, planes_per_node: int) -> Any:
                 run = stops[2 * stop + 1]
                 registers[ACTIVE * WORDS + (run >> 6)] &= ~(_word(1) << _word(run & 63))
                 stop += 1
-            node, soon = queue[step & _QUEUE - 1], queue[step + _AHEAD & _QUEUE - 1]
-            later = queue[step & _QUEUE - 1] = _node_of_step(order, step + _QUEUE, size)
+            place = step & (_QUEUE - 1)  # the remainder, without Python's test of its sign
+            node, soon = queue[place], queue[place ^ _AHEAD]  # half the queue further on
+            later = queue[place] = _node_of_step(order, step + _QUEUE, size)
             prefetch(heads, later * degree)
             prefetch(planes, soon * stride)
             for way in range(degree):
