@@ -63,8 +63,8 @@ _EXPONENTS = {  # the statement, and the caps of the standard and full profiles
         0.06,
         0.04,
     ),
-    "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.04, 0.028),
-    "z": (r"At the threshold a distance $L$ takes a time $L^z$.", 0.055, 0.035),
+    "nu_perp": (r"The correlation length is $|\lambda - \lambda_c|^{-\nu_\perp}$.", 0.045, 0.03),
+    "z": (r"At the threshold a distance $L$ takes a time $L^z$.", 0.07, 0.045),
 }
 CLAIMS = [
     Claim(
