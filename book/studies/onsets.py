@@ -62,7 +62,7 @@ class Onset(NamedTuple):
     noise: float
 
 
-def onset(steady: Mapping[float, Estimate], critical: Estimate) -> Onset:
+def onset(steady: Mapping[float, Estimate], critical: Estimate, systematic: float = 0.0) -> Onset:
     """The exponent beta with which the steady density rises from a threshold.
 
     It fits ``rho = A distance**beta exp(B distance**w)``, for w = 1 and 1/2, and takes the mean.
@@ -75,6 +75,8 @@ def onset(steady: Mapping[float, Estimate], critical: Estimate) -> Onset:
         The steady density at each distance from the threshold.
     critical : Estimate
         The threshold. Only its error is used.
+    systematic : float, default 0
+        A further error of the exponent, such as the fit's miss on models where it is known.
 
     Returns
     -------
@@ -95,4 +97,4 @@ def onset(steady: Mapping[float, Estimate], critical: Estimate) -> Onset:
 
     slow, fast = exponent(0.5), exponent(1)
     beta = (slow + fast) / 2
-    return Onset(curve, beta.widened((slow.value - fast.value) / 2), beta.error)
+    return Onset(curve, beta.widened((slow.value - fast.value) / 2, systematic), beta.error)
