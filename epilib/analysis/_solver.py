@@ -186,16 +186,21 @@ class Solution:
         count = len(data.y)
         noise = np.hstack([data.noise / data.error, unit_noise(len(target) - count, data.y)])
         deviations = replicas_of(list(problem.given.values())).T
-        self._noise_of_data = noise.copy()
+        from_assumptions = []
         for (name, given), deviation in zip(problem.given.items(), deviations, strict=True):
             if given.error:
                 change = np.outer(deviation, derivative(name, 1e-3 * given.error))
                 noise -= change
-                if name not in problem.assumed:
-                    self._noise_of_data -= change
+                if name in problem.assumed:
+                    from_assumptions.append(change)
         self._noise = noise @ self._inverse.T
         self._residuals = residuals
         self._noise_residuals = noise - self._noise @ self._jacobian.T
+        # The same with the assumptions held fixed. Most fits have none, and share one array.
+        self._data_residuals = self._noise_residuals
+        for change in from_assumptions:
+            absorbed = change @ self._inverse.T @ self._jacobian.T
+            self._data_residuals = self._data_residuals + (change - absorbed)
 
         self.fitted = data.y - residuals[:count] * data.error
         self.chi_square = float(residuals @ residuals)
@@ -270,8 +275,7 @@ class Solution:
         """
         changes = np.zeros(REPLICAS)
         for sign, each in (1, other), (-1, self):
-            noise = each._noise_of_data - each._noise_of_data @ each._inverse.T @ each._jacobian.T
-            changes += sign * np.sum((each._residuals + noise) ** 2, axis=1)
+            changes += sign * np.sum((each._residuals + each._data_residuals) ** 2, axis=1)
         return bool(other.chi_square - self.chi_square > errors * changes.std())
 
 
