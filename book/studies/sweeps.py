@@ -11,7 +11,7 @@ from epilib.analysis.decay import CriticalPoint
 
 __all__ = ["close_in", "late_collapse", "values_about"]  # shown in the reference
 
-_PARTING = 0.8  # about 1 / nu_parallel. It only places the values, and enters no fit.
+_INVERSE_NU = 0.8  # roughly 1 / nu_parallel. It only places the values, and enters no fit.
 _COVERED_ERRORS = 2  # of the rough threshold, which a sweep spans at least on either side
 _STAGES, _LONGER = 6, 2.5  # the sweeps that close in, and the factor from one's length to the next
 # A decay whose local exponent is outside these has clearly levelled off, or is clearly dying out.
@@ -45,7 +45,7 @@ def values_about(search: CriticalPoint, until: float, reach: float) -> np.ndarra
     by_nearness = sorted(ends, key=lambda value: abs(np.log(ends[value])))
     near = by_nearness[:3] + [value for value in by_nearness[3:] if abs(np.log(ends[value])) < 1]
     slope = abs(np.polyfit(near, np.log([ends[value] for value in near]), 1)[0])
-    width = reach / (slope * (until / time) ** _PARTING)
+    width = reach / (slope * (until / time) ** _INVERSE_NU)
     width = max(width, _COVERED_ERRORS * search.critical.error)
     return search.critical.value + width * np.linspace(-1, 1, 8)
 
