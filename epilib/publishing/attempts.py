@@ -3,11 +3,13 @@
 Among a hundred true claims one will now and then miss by chance, but hardly twice. So a chapter
 whose parameters cell has `attempt` is repeated on independent runs, twice and then three times as
 many. It stops when nothing misses, or when anything misses a second time. The last attempt makes
-the page and the verdicts, and the earlier misses are shown beside them.
+the page and the verdicts, and the earlier misses are shown beside them. A sentence that the data
+contradict counts as a miss too.
 """
 
 from collections.abc import Callable, Collection
 
+from epilib.publishing import statements
 from epilib.publishing.execution import CellError, Execution
 from epilib.publishing.scorecard import Record, claims_table
 
@@ -32,10 +34,13 @@ def execute_with_retries(
         else:
             claims = (execution.report() or {}).get("claims", ())
             missed = {each["id"]: each for each in claims if each["verdict"] in misses}
+            for words, reason in statements.contradicted(execution).items():
+                missed[f'"{words}"'] = {"verdict": "differs", "measured": None, "reason": reason}
             if not missed or missed.keys() & earlier.keys() or attempt == ATTEMPTS:
                 break
         for id, record in missed.items():
-            say(f"attempt {attempt}: {id or 'no result'}: {record['reason']}; measuring again")
+            what = "text" if id.startswith('"') else id or "no result"
+            say(f"attempt {attempt}: {what}: {record['reason']}; measuring again")
             earlier[id] = {"attempt": attempt} | {
                 name: record[name] for name in ("verdict", "measured", "reason")
             }

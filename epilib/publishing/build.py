@@ -14,7 +14,7 @@ from typing import Any
 
 import psutil
 
-from epilib.publishing import evidence, pdf, site
+from epilib.publishing import evidence, pdf, site, statements
 from epilib.publishing.attempts import execute_with_retries
 from epilib.publishing.execution import CellError, Execution, execute, is_cached, write_atomically
 from epilib.publishing.progress import Progress, forecast
@@ -69,7 +69,7 @@ def build(book: Book, request: Request) -> None:
     executions, problems = _execute_all(book, chapters, request)
     all_ran = not problems
     reports = {page: report for page, run in executions.items() if (report := run.report())}
-    problems += _failed_claims(reports, request)
+    problems += _failed_claims(reports, request) + _failed_statements(executions)
     # A partial build answers only for the studies that are named after its chapters.
     reported = {report["study"] for report in reports.values()}
     executed = {page.path.stem for page in executions}
@@ -280,6 +280,17 @@ def _failed_claims(reports: Reports, request: Request) -> list[str]:
                 problems.append(f"{where}: another chapter has a claim with this id")
             if record["id"] in report["checked_twice"]:
                 problems.append(f"{where}: checked twice, so one verdict hides the other")
+    return problems
+
+
+def _failed_statements(executions: Mapping[Page, Execution]) -> list[str]:
+    problems = []
+    for page, run in executions.items():
+        problems += [f"{page.name}: {reason}" for reason in statements.contradicted(run).values()]
+        problems += [
+            f'{page.name}: a check quotes "{words}", which the page does not say'
+            for words in statements.misquoted(run)
+        ]
     return problems
 
 

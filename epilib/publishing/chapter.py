@@ -1,6 +1,7 @@
 """What a chapter's notebook holds: its sizes and seeds, its claims, and values for its prose."""
 
 import hashlib
+import warnings
 from collections import Counter
 from collections.abc import Callable
 from importlib import import_module
@@ -112,6 +113,7 @@ class Chapter:
                 require_known(f"parameter of claim {claim.id}", name, study.PARAMETERS)
         self._records: dict[str, Record] = {}
         self._checks: Counter[str] = Counter()
+        self._statements: dict[str, dict[str, Any]] = {}
         style.use()
         display.install()
 
@@ -294,6 +296,41 @@ class Chapter:
             If `holds` or `printed` is not True or False.
         """
         self._judge(id, enough_data, claims.judge_statement, holds, statistic, printed)
+
+    def confirm(self, words: str, holds: Any, evidence: Any) -> None:
+        """Check a sentence or a caption against the data that it describes.
+
+        It is no claim, and has no row in the scorecard. If it does not hold there is a warning,
+        and the build treats it as a missed claim. The build also fails if the page lacks the
+        words. The `smoke` profile, and a chapter with changed parameters, look only for the words.
+
+        Parameters
+        ----------
+        words : str
+            A few words that say it, exactly as the page's source has them, but for line breaks.
+        holds : bool
+            Whether they are true of this build's data.
+        evidence : object
+            The numbers that decided, to be shown if they are not.
+
+        Raises
+        ------
+        ValueError
+            If there are no words.
+        TypeError
+            If `holds` is not True or False.
+        """
+        if not isinstance(words, str) or not words.strip():
+            raise ValueError(f"confirm needs the words of the page that it checks, not {words!r}")
+        words = " ".join(words.split())
+        claims.require_bool(f'"{words}"', holds)
+        applies = self.profile != "smoke" and not self.changed
+        verdict = bool(holds) if applies else None
+        found = claims.as_text(evidence, ".4g")
+        if verdict is False or words not in self._statements:  # a pass must not hide a miss
+            self._statements[words] = {"words": words, "holds": verdict, "evidence": found}
+        if verdict is False:
+            warnings.warn(f'these runs do not bear out "{words}": {found}', stacklevel=2)
 
     def glue(self, name: str, value: Any, spec: str = ".4g") -> None:
         """Keep a value for the prose, where the role `glue:text` shows it.

@@ -262,8 +262,7 @@ def judge_statement(claim: Claim, holds: Any, statistic: Any, printed: Any = Non
             "correction, and only for a correction"
         )
     for answer in (holds, False if printed is None else printed):
-        if not (isinstance(answer, sympy.logic.boolalg.BooleanAtom) or _is_bool(answer)):
-            raise TypeError(f"claim {claim.id}: expected True or False, not {answer!r}")
+        require_bool(f"claim {claim.id}", answer)
     if not holds:
         return claim.record("differs", statistic, f"it does not hold: {as_text(statistic)}")
     if printed:
@@ -324,8 +323,11 @@ def _as_printed(published: Any) -> str:
     return re.sub(r"(\.\d+)0\(10\)$", r"\1(1)", text) if isinstance(published, Estimate) else text
 
 
-def _is_bool(answer: Any) -> bool:
-    return np.ndim(answer) == 0 and np.asarray(answer).dtype == bool
+def require_bool(what: str, answer: Any) -> None:
+    """An array or a number would pass for true without saying anything."""
+    is_numpy_bool = np.ndim(answer) == 0 and np.asarray(answer).dtype == bool
+    if not (is_numpy_bool or isinstance(answer, sympy.logic.boolalg.BooleanAtom)):
+        raise TypeError(f"{what}: expected True or False, not {answer!r}")
 
 
 def _value_and_error(number: Any) -> tuple[float, float]:

@@ -25,8 +25,8 @@ from epilib.publishing import folders, tracking
 from epilib.publishing.cells import code_cells, name_figures, tags
 from epilib.publishing.sources import Book, BuildError
 
-# A last cell, never shown, that asks the kernel which modules it used, for how long, and in which
-# cells it checked the claims.
+# A last cell, never shown, that asks the kernel which modules it used, for how long, in which
+# cells it checked the claims, and what it found of the prose.
 _USAGE_CELL = """
 import json, os, sys
 ours = [module for name, module in sys.modules.items() if name.split(".")[0] == "epilib"]
@@ -36,8 +36,11 @@ paths = [getattr(module, "__dict__", {}).get("__file__") for module in list(sys.
 local = [path for path in paths if isinstance(path, str) and not path.startswith(installed)]
 local = sorted({*local} - {*files})
 cpu = sum(os.times()[:4])
-checked_in = getattr(sys.modules.get("epilib.publishing.tracking"), "CHECKED_IN", {})
-print(json.dumps({"files": files, "local": local, "cpu": cpu, "checked_in": checked_in}))
+tracking = sys.modules.get("epilib.publishing.tracking")
+usage = {"files": files, "local": local, "cpu": cpu}
+usage["checked_in"] = getattr(tracking, "CHECKED_IN", {})
+usage["statements"] = [*getattr(tracking, "STATEMENTS", {}).values()]
+print(json.dumps(usage))
 """
 _KERNEL_ARGUMENTS = (
     "--log-level=CRITICAL",  # it logs its own shutdown as an error
@@ -47,7 +50,7 @@ _KERNEL_ARGUMENTS = (
 )
 # The matrices of our fits are small, so further threads of BLAS would only spin while they wait.
 _ONE_BLAS_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
-_ENTRY_VERSION = 3  # raise it when the same cells would give other outputs
+_ENTRY_VERSION = 4  # raise it when the same cells would give other outputs
 _EXECUTION_TAGS = ("raises-exception", "skip-execution")
 _LIBRARIES = "llvmlite matplotlib mpmath networkx numba numpy pandas pillow scipy sympy xarray"
 
@@ -70,6 +73,7 @@ class Execution:
     cpu: float
     cached: bool
     checked_in: dict[str, int]  # for each claim's id, an index into the code cells
+    statements: list[dict[str, Any]]  # the `words`, `holds` and `evidence` of `Chapter.confirm`
 
     def outputs(self) -> list[NotebookNode]:
         return [output for cell in code_cells(self.notebook) for output in cell.outputs]
@@ -141,6 +145,7 @@ def execute(book: Book, name: str, notebook: NotebookNode, cache_folder: Path) -
         "wall": time.monotonic() - started,
         "cpu": usage["cpu"],
         "checked_in": {id: counts.index(count) for id, count in usage["checked_in"].items()},
+        "statements": usage["statements"],
     }
     # A module that was edited meanwhile may have been imported before the edit or after it.
     if _are_current(entry["modules"], book):
@@ -210,7 +215,9 @@ def _filled(notebook: NotebookNode, entry: dict[str, Any], cached: bool) -> Exec
     for count, (cell, outputs) in enumerate(pairs, start=1):
         cell.outputs, cell.execution_count = nbformat.from_dict(outputs), count
         name_figures(cell, count)
-    return Execution(notebook, entry["wall"], entry["cpu"], cached, entry["checked_in"])
+    return Execution(
+        notebook, entry["wall"], entry["cpu"], cached, entry["checked_in"], entry["statements"]
+    )
 
 
 def _inputs(notebook: NotebookNode) -> list[tuple[str, list[str]]]:

@@ -1,4 +1,4 @@
-"""An IPython extension for the build's kernels, which notes the cell that checks each claim.
+"""An IPython extension for the build's kernels, which notes what a chapter checks, and where.
 
 The sources cannot tell: an id may be put together in a loop, or checked inside a study.
 """
@@ -8,6 +8,8 @@ from typing import Any
 
 #: For each claim's id, the execution count of the cell that checked it.
 CHECKED_IN: dict[str, int] = {}
+#: What `Chapter.confirm` found, by the words that it checked.
+STATEMENTS: dict[str, dict[str, Any]] = {}
 
 
 def load_ipython_extension(shell: Any) -> None:
@@ -17,6 +19,7 @@ def load_ipython_extension(shell: Any) -> None:
             return
         for value in shell.user_ns.values():
             if isinstance(value, module.Chapter):
+                STATEMENTS.update(value._statements)
                 for id in value._checks:
                     CHECKED_IN.setdefault(id, result.execution_count)
 

@@ -180,6 +180,33 @@ def test_a_refusal_counts_as_a_miss(tiny):
     assert tiny.build().status == 0 and "too noisy" in tiny.page("appendix/scorecard")
 
 
+MEASURE = 'chapter.measure("tiny.density", density)\n'
+
+
+def test_a_sentence_that_the_data_contradict_is_measured_again(tiny):
+    with_attempts(tiny, MEASURE + 'chapter.confirm("the density follows no", attempt > 1, 0.25)')
+    result = tiny.build()
+    assert result.status == 0
+    assert 'the page says "the density follows no", but we find 0.25; measuring again' in result.out
+
+
+def test_a_false_sentence_fails_the_build_unless_the_text_does_not_apply(tiny):
+    checks = 'for holds in False, True:\n    chapter.confirm("Two frames.", holds, 3)\n'
+    tiny.edit(MEASURE, MEASURE + checks)
+    result = tiny.build()
+    assert (
+        result.status == 1 and 'endemic: the page says "Two frames.", but we find 3' in result.err
+    )
+    assert tiny.build("--profile", "smoke").status == 0
+    assert tiny.build("-p", "gamma=0.9").status == 0
+
+
+def test_a_check_of_words_that_the_page_has_lost_fails_the_build(tiny):
+    tiny.edit(MEASURE, MEASURE + 'chapter.confirm("Three frames.", True, 3)\n')
+    result = tiny.build("--profile", "smoke")
+    assert result.status == 1 and '"Three frames.", which the page does not say' in result.err
+
+
 def test_a_mistake_in_the_code_is_not_measured_again(tiny):
     mistake = 'if attempt == 1:\n    int("three")\n'
     with_attempts(tiny, mistake + 'chapter.measure("tiny.density", density)')
