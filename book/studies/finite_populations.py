@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from epilib.plot import style
 from epilib.plot.sliders import Slider, slider
@@ -17,24 +18,23 @@ __all__ = ["ThreeWays"]  # shown in the reference
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "lam": 0.5}
 
-# "runs" are for each histogram, and "lifetime_runs" for each of the "simulated" sizes.
 SIZES: dict[str, dict[str, Any]] = {
     "smoke": {
-        "runs": 1_000, "nodes": 100, "frames": 3, "lifetime_runs": 64,
-        "simulated": [25, 50], "exact": [25, 35, 50, 70, 100],
+        "histogram_runs": 1_000, "lifetime_runs": 64,
+        "simulated_sizes": [25, 50], "exact_sizes": [25, 35, 50, 70, 100],
     },
-    "standard": {
-        "runs": 24_000, "nodes": 200, "frames": 10, "lifetime_runs": 3_200,
-        "simulated": [25, 50, 100, 200], "exact": [25, 35, 50, 70, 100, 140, 200, 280, 400],
-    },
+    "standard": {},
     "full": {
-        "runs": 100_000, "nodes": 200, "frames": 19, "lifetime_runs": 8_000,
-        "simulated": [25, 50, 100, 200, 400],
-        "exact": [25, 35, 50, 70, 100, 140, 200, 280, 400, 560, 800],
+        "histogram_runs": 100_000, "lifetime_runs": 8_000,
+        "simulated_sizes": [25, 50, 100, 200, 400],
+        "exact_sizes": [25, 35, 50, 70, 100, 140, 200, 280, 400, 560, 800],
     },
 }  # fmt: skip
 
 _VACCINE = ("gamma", "eta")
+
+#: One quasi-stationary law: the master equation's probabilities, and the diffusion's density.
+TwoWays = tuple[xr.DataArray, xr.DataArray]
 
 CLAIMS = [
     Claim("finite.histograms", "This book",
@@ -49,8 +49,10 @@ CLAIMS = [
           "linear-noise approximation.", kind="new", tolerance=1e-3, depends=(),
           self_check=True),
     Claim("finite.two_peaks", "This book",
-          "The quasi-stationary law of the vaccine model has two peaks inside the bistable window "
-          "and one well outside it, by master equation and by diffusion.", kind="new"),
+          "Among 200 nodes, the quasi-stationary law of the vaccine model has two peaks of similar "
+          "height only near the fold. A quarter of the way across the bistable window the peak at "
+          "the edge is under a thousandth of the endemic one, and in the last fifth it is gone, by "
+          "master equation and by diffusion.", kind="new"),
     Claim("finite.lifetimes", "This book",
           "Simulated lifetimes of the vaccine model equal those of its master equation.",
           kind="new", cap=0.025, self_check=True),
@@ -96,6 +98,84 @@ class ThreeWays(NamedTuple):
     survivors: np.ndarray
 
 
+class Peaks(NamedTuple):
+    """A law's height at the edge and at its endemic peak, and the density at the valley between.
+
+    Each is NaN if the law has no such extremum.
+    """
+
+    edge: float
+    valley: float
+    endemic: float
+
+    @property
+    def ratio(self) -> float:
+        return self.edge / self.endemic
+
+
+def peaks_of(law: xr.DataArray) -> Peaks:
+    """The extrema of a quasi-stationary law, discrete or continuous."""
+    densities = law[law.dims[0]].values
+    heights, densities = law.values[densities > 0], densities[densities > 0]
+    rising = np.diff(heights) > 0
+    edge = np.nan if rising[0] else heights[0]
+    if not rising.any():
+        return Peaks(edge, np.nan, np.nan)
+    bottom = rising.argmax()
+    return Peaks(edge, densities[bottom] if bottom else np.nan, heights[bottom:].max())
+
+
+def judge_peaks(
+    positions: Sequence[float], rates: Sequence[float], scan: Sequence[TwoWays]
+) -> tuple[bool, str]:
+    """Whether both methods bear out `finite.two_peaks`, and the evidence.
+
+    A position is 0 at the fold and 1 at the threshold. There is a rate and two laws for each.
+    """
+    position = np.array(positions)
+    edge, _, endemic = np.array([[peaks_of(law) for law in laws] for laws in scan]).T
+    ratio = edge / endemic  # a row for each method
+    near_fold = (position >= 0) & (position <= 0.1)
+    middle = (position >= 0.25) & (position <= 0.5)
+    last_fifth = position >= 0.8
+    holds = (
+        np.isnan(endemic[:, position <= -0.1]).all()
+        and ((ratio[:, near_fold] > 0.1) & (ratio[:, near_fold] < 10)).all()
+        and (ratio[:, middle] < 1e-3).all()
+        and np.isnan(edge[:, last_fifth]).all()
+    )
+    evidence = []
+    for part in (near_fold, middle, last_fifth):
+        first = part.argmax()
+        both = " and ".join("none" if np.isnan(x) else f"{x:.2g}" for x in ratio[:, first])
+        evidence.append(f"{both} at λ = {rates[first]:.2f}")
+    return bool(holds), "relative height at the edge: " + "; ".join(evidence)
+
+
+def end_of_edge_peak(rates: Sequence[float], scan: Sequence[TwoWays]) -> float:
+    """The rate at which two cases become as likely as one, or NaN if that is outside the scan."""
+    ratios = [float(exact[2] / exact[1]) for exact, _ in scan]  # rising, and almost linear there
+    return float(np.interp(1, ratios, rates, left=np.nan, right=np.nan))
+
+
+def valley_shifts(scan: Sequence[TwoWays], states: Sequence[Iterable[Any]]) -> list[float]:
+    """The exact valley's density minus the unstable state's, wherever there are both."""
+    shifts = [
+        peaks_of(exact).valley - state.density
+        for (exact, _), steady in zip(scan, states, strict=True)
+        for state in steady
+        if not state.stable and state.density > 0
+    ]
+    return [float(shift) for shift in shifts if np.isfinite(shift)]
+
+
+def distance_from_limit(law: xr.DataArray, limit: xr.DataArray) -> float:
+    """The area between a rescaled tricritical law and that of the normal form."""
+    nodes = law.size - 1
+    expected = np.interp(law["I"][1:] * nodes ** (1 / 3), limit.rho, limit)
+    return float(abs(law[1:] - expected / nodes ** (2 / 3)).sum())
+
+
 def diffusion_comparison(laws: Iterable[ThreeWays]) -> np.ndarray:
     """The cumulative probabilities of the diffusion and the exact ones, at every count."""
     rows = []
@@ -117,37 +197,56 @@ def three_ways_figure(laws: Mapping[str, ThreeWays]) -> Figure:
         style.points(ax, middles, scale * counts, scale * np.sqrt(counts), **_SIMULATED)
         ax.plot(exact["I"][1:], nodes * exact[1:], **_EXACT)
         ax.plot(diffusion.rho, diffusion, **_DIFFUSION)
-        reach = (1 + np.searchsorted(exact.values.cumsum(), 1 - 1e-4)) / nodes
-        ax.set(title=f"{name}, $N$ = {nodes}", xlim=(0, reach), **_DENSITY_AXES)
+        highest = (1 + np.searchsorted(exact.values.cumsum(), 1 - 1e-4)) / nodes
+        ax.set(title=f"{name}, $N$ = {nodes}", xlim=(0, highest), **_DENSITY_AXES)
     axes[0].legend()
     return figure
 
 
 def peaks_slider(
-    laws: Callable[[float], tuple[xr.DataArray, xr.DataArray]],
-    steady_states: Callable[[float], Iterable[Any]],
-    values: np.ndarray,
+    rates: Sequence[float],
+    scan: Sequence[TwoWays],
+    states: Sequence[Iterable[Any]],
+    window: tuple[float, float],
+    end: float,
     start: float,
 ) -> Slider:
-    figure, (linear, logarithmic) = style.panels(2)
+    """A frame for each rate, from that nearest to `start`. The peak at the edge ends at `end`."""
+    figure, (ax, heights) = style.panels(2)
+    heights.axvspan(*window, color=style.PHASES["bistable"], linewidth=0)
+    for laws, look in zip(zip(*scan, strict=True), (_EXACT, _DIFFUSION), strict=True):
+        heights.plot(rates, [peaks_of(law).ratio for law in laws], marker=".", **look)
+    if end < window[1]:
+        heights.axvline(end, **style.GUIDE)
+        middle, along_x = (end + window[1]) / 2, heights.get_xaxis_transform()
+        place: dict[str, Any] = {"ha": "center", "va": "center", "transform": along_x}
+        heights.text(middle, 0.5, "no peak at the edge", rotation=90, **place)
+    heights.set(xlabel=r"infection rate $\lambda$", ylabel="edge peak / endemic peak")
+    heights.set(ylim=(1e-18, 1e2), yscale="log", yticks=10.0 ** np.arange(-18, 1, 3))
+    heights.update_datalim([(rates[0], 1), (rates[-1], 1)])  # the cursor visits every rate
+    heights.autoscale(axis="x")
+    cursor = heights.axvline(rates[0], color=style.STATES["I"], linewidth=1)
 
-    def draw(lam: float) -> None:
-        (exact, diffusion), states = laws(lam), list(steady_states(lam))
-        for ax in (linear, logarithmic):
-            ax.clear()
-            ax.plot(exact["I"][1:], (exact.size - 1) * exact[1:], **_EXACT)
-            ax.plot(diffusion.rho, diffusion, **_DIFFUSION)
-            for state in states:
-                colour = style.GREEN if state.stable else style.GREY
-                ax.axvline(state.density, **(style.GUIDE | {"color": colour, "linewidth": 1.5}))
-            ax.set(xlim=(-0.02, 1), xlabel=_DENSITY_AXES["xlabel"])
-        linear.set(ylim=(0, 12), ylabel=_DENSITY_AXES["ylabel"])
-        logarithmic.set(yscale="log", ylim=(1e-24, 1e3), yticks=10.0 ** np.arange(-24, 1, 6))
-        opaque: dict[str, Any] = {"frameon": True, "framealpha": 1, "edgecolor": "none"}
-        linear.legend(loc="upper center", ncols=2, handlelength=1.4, **opaque)
-        style.letter([linear, logarithmic])
+    (exact_line,), (diffusion_line,) = ax.plot([], [], **_EXACT), ax.plot([], [], **_DIFFUSION)
+    ax.set(xlim=(-0.02, 1), ylim=(0, 14), **_DENSITY_AXES)
+    opaque: dict[str, Any] = {"frameon": True, "framealpha": 1, "edgecolor": "none"}
+    ax.legend(loc="upper right", **opaque)
+    guides: list[Line2D] = []
 
-    return slider(figure, draw, values, "λ = {:.3f}", start=int(abs(values - start).argmin()))
+    def draw(rate: float) -> None:
+        frame = rates.index(rate)
+        exact, diffusion = scan[frame]
+        exact_line.set_data(exact["I"][1:], (exact.size - 1) * exact[1:])
+        diffusion_line.set_data(diffusion.rho, diffusion)
+        cursor.set_xdata([rate, rate])
+        while guides:
+            guides.pop().remove()
+        for state in states[frame]:
+            look = style.GUIDE | {"color": style.GREEN if state.stable else style.GREY}
+            guides.append(ax.axvline(state.density, **(look | {"linewidth": 1.5})))
+
+    first = int(abs(np.array(rates) - start).argmin())
+    return slider(figure, draw, rates, "λ = {:.3f}", start=first)
 
 
 def lifetimes_figure(
