@@ -15,14 +15,15 @@ from epilib.plot import style
 from epilib.plot.sliders import Slider, slider
 from epilib.publishing import Claim
 from epilib.theory.diffusion.equation import Diffusion
+from epilib.theory.diffusion.stationary import Density
 
 from .histograms import count_peaks
 
 PARAMETERS = {"alpha": 0.4, "lam": 0.5, "a": 0.6, "b": 2.4, "R0": 3.0, "sigma": 0.9}
-SIZES = {
-    "smoke": {"runs": 64, "duration": 200, "step": 0.01, "opinion_duration": 20, "frames": 4},
-    "standard": {"runs": 128, "duration": 400, "step": 0.01, "opinion_duration": 120, "frames": 11},
-    "full": {"runs": 256, "duration": 600, "step": 0.005, "opinion_duration": 120, "frames": 16},
+SIZES: dict[str, dict[str, Any]] = {
+    "smoke": {"path_runs": 64, "people_runs": 32, "duration": 200, "opinion_duration": 20},
+    "standard": {},
+    "full": {"path_runs": 256, "people_runs": 128, "duration": 600, "step": 0.005},
 }
 _SIS, _OPINION = ("alpha", "lam"), ("a", "b")
 
@@ -88,6 +89,7 @@ _NAMES = {"stratonovich": "Stratonovich", "ito": "Itô"}
 _COLOURS = {"stratonovich": style.VERMILION, "ito": style.BLUE}
 _RHO = r"infected density $\rho$"
 _GRID = np.linspace(0, 1, 801)[1:-1]
+_AMPLITUDES = np.linspace(0.01, 4, 800)
 _POINTS: dict[str, Any] = {"band": False, "markersize": 3}
 
 
@@ -95,10 +97,11 @@ def closed_form_gap(equation: Diffusion, params: Mapping[str, float]) -> np.ndar
     """The closed form, normalised by SciPy, minus the library's own quadrature."""
     formula = _formula(equation)
     arguments = [params[name] for name in equation.parameters]
-    points = equation.stationary(params).ppf([1e-14, 0.5, 1 - 1e-14])
+    law = equation.stationary(params)
+    points = law.ppf([1e-14, 0.5, 1 - 1e-14])
     total = integrate.quad(formula, *points[::2], args=tuple(arguments), epsabs=0, epsrel=1e-12)[0]
     grid = np.linspace(points[0], points[2], 50)
-    return formula(grid, *arguments) / total - equation.stationary(params).pdf(grid)
+    return formula(grid, *arguments) / total - law.pdf(grid)
 
 
 def _formula(equation: Diffusion) -> Any:
@@ -119,7 +122,7 @@ def two_peak_window(equation: Diffusion, lam: float, amplitudes: np.ndarray) -> 
     return window
 
 
-def peak_census(equation: Diffusion, lam: float) -> tuple[np.ndarray, np.ndarray]:
+def count_peaks_on_grid(equation: Diffusion, lam: float) -> tuple[np.ndarray, np.ndarray]:
     """On a grid of (alpha, s): the peaks seen in the density, and those the fold lines predict."""
     alphas, amplitudes = np.linspace(0.05, 0.95, 19)[:, None], np.linspace(1, 4, 16)
     low, high = two_peak_window(equation, lam, amplitudes)
@@ -129,14 +132,45 @@ def peak_census(equation: Diffusion, lam: float) -> tuple[np.ndarray, np.ndarray
     return np.apply_along_axis(count_peaks, -1, height), 1 + ((low < alphas) & (alphas < high))
 
 
+def peak_positions(law: Density) -> list[float]:
+    return [position for position, kind in law.extrema() if kind == "maximum"]
+
+
+def first_separation(equation: Diffusion, params: Mapping[str, float]) -> float:
+    """The distance between the peaks at the lowest amplitude that gives two; NaN if none does."""
+    low, high = two_peak_window(equation, params["lam"], _AMPLITUDES)
+    inside = _AMPLITUDES[(low < params["alpha"]) & (params["alpha"] < high)]
+    if not inside.size:
+        return np.nan
+    return float(np.ptp(peak_positions(equation.stationary({**params, "s": inside[0]}))))
+
+
+def through_cusp(
+    equation: Diffusion, lam: float, cusp: Mapping[str, float], s: float
+) -> dict[str, float]:
+    """The parameters at the amplitude `s` that keep an extremum at the density of the cusp.
+
+    This path enters the two-peak region at its tip. One at a constant alpha would not, because the
+    tip is infinitely sharp and is not parallel to the axis of s.
+    """
+    condition = equation.extremum_condition.subs({"lam": lam, "s": s, "rho": cusp["rho"]})
+    slope, constant = sp.Poly(condition, sp.Symbol("alpha")).all_coeffs()
+    return {"alpha": float(np.clip(float(-constant / slope), 0.01, 0.99)), "lam": lam, "s": s}
+
+
+def splitting(equation: Diffusion, lam: float, cusp: Mapping[str, float], excess: float) -> float:
+    """The distance between the peaks on that path, a relative `excess` of noise past the cusp."""
+    params = through_cusp(equation, lam, cusp, cusp["s"] * (1 + excess))
+    return float(np.ptp(peak_positions(equation.stationary(params))))
+
+
 def paths_figure(paths: xr.DataArray, equation: Diffusion, params: Mapping[str, float]) -> Figure:
     figure, axes = style.panels(2, height=2.6, sharey=True)
     for ax, s in zip(axes, paths.s.values, strict=True):
         ax.plot(paths.time, paths.sel(s=s, run=0), color=style.STATES["I"], linewidth=0.6)
-        for position, kind in equation.extrema({**params, "s": s}):
-            if kind == "maximum":
-                ax.axhline(position, **style.THEORY)
-        ax.set(title=f"$s = {s:g}$", xlabel="time $t$", ylim=(0, 1))
+        for position in peak_positions(equation.stationary({**params, "s": s})):
+            ax.axhline(position, **style.THEORY)
+        ax.set(title=f"$s = {s:g}$", xlabel="time $t$", ylim=(-0.03, 1.03))
     axes[0].set(ylabel=_RHO)
     return figure
 
@@ -159,10 +193,9 @@ def densities_figure(histograms: Mapping[Any, Curve], laws: Mapping[Any, Any]) -
 
 
 def _draw_regions(ax: Axes, equation: Diffusion, lam: float) -> None:
-    amplitudes = np.linspace(0.01, 4, 800)
-    low, high = two_peak_window(equation, lam, amplitudes)
-    ax.fill_between(amplitudes, low, high, color=style.PHASES["bistable"])
-    ax.plot(amplitudes, low, amplitudes, high, **style.THEORY)
+    low, high = two_peak_window(equation, lam, _AMPLITUDES)
+    ax.fill_between(_AMPLITUDES, low, high, color=style.PHASES["bistable"])
+    ax.plot(_AMPLITUDES, low, _AMPLITUDES, high, **style.THEORY)
     ax.text(0.85, 0.26, "two peaks", ha="center", transform=ax.transAxes)
     ax.text(0.25, 0.85, "one peak", ha="center", transform=ax.transAxes)
     ax.set(
@@ -176,17 +209,16 @@ def regions_figure(
     figure, (plane, branches) = style.panels(2)
     equation, lam = equations["stratonovich"], params["lam"]
     _draw_regions(plane, equation, lam)
-    amplitudes = np.linspace(0.01, 4, 800)
-    window = two_peak_window(equations["ito"], lam, amplitudes)
-    lines = plane.plot(amplitudes, window.T, color=_COLOURS["ito"], linewidth=1, linestyle="--")
+    window = two_peak_window(equations["ito"], lam, _AMPLITUDES)
+    lines = plane.plot(_AMPLITUDES, window.T, color=_COLOURS["ito"], linewidth=1, linestyle="--")
     plane.plot(cusp["s"], cusp["alpha"], "o", color=style.BLACK)
     plane.legend([plane.lines[0], lines[0]], _NAMES.values(), loc="lower left")
 
     rho, s = equation.variable, sp.Symbol("s")
     condition = equation.extremum_condition.subs(params)
-    grid = np.meshgrid(amplitudes, _GRID)
-    slope, bend = (sp.lambdify([s, rho], f)(*grid) for f in (condition, condition.diff(rho)))
-    for hidden, label, look in ((bend > 0, "peak", "-"), (bend < 0, "valley", "--")):
+    grid = np.meshgrid(_AMPLITUDES, _GRID)
+    slope, curvature = (sp.lambdify([s, rho], f)(*grid) for f in (condition, condition.diff(rho)))
+    for hidden, label, look in ((curvature > 0, "peak", "-"), (curvature < 0, "valley", "--")):
         shown = np.ma.array(slope, mask=hidden)
         branches.contour(*grid, shown, [0], colors=style.BLACK, linestyles=look, linewidths=1.3)
         branches.plot([], [], **style.THEORY, linestyle=look, label=label)
@@ -195,7 +227,9 @@ def regions_figure(
     return figure
 
 
-def cusp_slider(equation: Diffusion, lam: float, cusp: Mapping[str, float], frames: int) -> Slider:
+def cusp_slider(
+    equation: Diffusion, lam: float, cusp: Mapping[str, float], frames: int = 11
+) -> Slider:
     figure, (plane, ax) = style.panels(2)
     _draw_regions(plane, equation, lam)
     (marker,) = plane.plot([], [], "o", color=style.STATES["I"], markersize=7)
@@ -204,9 +238,10 @@ def cusp_slider(equation: Diffusion, lam: float, cusp: Mapping[str, float], fram
     ax.set(xlabel=_RHO, ylabel=r"probability density $P(\rho)$", xlim=(0, 1), ylim=(0, 4.2))
 
     def draw(s: float) -> None:
-        density = equation.stationary({"alpha": cusp["alpha"], "lam": lam, "s": s})
-        positions = [position for position, kind in density.extrema() if kind == "maximum"]
-        marker.set_data([s], [cusp["alpha"]])
+        params = through_cusp(equation, lam, cusp, s)
+        density = equation.stationary(params)
+        positions = peak_positions(density)
+        marker.set_data([s], [params["alpha"]])
         curve.set_ydata(density.pdf(_GRID))
         peaks.set_data(positions, density.pdf(positions) + 0.15)
 

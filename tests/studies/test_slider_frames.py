@@ -16,7 +16,7 @@ def frames_of(study, monkeypatch):
         return np.asarray(values), start
 
     monkeypatch.setattr(study, "slider", slider)
-    return study.SIZES["standard"]["frames"]
+    return study.SIZES["standard"].get("frames")
 
 
 def test_the_tricritical_point_is_seen_to_reach_one_and_pass_it(monkeypatch):
@@ -29,6 +29,6 @@ def test_the_tricritical_point_is_seen_to_reach_one_and_pass_it(monkeypatch):
 
 def test_the_peak_begins_whole_and_ends_split(monkeypatch):
     monkeypatch.setattr(noise_induced, "_draw_regions", lambda *_: None)
-    frames = frames_of(noise_induced, monkeypatch)
-    amplitudes, start = noise_induced.cusp_slider(None, 0.5, {"s": 2.0}, frames)
+    frames_of(noise_induced, monkeypatch)
+    amplitudes, start = noise_induced.cusp_slider(None, 0.5, {"s": 2.0})
     assert amplitudes[start] < 2.0 < amplitudes[-1]
