@@ -16,11 +16,10 @@ from epilib.publishing import Claim
 from epilib.theory.diffusion.ising import IsingMapping, ising_mapping
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "lam": 0.5}
-#: Nothing here is random. `closest` is the smallest relative distance from a cusp.
-SIZES = {
-    "smoke": {"closest": 1e-4, "distances": 3, "fields": 3, "tricritical": 3},
-    "standard": {"closest": 1e-4, "distances": 5, "fields": 7, "tricritical": 4},
-    "full": {"closest": 1e-4, "distances": 5, "fields": 13, "tricritical": 4},
+SIZES: dict[str, dict[str, int]] = {
+    "smoke": {"cusp_points": 3, "isotherm_points": 3, "tricritical_points": 3},
+    "standard": {},
+    "full": {"isotherm_points": 13},
 }
 _MVE, _NOISE, _TRICRITICAL = ("gamma", "eta", "sigma"), ("lam",), ("gamma", "eta")
 
@@ -64,6 +63,7 @@ CLAIMS = [
         r"At their tricritical points, $\sqrt\rho$ in the MVE model and $m$ in the Blume-Capel "
         r"model both have $\beta = 1/4$.",
         _TRICRITICAL,
+        universal=0.25,
         cap=0.01,
     ),
     _new(
@@ -87,7 +87,8 @@ def slopes(quantity: Callable[[float], float], distances: np.ndarray) -> Curve:
 class Cusp:
     """A system near its cusp. `solve` finds its solutions, in order, without the mapping.
 
-    Raising the parameter `cooling` leads to two stable solutions, and `field` tilts between them.
+    Raising the parameter `cooling` lowers theta, and leads to two stable solutions. The parameter
+    `field` is adjusted to set h.
     """
 
     label: str
@@ -108,8 +109,8 @@ class Cusp:
         self.theta, self.h = (sp.lambdify(symbols, part) for part in parts)
         # Near a tricritical point the wedge is short: shrink distances so that rates stay positive.
         self.unit = 1.0
-        tilt = abs(self.at(1e-5)[self.field] / point[self.field] - 1) / 1e-5
-        self.unit = 1 / max(1, tilt / 10)
+        field_slope = abs(self.at(1e-5)[self.field] / point[self.field] - 1) / 1e-5
+        self.unit = 1 / max(1, field_slope / 10)
 
     def at(self, distance: float, h: float = 0.0) -> dict[str, float]:
         """The parameters with `cooling` a relative `distance` past the cusp, in the field `h`."""
@@ -124,9 +125,9 @@ class Cusp:
 
     def susceptibility(self, distance: float) -> float:
         """The derivative of the single solution by the field parameter, short of the cusp."""
-        # The response stays linear while the field is below this power.
-        nudge = 0.01 * distance**1.5
-        return self._response(self.at(-distance), nudge) / nudge
+        # The response is linear while h is much smaller than theta to the power 3/2.
+        change = 0.01 * distance**1.5
+        return self._response(self.at(-distance), change) / change
 
     def isotherm(self, distance: float) -> float:
         """The shift of the solution when only the field parameter leaves the cusp."""
@@ -190,13 +191,15 @@ def planes_figure(cusps: Sequence[Cusp]) -> Figure:
     figure, axes = style.panels(2)
     labels = {"lam": r"infection rate $\lambda$", "eps": r"importation $\varepsilon$"}
     labels |= {"s": "noise amplitude $s$", "alpha": r"imported share $\alpha$"}
-    for ax, cusp, reach in zip(axes, cusps, [(0.8, 1.6, 0, 2), (0.5, 1.8, 0.3, 1.8)], strict=True):
+    ranges = [(0.8, 1.6, 0, 2), (0.5, 1.8, 0.3, 1.8)]  # of both axes, in units of the cusp's values
+    for ax, cusp, limits in zip(axes, cusps, ranges, strict=True):
         centre = cusp.point[cusp.cooling], cusp.point[cusp.field]
         grid = np.meshgrid(
-            centre[0] * np.linspace(*reach[:2], 500), centre[1] * np.linspace(*reach[2:], 500)
+            centre[0] * np.linspace(*limits[:2], 500), centre[1] * np.linspace(*limits[2:], 500)
         )
         theta, h = cusp.theta(*grid), cusp.h(*grid)
         inside = -np.cbrt(9 * h**2 / 4) - theta  # positive where the cubic has three real roots
+        inside = np.ma.masked_where(theta < -1, inside)  # there a root has m < -1, or rho < 0
         ax.contourf(*grid, inside, [0, np.inf], colors=[style.PHASES["bistable"]])
         for level, label, colour, line in (
             (inside, "folds", style.BLACK, "-"),
