@@ -13,6 +13,13 @@ from epilib.analysis.means import bootstrap
 
 __all__ = ["find_amplification"]  # shown in the reference
 
+# Bisection ends when the peaks at the two ends differ by less than this factor, so that a straight
+# line joins their reciprocals, or when the bracket has shrunk by the second factor.
+_PEAK_RATIO_AT_END = 2
+_MOST_SHRINKAGE = 40
+# A peak from few runs that lies between these multiples of the target is measured again with all.
+_UNCERTAIN_RANGE = 0.4, 2.5
+
 
 def find_amplification(
     experiment: Callable[[float, int], np.ndarray],
@@ -52,19 +59,23 @@ def find_amplification(
         raise ValueError(f"factor must exceed 1, not {factor}")
     runs = whole_number("runs", runs, 2)
 
-    (low, high), at_low, at_high = bracket, 1.0, math.inf
-    while at_high > 2 * at_low and high - low > (bracket[1] - bracket[0]) / 40:
+    low, high = bracket
+    peak_at_low, peak_at_high = 1.0, math.inf
+    narrowest = (high - low) / _MOST_SHRINKAGE
+    few_runs = 20 + runs // 10
+    while peak_at_high > _PEAK_RATIO_AT_END * peak_at_low and high - low > narrowest:
         middle = (low + high) / 2
-        peak = _peak(experiment(middle, 20 + runs // 10))
-        if 0.4 < peak / factor < 2.5:  # too close to call
+        peak = _peak(experiment(middle, few_runs))
+        if _UNCERTAIN_RANGE[0] < peak / factor < _UNCERTAIN_RANGE[1]:
             peak = _peak(experiment(middle, runs))
         if peak < factor:
-            low, at_low = middle, max(peak, 1.0)
+            low, peak_at_low = middle, max(peak, 1.0)
         else:
-            high, at_high = middle, peak
+            high, peak_at_high = middle, peak
 
     peaks = {x: bootstrap(_peak, experiment(x, runs)) for x in np.linspace(low, high, 3)}
-    if not 0 < peaks[low].value < peaks[high].value or not all(p.value for p in peaks.values()):
+    all_positive = all(peak.value > 0 for peak in peaks.values())
+    if not (all_positive and peaks[low].value < peaks[high].value):
         return Estimate((low + high) / 2, math.inf)
     # The reciprocal of the peak is nearly linear in the parameter: it vanishes at a threshold.
     found = zero_crossing({x: 1 / peak - 1 / factor for x, peak in peaks.items()})
