@@ -48,7 +48,7 @@ _FILLS = {
     "E": style.PHASES["bistable"],
     "P": style.PHASES["active"],
 }
-_SEED = 1e-3
+_FIRST_DENSITY = 1e-3
 
 
 def _claim(name: str, where: str, statement: str, published: Any = None, **options: Any) -> Claim:
@@ -311,18 +311,21 @@ class Approximations:
         degree = {"kappa": self._degree} if "kappa" in theory.parameters else {}
         return theory.integrate(at | degree, **options)["I"].values
 
-    def _example(self, name: str, phase: str, p: Mapping[str, float]) -> tuple[np.ndarray, ...]:
+    def example(self, name: str, phase: str, p: Mapping[str, float]) -> tuple[np.ndarray, ...]:
+        """The times and the infected densities of one theory, at the example of one phase."""
         share, ratio = EXAMPLES[phase]
         times = np.geomspace(0.03 / p["c"], 10 / p["a"], 300)
         at = {**p, "k": share, "b": ratio * p["c"]}
-        return times, self._course(name, at, initial={"I": _SEED}, times=times)
+        return times, self._course(name, at, initial={"I": _FIRST_DENSITY}, times=times)
 
     def check_phases(self, chapter: Chapter, p: Mapping[str, float]) -> None:
         agree = []
         for name, lines in self._lines.items():
             for phase, (share, ratio) in EXAMPLES.items():
-                rho = self._example(name, phase, p)[1]
-                seen = "P" if rho[-1] > _SEED else "E" if rho.max() > _SEED else "A"
+                rho = self.example(name, phase, p)[1]
+                seen = (
+                    "P" if rho[-1] > _FIRST_DENSITY else "E" if rho.max() > _FIRST_DENSITY else "A"
+                )
                 first, second = np.divide(lines(p["a"], p["c"], share), p["c"])
                 agree.append(seen == phase == ("P" if ratio > second else "AE"[int(ratio > first)]))
         chapter.test("dilution.theory.phases", all(agree), f"{sum(agree)} of {len(agree)} courses")
@@ -379,8 +382,8 @@ class Approximations:
         figure, axes = style.panels(len(EXAMPLES), sharey=True)
         for ax, (phase, (_, ratio)) in zip(axes, EXAMPLES.items(), strict=True):
             for name, dashes in zip(self._theories, (":", "--", "-"), strict=True):
-                ax.loglog(*self._example(name, phase, p), dashes, label=name)
-            ax.set(xlabel="time $t$", ylim=(_SEED / 10, 1))
+                ax.loglog(*self.example(name, phase, p), dashes, label=name)
+            ax.set(xlabel="time $t$", ylim=(_FIRST_DENSITY / 10, 1))
             ax.set_title(f"{_NAMES[phase]}, $b/c = {ratio:g}$", loc="right")
         axes[0].set_ylabel(r"infected density $\rho$")
         axes[0].legend(loc="upper right")
