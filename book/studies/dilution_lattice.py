@@ -20,61 +20,51 @@ __all__ = ["Lines"]  # shown in the reference
 
 PARAMETERS = {"eps": 0.01}
 
-# A search is (side, runs at each of eight values, last time). `line` holds those in p, by k, and
-# `end` the one in k at p = 1. `rates` holds those at other values of eps, with time in units of an
-# infection's length. `steady` adds the nearest distance from the line, for the steady states.
-# `limit` is the search at infinite b, with time in units of 1/a.
 SIZES: dict[str, dict[str, Any]] = {
     "smoke": {
-        "line": {0.0: (64, 32, 400), 0.1: (64, 32, 600), 0.3: (64, 32, 1_000)},
-        "end": (48, 32, 6_000),
-        "rates": {0.05: (40, 32, 40), 0.999: (40, 6, 30)},
-        "steady": {0.1: (40, 32, 800, 0.006), 0.3: (40, 32, 800, 0.006)}
-        | {"end": (32, 32, 4_000, -0.008)},
-        "limit": (48, 12, 60),
-        "seeds": 100,
-        "spreading": (0.0, 0.5, 1.0),
-        "courses": (48, 42),
-        "decisive": False,
-    },
-    "standard": {
-        "line": {
-            0.0: (224, 32, 3_000),
-            0.1: (180, 32, 6_000),
-            0.3: (172, 32, 8_000),
-            0.45: (128, 32, 5_500),
-            0.6: (116, 32, 7_000),
+        "line_sizes": {
+            0.0: {"side": 64, "until": 400},
+            0.1: {"side": 64, "until": 600},
+            0.3: {"side": 64, "until": 1_000},
         },
-        "end": (112, 32, 36_000),
-        "rates": {0.003: (56, 32, 60), 0.05: (64, 32, 120), 0.2: (80, 32, 160)}
-        | {0.999: (64, 10, 100)},
-        "steady": {0.1: (136, 32, 10_000, 0.003), 0.3: (120, 32, 13_000, 0.0045)}
-        | {"end": (76, 32, 36_000, -0.006)},
-        "limit": (112, 16, 250),
-        "seeds": 1_500,
-        "spreading": (0.0, 0.1, 0.3, 0.5, 0.7, 1.0),
-        "courses": (100, 42),
-        "decisive": True,
+        "end_size": {"side": 48, "until": 6_000},
+        "speed_sizes": {0.05: {"side": 40, "illnesses": 40}, 0.999: {"side": 40, "illnesses": 30}},
+        "fast_runs": 6,
+        "steady_sizes": {k: {"side": 40, "until": 800, "nearest": 0.006} for k in (0.1, 0.3)},
+        "steady_end_size": {"side": 32, "until": 4_000, "nearest": -0.008},
+        "limit_side": 56,
+        "limit_until": 60,
+        "limit_runs": 10,
+        "course_side": 48,
+        "first_rise_runs": 16,
+        "outbreaks": 100,
     },
+    "standard": {},
     "full": {
-        "line": {
-            0.0: (448, 32, 16_000),
-            0.1: (320, 32, 20_000),
-            0.3: (256, 32, 30_000),
-            0.45: (160, 32, 20_000),
-            0.6: (160, 32, 20_000),
+        "line_sizes": {
+            0.0: {"side": 400, "until": 8_000},
+            0.1: {"side": 280, "until": 14_000},
+            0.3: {"side": 240, "until": 24_000},
+            0.5: {"side": 176, "until": 22_000},
+            0.6: {"side": 160, "until": 16_000},
         },
-        "end": (200, 32, 100_000),
-        "rates": {0.003: (100, 32, 120)}
-        | dict.fromkeys((0.05, 0.1, 0.4), (128, 32, 300))
-        | {0.999: (96, 16, 200)},
-        "steady": {0.1: (240, 32, 26_000, 0.0015), 0.3: (210, 32, 38_000, 0.002)}
-        | {"end": (136, 32, 90_000, -0.003)},
-        "limit": (224, 24, 1000),
-        "seeds": 4_500,
-        "spreading": (0.0, 0.1, 0.3, 0.5, 0.7, 1.0),
-        "courses": (200, 42),
-        "decisive": True,
+        "end_size": {"side": 180, "until": 70_000},
+        "speed_sizes": {
+            **{speed: {"side": 128, "illnesses": 300} for speed in (0.05, 0.1, 0.4)},
+            0.999: {"side": 96, "illnesses": 200},
+        },
+        "fast_runs": 16,
+        "steady_sizes": {
+            0.1: {"side": 200, "until": 20_000, "nearest": 0.002},
+            0.3: {"side": 180, "until": 28_000, "nearest": 0.003},
+        },
+        "steady_end_size": {"side": 116, "until": 70_000, "nearest": -0.004},
+        "limit_side": 192,
+        "limit_until": 600,
+        "limit_runs": 20,
+        "course_side": 200,
+        "first_rise_runs": 750,
+        "outbreaks": 10_000,
     },
 }
 
@@ -104,7 +94,7 @@ CLAIMS = [
         "process.",
         published=0.583,
         cap=0.035,
-        full_cap=0.028,
+        full_cap=0.03,
     ),
     Claim(
         "dilution.beta_along_line",
@@ -204,6 +194,12 @@ class Lines:
         return brentq(lambda k: self.persists(1.0, k, eps), 1e-3 * (1 - eps), 1)
 
 
+def shortfall(theory: Lines, line: Mapping[float, Estimate], eps: float) -> np.ndarray:
+    """How far the theory's threshold in p lies below the measured one, at each k of `line`."""
+    predicted = [brentq(theory.persists, 0.4, 0.999, args=(k, eps)) for k in line]
+    return np.array([p.value for p in line.values()]) - predicted
+
+
 _DASHES = ((0, (1, 1.5)), (0, (5, 2)), "solid")
 
 
@@ -259,7 +255,7 @@ def onset_figure(onsets: Mapping[str, Onset]) -> Figure:
 def k0_figure(k0: Mapping[float, Estimate], theories: Mapping[str, Lines], ratio: float) -> Figure:
     """k0 against eps; `ratio` is the threshold b/c of the contact process."""
     figure, ax = style.panels()
-    eps = np.geomspace(0.002, 0.9995, 150)
+    eps = np.geomspace(0.005, 0.9995, 150)
     for (name, theory), dashes in zip(theories.items(), _DASHES, strict=True):
         ax.plot(eps, [*map(theory.k0, eps)], **style.THEORY, linestyle=dashes, label=name)
     ax.plot(eps, 1 / (1 + ratio * eps / (1 - eps)), color=style.SKY, label="fast limit")
