@@ -12,14 +12,15 @@ from epilib.publishing import Claim
 
 PARAMETERS = {"p": 0.7, "eps": 0.01}
 SIZES: dict[str, dict[str, Any]] = {
-    "smoke": {"until": 1600, "spread_runs": 2000, "large_side": 120},
+    "smoke": {"until": 1600, "spread_runs": 2000, "large_side": 120, "large_until": 4000},
     "standard": {},
     "full": {
-        "until": 16_000,
-        "decay_side": 256,
-        "decay_runs": 12,
-        "spread_runs": 5000,
-        "large_side": 900,
+        "until": 8000,
+        "decay_side": 176,
+        "decay_runs": 22,
+        "spread_runs": 6000,
+        "steps": {"flipping": 0.0025, "moving": 0.004, "frozen": 0.006},
+        "large_side": 720,
     },
 }
 
@@ -59,6 +60,10 @@ CLAIMS = [
 ]
 
 
+# The times over which slopes are compared. Later, the flipping sites have too few cases left.
+_EARLY, _LATE = (125, 500), (500, 2000)
+
+
 def _slope(curve: Curve, first: float, last: float) -> Estimate:
     """Of -ln(density) against ln(t), or as far towards `last` as the cases reach."""
     slopes = local_slopes(curve.between(first, last), span=2)
@@ -67,13 +72,15 @@ def _slope(curve: Curve, first: float, last: float) -> Estimate:
     return -sum((slopes[k] for k in range(len(slopes))), Estimate(0)) / len(slopes)
 
 
-def griffiths(
-    tails: Mapping[float, Curve], ordinary: Curve, until: float
-) -> tuple[bool, dict[str, Any]]:
+def drift(curve: Curve) -> Estimate:
+    """How much steeper a decay is from t = 125 to 500 than from 15 to 63."""
+    return _slope(curve, *_EARLY) - _slope(curve, 15, 63)
+
+
+def griffiths(tails: Mapping[float, Curve], ordinary: Curve) -> tuple[bool, dict[str, Any]]:
     """Whether the tails are those of a Griffiths phase, and the evidence."""
-    early, late = (until / 32, until / 8), (until / 8, until / 2)
-    powers = [_slope(curve, *early) for curve in tails.values()]
-    frozen, flipping = (_slope(c, *late) - _slope(c, *early) for c in (tails[0.02], ordinary))
+    powers = [_slope(curve, *_EARLY) for curve in tails.values()]
+    frozen, flipping = (_slope(c, *_LATE) - _slope(c, *_EARLY) for c in (tails[0.02], ordinary))
     margins = [b - a for a, b in pairwise(powers)] + [flipping - 2 * frozen]
     evidence = {"slopes": powers, "their growth, frozen and flipping": [frozen, flipping]}
     return all(each.value > 2 * each.error for each in margins), evidence

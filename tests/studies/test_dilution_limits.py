@@ -25,7 +25,7 @@ def test_instant_infection_is_the_limit_of_a_large_rate():
 
 
 def test_a_frozen_threshold_has_its_slopes_between_those_of_the_two_classes():
-    """A threshold from far longer runs is b/c = 2.473 at k = 0.3. Both experiments bracket it."""
+    """The threshold b/c = 2.473 at k = 0.3 is recalled, and not checked against any source."""
     frozen, at = ep.Model({"S + I -> 2I": "b", "I -> S": 1}, inert=["V"]), {"b": 2.473}
     times = [150, 1200]
     full = ep.simulate(
