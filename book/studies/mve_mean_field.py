@@ -16,6 +16,7 @@ from epilib.publishing import Chapter, Claim
 from epilib.theory.deterministic.theory import Theory
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9, "high_eta": 0.5}
+# Only hidden cells have sizes: the frames of the slider, and the values of lambda in `check_fates`.
 SIZES = {
     "smoke": {"frames": 5, "samples": 9},
     "standard": {"frames": 14, "samples": 16},
@@ -193,15 +194,36 @@ def bistable_area(theory: Theory, rates: Mapping[str, float]) -> float:
 
 
 def phase_slider(theory: Theory, recovery: float, frames: int) -> Slider:
-    """The phase diagram as vaccination speeds up."""
+    """The phase diagram as vaccination speeds up, on logarithmic axes that widen the wedge."""
     figure, ax = style.panels()
+    point: Any = theory.tricritical_point("lam", "sigma")
+    tip = sp.lambdify((gamma, eta), [1 - point["sigma"], point["lam"]])
+    threshold = sp.lambdify((gamma, sigma), theory.threshold("lam"))
+    fold = sp.lambdify((gamma, eta, sigma), theory.fold("lam"))
+    least_leak, bottom, top = 0.002, 0.05, 20
 
     def draw(vaccination: float) -> None:
         ax.clear()
-        rates = {"gamma": recovery, "eta": vaccination}
-        plot.phases(theory, {"sigma": (0, 1), "lam": (0, 1.5)}, at=rates, ax=ax)
+        tip_leak, tip_lam = tip(recovery, vaccination)
+        poor, good = np.geomspace(1, tip_leak), np.geomspace(tip_leak, least_leak)
+        continuous, abrupt = threshold(recovery, 1 - poor), threshold(recovery, 1 - good)
+        folds = fold(recovery, vaccination, 1 - good)
+        leaks, thresholds = np.r_[poor, good], np.r_[continuous, abrupt]
+        ax.fill_between(
+            leaks, bottom, thresholds, color=style.PHASES["absorbing"], label="disease-free"
+        )
+        ax.fill_between(leaks, thresholds, top, color=style.PHASES["active"], label="endemic")
+        ax.fill_between(good, folds, abrupt, color=style.PHASES["bistable"], label="bistable")
+        ax.plot(poor, continuous, "-", good, abrupt, "--", good, folds, ":", **style.THEORY)
+        ax.plot(tip_leak, tip_lam, "o", color=style.VERMILION, ms=6, label="tricritical point")
         ax.axhline(1, color=style.GREY, linewidth=0.8)
-        ax.get_legend().set_loc("upper left")  # or it would jump between frames
+        ax.set(xscale="log", yscale="log", xlim=(1, least_leak), ylim=(bottom, top))
+        ax.set(xlabel=r"effectiveness $\sigma$", ylabel=r"$\lambda$")
+        ticks = [1, 0.5, 0.1, 0.05, 0.01, 0.005]
+        ax.set_xticks(ticks, [f"{1 - leak:g}" for leak in ticks])
+        ax.set_yticks([0.1, 1, 10], ["0.1", "1", "10"])
+        ax.minorticks_off()
+        ax.legend(loc="upper left", fontsize="small", frameon=True, edgecolor="none")
 
     # One frame has the tricritical point exactly at lam = 1, and two more show it leave.
     crossing = (1 - recovery) / 2
@@ -209,15 +231,21 @@ def phase_slider(theory: Theory, recovery: float, frames: int) -> Slider:
     return slider(figure, draw, values, "η = {:.3f}", start=2)
 
 
-def draw_outbreaks(ax: Axes, theory: Theory, at: Mapping[str, float]) -> None:
-    """Outbreaks of eight sizes among the vaccinated, coloured by fate, and the endemic states."""
-    times = np.linspace(0, 50 / at["gamma"], 300)
+def draw_outbreaks(ax: Axes, theory: Theory, at: Mapping[str, float]) -> list[bool]:
+    """Outbreaks of eight sizes among the vaccinated, coloured by fate, and the endemic states.
+
+    It returns whether each outbreak, from the smallest to the largest, becomes endemic.
+    """
+    times, fates = np.linspace(0, 50 / at["gamma"], 300), []
     for start in 0.01, 0.03, 0.05, 0.07, 0.1, 0.2, 0.5, 1.0:
         course = theory.integrate(at, initial={"I": start, "V": 1 - start}, times=times)["I"]
-        ax.plot(times, course, color=style.STATES["I" if course[-1] > start / 2 else "V"])
+        endemic = bool(course[-1] > start / 2)
+        ax.plot(times, course, color=style.STATES["I" if endemic else "V"])
+        fates.append(endemic)
     for state in theory.steady_states(at)[1:]:
         ax.axhline(state.density, **(style.THEORY if state.stable else style.UNSTABLE))
     ax.set(xlabel="time $t$", ylabel=r"infected density $\rho$", xlim=(0, times[-1]))
+    return fates
 
 
 def onset_figure(theory: Theory, p: Mapping[str, float], point: Mapping[str, float]) -> Figure:
