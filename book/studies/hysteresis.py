@@ -12,35 +12,25 @@ from matplotlib.figure import Figure
 from epilib import plot
 from epilib.analysis import Estimate, average, bootstrap
 from epilib.plot import style
-from epilib.publishing import Claim
+from epilib.publishing import Chapter, Claim
 
 __all__ = ["Loop", "settled"]  # shown in the reference
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 
-# `stays` are the times spent at each value of lambda. `until` is for how long the runs from many
-# starts are followed. A `decisive` size can close the loop.
 SIZES: dict[str, dict[str, Any]] = {
     "smoke": {
-        "stays": (10, 30, 100),
-        "runs": {"complete": 16, "random": 2, "lattice": 2},
+        "stays": [10, 30, 100],
+        "sweep_runs": {"complete": 16, "random": 2, "lattice": 2},
         "until": {"complete": 600, "random": 600, "lattice": 4_000},
-        "decisive": False,
     },
-    "standard": {
-        "stays": (10, 30, 100, 300, 1_000),
-        "runs": {"complete": 32, "random": 5, "lattice": 4},
-        "until": {"complete": 1_500, "random": 1_500, "lattice": 50_000},
-        "decisive": True,
-    },
+    "standard": {},
     "full": {
-        "stays": (20, 60, 200, 600, 2_000),
-        "runs": {"complete": 32, "random": 4, "lattice": 6},
+        "stays": [20, 60, 200, 600, 2_000],
+        "sweep_runs": {"complete": 32, "random": 12, "lattice": 16},
         "until": {"complete": 1_500, "random": 1_500, "lattice": 100_000},
-        "decisive": True,
     },
 }
-
 
 CLAIMS = [
     Claim(
@@ -86,6 +76,7 @@ COUNTERPARTS = {
     "Pires et al., Fig. 4": "fig-hysteresis-starts",
 }
 
+_ENDEMIC = 0.2  # in a sweep, a run with a higher density is on the upper branch
 _DRAWN = 4  # runs from each start; more would hide each other
 _TITLES = {"complete": "complete graph", "random": "random, degree 20", "lattice": "square lattice"}
 
@@ -145,6 +136,64 @@ def memory(courses: xr.DataArray) -> Estimate:
     )
 
 
+def upward_jump(loop: Loop) -> float:
+    """The first lambda at which most rising runs are endemic, or the last if there is none."""
+    jumped = (loop.up > _ENDEMIC).mean("run") > 0.5
+    return float(loop.up.lam[jumped][0] if jumped.any() else loop.up.lam[-1])
+
+
+def barrier(theory: Any, at: Mapping[str, float]) -> float:
+    """The density of the unstable endemic state, or zero if there is none."""
+    unstable = [state.density for state in theory.steady_states(at) if not state.stable]
+    return max(unstable, default=0.0)
+
+
+def confirm_loops(chapter: Chapter, loops: Mapping[str, Loop], theories: Mapping[str, Any]) -> None:
+    """Check the caption of `loops_figure`."""
+    at = chapter.parameters
+    for name in "complete", "random":
+        threshold = theories[name].threshold("lam", at=at)
+        fold = theories[name].fold("lam", at=at) or threshold
+        falling = loops[name].down.mean("run")
+        chapter.confirm(
+            "the falling branch stays endemic down to the fold",
+            np.array_equal(falling > _ENDEMIC, falling.lam > fold),
+            {"fold": fold, "densities": falling[:4]},
+        )
+        jump = upward_jump(loops[name])
+        chapter.confirm(
+            "the rising one stays near zero through most of the bistable window",
+            jump > (fold + threshold) / 2,
+            {"jump": jump, "threshold": threshold},
+        )
+    gaps = abs((loops["lattice"].down - loops["lattice"].up).mean("run"))
+    chapter.confirm(
+        "they coincide, except perhaps for a step or two",
+        (gaps > 0.05).sum().item() <= 2,
+        gaps[gaps > 0.01],
+    )
+    fold = theories["lattice"].fold("lam", at=at)
+    chapter.confirm("the pairs still predict a narrow bistable window", fold is not None, fold)
+
+
+def confirm_starts(chapter: Chapter, courses: Mapping[str, xr.DataArray]) -> None:
+    """Check what the text says of `starts_figure`."""
+    for name in "complete", "random":
+        drawn = courses[name].isel(run=slice(_DRAWN))
+        last, peak = drawn.isel(time=-1), drawn.max("time")
+        extinct = last < 0.01
+        endemic = abs(last - last.isel(start=-1).mean()) < 0.1
+        shares = [float(extinct.mean()), float(endemic.mean())]
+        chapter.confirm("part into two bundles", min(shares) > 0.2 and sum(shares) > 0.85, shares)
+        collapsed = (extinct & (peak > 0.03) & (peak > 3 * drawn.start)).values
+        chapter.confirm("through a peak only to collapse", collapsed.any(), collapsed.sum())
+        peak_times = drawn.idxmax("time").values[collapsed] * chapter.parameters["eta"]
+        typical = np.median(peak_times) if collapsed.any() else 0
+        chapter.confirm(r"after a time of a few $1/\eta$", 1 < typical < 8, typical)
+    share = float((courses["lattice"].isel(start=0, time=-1) > 0.05).mean())
+    chapter.confirm("even a single case usually leads to the endemic state", share > 0.5, share)
+
+
 def loops_figure(
     loops: Mapping[str, Loop], theories: Mapping[str, Any], params: Mapping[str, float]
 ) -> Figure:
@@ -171,7 +220,7 @@ def areas_figure(loops: Mapping[str, Mapping[float, Loop]]) -> Figure:
     for (name, by_stay), marker in zip(loops.items(), style.MARKERS, strict=False):
         areas = [loop.area for loop in by_stay.values()]
         style.points(ax, list(by_stay), areas, marker=marker, ls="-", label=_TITLES[name])
-    ax.set(xscale="log", xlabel=r"stay at each $\lambda$", ylabel="area of the loop")
+    ax.set(xscale="log", xlabel=r"shorter stay at each $\lambda$", ylabel="area of the loop")
     ax.set_ylim(bottom=-0.003)
     figure.legend(loc="outside upper center", ncols=3)
     return figure
