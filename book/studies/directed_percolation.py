@@ -10,31 +10,31 @@ from matplotlib.figure import Figure
 from epilib import plot
 from epilib.analysis import Curve, Estimate, local_slopes
 from epilib.plot import style
-from epilib.publishing import Claim
+from epilib.publishing import Chapter, Claim
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 
-# "search" is the side and the last time of the first search. "sweeps" maps a last time to a side
-# and the runs at each of eight values, and "sides" maps a side to its runs at the threshold.
-# "spreading" is the runs from one case, the last time, and the step in lambda.
-SIZES = {
+SIZES: dict[str, dict[str, Any]] = {
     "smoke": {
-        "search": (40, 6000),
-        "sweeps": {6000: (64, 32), 17_000: (80, 32)},
-        "sides": {12: 256, 17: 256, 24: 256},
-        "spreading": (3000, 3000, 0.003),
+        "search_side": 40,
+        "search_until": 6000,
+        "sweep_sides": {6000: 96, 22_000: 112},
+        "sweep_runs": {6000: 64, 22_000: 32},
+        "spread_runs": 3000,
+        "spread_until": 3000,
+        "spread_step": 0.003,
+        "small_sides": [12, 17, 24],
     },
-    "standard": {
-        "search": (56, 12_500),
-        "sweeps": {6000: (128, 160), 17_000: (128, 128), 50_000: (160, 64)},
-        "sides": {22: 256, 31: 256, 44: 256},
-        "spreading": (50_000, 10_000, 0.001),
-    },
+    "standard": {},
     "full": {
-        "search": (100, 25_000),
-        "sweeps": {8000: (168, 320), 30_000: (168, 320), 120_000: (256, 96)},
-        "sides": {35: 512, 50: 512, 70: 256, 100: 256},
-        "spreading": (150_000, 20_000, 0.0006),
+        "search_side": 100,
+        "search_until": 25_000,
+        "sweep_sides": {8000: 168, 30_000: 168, 120_000: 256},
+        "sweep_runs": {8000: 320, 30_000: 320, 120_000: 96},
+        "spread_runs": 150_000,
+        "spread_until": 20_000,
+        "spread_step": 0.0006,
+        "small_sides": [35, 50, 70],
     },
 }
 
@@ -94,10 +94,84 @@ COUNTERPARTS = {
 }
 
 
-def threshold_figure(sweep: xr.DataArray, critical: Curve, off: Any) -> Figure:
+def as_printed(published: Estimate) -> str:
+    """A published value with the digits that it was given with, as 0.58(2) or 1.7660(16)."""
+    numbers = published.value, published.error
+    decimals = max(len(f"{number:g}".partition(".")[2]) for number in numbers)
+    return f"{published.value:.{decimals}f}({round(published.error * 10**decimals)})"
+
+
+def mean_slope(curve: Curve, first: float, last: float) -> Estimate:
+    """The slope on logarithmic axes across a range; its error is infinite if it has no data."""
+    part = curve.between(0.99 * first, 1.01 * last)
+    if len(part) < 2 or min(part.y[0], part.y[-1]) <= 0:
+        return Estimate(0, np.inf)
+    ratio = part[-1] / part[0]
+    width = np.log(part.x[-1] / part.x[0])
+    return Estimate(np.log(ratio.value) / width, ratio.error / ratio.value / width)
+
+
+def half_life(runs: xr.DataArray) -> float:
+    """The time by which half of the runs have died out."""
+    dead = (runs == 0).mean("run")
+    return float(np.exp(np.interp(0.5, dead, np.log(runs.time))))
+
+
+def branch_widths(fit: Any) -> list[float]:
+    """For each branch of a collapse, the typical factor between its highest and lowest curve."""
+    widths = []
+    for side in -1, 1:
+        branch = [c for lam, c in fit.curves.items() if side * (lam - fit.critical.value) > 0]
+        factors = []
+        for x in np.geomspace(0.01, 100, 41):
+            heights = [np.interp(x, c.x, c.y) for c in branch if c.x[0] <= x <= c.x[-1]]
+            if len(heights) > 1 and min(heights) > 0:
+                factors.append(max(heights) / min(heights))
+        widths.append(float(np.median(factors)) if factors else np.inf)
+    return widths
+
+
+def confirm_decay(chapter: Chapter, critical: Curve, fit: Any) -> None:
+    """Check what the text says of the critical decay, and that it has the fitted exponent."""
+    since, until = fit.window
+    first = float(np.interp(since, critical.x, critical.y))
+    chapter.confirm("the critical density has fallen to 0.2", abs(first - 0.2) < 0.04, first)
+    earliest, later = -mean_slope(critical, 100, 400), -mean_slope(critical, since / 4, since)
+    chapter.confirm(
+        "rises during the early times that the fit leaves out",
+        later.value > earliest.value + 0.03,
+        [earliest, later],
+    )
+    late = -mean_slope(critical, since, until)
+    limit = 4 * np.hypot(late.error, fit.delta.error)
+    chapter.confirm(
+        r"Over the fitted times its mean agrees with $\delta$",
+        abs(late.value - fit.delta.value) < limit,
+        [late, fit.delta],
+    )
+
+
+def confirm_spreading(chapter: Chapter, spread: Any, delta: Estimate) -> None:
+    """Check the caption of the local slopes, early (t from 30 to 300) and in the last decade."""
+    early, late = {}, {}
+    for name, family in spread.curves.items():
+        curves = [family[lam] for lam in sorted(family)]
+        until = max(curve.x[-1] for curve in curves)
+        early[name] = np.mean([mean_slope(curve, 30, 300).value for curve in curves])
+        late[name] = np.array([mean_slope(curve, until / 10, until).value for curve in curves])
+    first, last = early["square_distance"], late["square_distance"]
+    chapter.confirm("starts near 1, as for a random walk", abs(first - 1) < 0.05, first)
+    chapter.confirm("and then rises", last.mean() > first + 0.03, last)
+    chapter.confirm(r"It hardly depends on $\lambda$", np.ptp(last) < 0.1 * last.mean(), last)
+    first, last = early["survival"], late["survival"]
+    chapter.confirm("The curves part at late times", last[-1] > last[0] + 0.04, last)
+    chapter.confirm(r"they lie below the $-\delta$ of the decays", first < -delta.value, first)
+
+
+def threshold_figure(sweep: xr.DataArray, critical: Curve, fit: Any) -> Figure:
     """The decays nearest to the threshold, and the local exponent of the `critical` one."""
     figure, (left, right) = style.panels(2)
-    delta = off.delta.value
+    delta = fit.delta.value
     left.set(xscale="log", yscale="log", xlabel="time $t$", ylabel=r"$\rho\, t^\delta$")
     plot.curves(sweep * sweep.time**delta, ax=left, label=None, band=True)
     levelled = critical.scaled(y=critical.x**delta)
@@ -105,22 +179,22 @@ def threshold_figure(sweep: xr.DataArray, critical: Curve, off: Any) -> Figure:
     left.set_ylim(levelled.y[-1] / 3, 3 * levelled.y[-1])
     style.plain_ticks(left)
     local_slopes(critical, span=4).scaled(y=-1).plot(right, band=False)
-    style.band(right, off.window, [delta] * 2, off.delta.error, **style.THEORY)
+    style.band(right, fit.window, [delta] * 2, fit.delta.error, **style.THEORY)
     right.set(xscale="log", xlabel="time $t$", ylabel=r"local exponent at $\lambda_c$")
     return figure
 
 
 def scaling_figure(
-    critical: Curve, decays: Mapping[float, Any], off: Any, scaled: Mapping[int, Any]
+    critical: Curve, decays: Mapping[float, Any], fit: Any, scaled: Mapping[int, Any]
 ) -> Figure:
     """The three panels of the paper's Fig. 5."""
     figure, (raw, by_distance, by_size) = style.panels(3, height=3.0)
     raw.set(xscale="log", yscale="log", xlabel="time $t$", ylabel=r"infected density $\rho$")
     plot.curves(decays, ax=raw, label=None).set_ylim(3e-3, 1)
     critical.plot(raw, band=True, color=style.STATES["I"])
-    t, delta = np.geomspace(*off.window), off.delta.value
+    t, delta = np.geomspace(*fit.window), fit.delta.value
     raw.plot(t, np.median((critical.y * critical.x**delta)[-15:]) * t**-delta, **style.UNSTABLE)
-    off.plot(by_distance)
+    fit.plot(by_distance)
     by_size.set(xscale="log", yscale="log")
     plot.curves(scaled, ax=by_size, band=True).legend(title="$L$", loc="lower left")
     by_size.set(xlabel=r"$t\,L^{-z}$", ylabel=r"$\rho\, L^{\beta/\nu_\perp}$")
