@@ -1,5 +1,6 @@
 """From reactions to equations and simulations, on plain SIS."""
 
+import numpy as np
 import sympy
 import xarray as xr
 from matplotlib.figure import Figure
@@ -11,10 +12,10 @@ from epilib.publishing import Claim
 _lam, _gamma, _rho = sympy.symbols("lam gamma rho")
 
 PARAMETERS = {"lam": 2.0, "gamma": 1.0}
-SIZES = {
-    "smoke": {"small runs": 2_000, "large runs": 16, "side": 40, "sweep runs": 4},
-    "standard": {"small runs": 40_000, "large runs": 64, "side": 70, "sweep runs": 8},
-    "full": {"small runs": 200_000, "large runs": 256, "side": 140, "sweep runs": 16},
+SIZES: dict[str, dict[str, int]] = {
+    "smoke": {"small_runs": 2_000, "large_runs": 16, "side": 40},
+    "standard": {},
+    "full": {"small_runs": 200_000, "large_runs": 256, "side": 140},
 }
 CLAIMS = [
     Claim(
@@ -50,6 +51,13 @@ CLAIMS = [
         tolerance=1 / 4000,
     ),
 ]
+
+
+def clustering(snapshot: xr.Dataset) -> float:
+    """On a square lattice, how many times as often a case's neighbour is ill as any node is."""
+    nodes = snapshot["configuration"].values
+    ill = nodes.reshape(round(nodes.size**0.5), -1)
+    return float(np.mean(ill * np.roll(ill, 1, axis=0)) / ill.mean() ** 2) if ill.any() else 0.0
 
 
 def courses_figure(

@@ -16,14 +16,24 @@ SIZES: dict[str, dict[str, int]] = {profile: {} for profile in PROFILES}
 CLAIMS: list[Claim] = []
 
 
+def blocks(nodes: xr.DataArray, block: int) -> np.ndarray:
+    """A square lattice in blocks of that side, each infected if any of its nodes is."""
+    side = round(nodes.size**0.5)
+    return nodes.values.reshape(side // block, block, -1, block).max(axis=(1, 3))
+
+
+def mean_slope(runs: xr.DataArray, first: float, last: float) -> float:
+    """The slope of the mean density on logarithmic axes, between two times."""
+    mean = runs.sel(time=slice(first, last)).mean("run")
+    return float(np.polyfit(np.log(mean["time"]), np.log(mean), 1)[0])
+
+
 def blocks_figure(runs: xr.Dataset) -> Figure:
-    """A row for each rate of infection, in which a block is infected if any of its nodes is."""
+    """A row for each rate of infection, and a column for each size of block."""
     figure, axes = style.panels(3, 2, height=2.6)
     for row, nodes in zip(axes.reshape(2, 3), runs["configuration"].squeeze(), strict=True):
-        side = round(nodes.size**0.5)
         for ax, block in zip(row, (1, 3, 9), strict=True):
-            blocks = nodes.values.reshape(side // block, block, -1, block).max(axis=(1, 3))
-            style.snapshot(ax, blocks, ("S", "I"), pale=True)
+            style.snapshot(ax, blocks(nodes, block), ("S", "I"), pale=True)
             ax.set_title(f"blocks of {block} × {block}" if block > 1 else "single nodes")
         row[0].set_ylabel(rf"$\lambda$ = {float(nodes['lam'])}")
     return figure
