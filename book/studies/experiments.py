@@ -1,15 +1,22 @@
 """Decay, spreading and quasi-stationary runs side by side, on the contact process."""
 
+from typing import Any
+
 from epilib.publishing import Claim
 
 from .critical_point import KNOWN, SOURCE
 
 PARAMETERS: dict[str, float] = {}
-_SIDES = 6, 9, 14, 21, 32
-SIZES = {
-    "smoke": {"step": 0.015, "until": 120, "outbreaks": 10_000, "time": 4_000, "sides": _SIDES},
-    "standard": {"step": 0.006, "until": 400, "outbreaks": 12_000, "time": 10_000, "sides": _SIDES},
-    "full": {"step": 0.006, "until": 400, "outbreaks": 30_000, "time": 30_000, "sides": _SIDES},
+SIZES: dict[str, dict[str, Any]] = {
+    "smoke": {
+        "spread_step": 0.015,
+        "spread_until": 120,
+        "steady_runs": 8,
+        "steady_time": 4_000,
+        "sides": [6, 9, 14, 21, 32],
+    },
+    "standard": {},
+    "full": {"spread_runs": 30_000, "steady_runs": 16, "steady_time": 60_000},
 }
 CLAIMS = [
     Claim(
@@ -24,7 +31,8 @@ CLAIMS = [
     Claim(
         "contact.lambda_c.crossing",
         SOURCE,
-        "The same threshold, measured by the crossing of quasi-stationary moment ratios.",
+        "The same threshold, measured by finite-size scaling of quasi-stationary runs, in which "
+        "the moment ratios cross.",
         published=KNOWN,
         cap=0.015,
         self_check=True,
