@@ -198,4 +198,5 @@ def scaling_figure(
     by_size.set(xscale="log", yscale="log")
     plot.curves(scaled, ax=by_size, band=True).legend(title="$L$", loc="lower left")
     by_size.set(xlabel=r"$t\,L^{-z}$", ylabel=r"$\rho\, L^{\beta/\nu_\perp}$")
+    style.plain_ticks(by_size)
     return figure
