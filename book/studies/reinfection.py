@@ -9,6 +9,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from epilib.analysis import Estimate
+from epilib.analysis.experiments import SpreadingExponents
 from epilib.plot import style
 from epilib.plot.sliders import Slider, slider
 from epilib.publishing import Claim
@@ -17,28 +18,33 @@ PARAMETERS = {"mu_c": 0.5, "mu_r": 0.5}
 SIZES: dict[str, dict[str, Any]] = {
     "smoke": {
         "spread_until": 200,
-        "spread_runs": {1: 2000, 0.75: 1500, 0.5: 1500, 0.25: 700},
-        "response_runs": 3000,
+        "spread_runs": {1: 3000, 0.5: 3000},
+        "response_runs": {"one case": 3000, "full lattice": 20},
         "decay_side": 64,
         "decay_until": 300,
         "torus_runs": {16: 600, 24: 400, 36: 300, 54: 200},
-        "rough_torus_runs": {12: 600, 18: 400, 27: 300, 40: 200},
+        "small_torus_runs": {12: 600, 18: 400, 27: 300, 40: 200},
         "outbreak_until": 150,
     },
     "standard": {},
     "full": {
         "spread_until": 2000,
-        "spread_runs": {1: 12_000, 0.75: 2500, 0.5: 5000, 0.25: 1000},
-        "response_runs": 12_000,
+        "spread_runs": {1: 12_000, 0.5: 7000},
+        "response_runs": {"one case": 12_000, "full lattice": 80},
         "decay_side": 200,
         "decay_until": 3000,
-        "decay_runs": {1: 48, 0.5: 20},
+        "decay_runs": {1: 48, 0.75: 16, 0.5: 20, 0.25: 16},
         "torus_runs": {48: 3000, 72: 1500, 108: 800, 160: 400, 240: 200},
-        "rough_torus_runs": {36: 800, 54: 500, 80: 300, 120: 200},
+        "small_torus_runs": {36: 800, 54: 500, 80: 300, 120: 200},
         "outbreak_until": 1000,
-        "outbreak_runs": 2000,
+        "outbreak_runs": 1600,
     },
 }
+
+# The exponents of dynamical and of directed percolation, in the plane.
+_DYNAMICAL = {"delta": 0.0921, "eta": 0.5846, "z": 1.13}
+_DIRECTED = {"delta": 0.45, "z": 1.77}
+_LARGEST_ETA_ERROR = 0.2  # with a larger one, agreement would say nothing
 
 
 def _claim(name: str, statement: str, **options: Any) -> Claim:
@@ -74,9 +80,8 @@ CLAIMS = [
     ),
     _claim(
         "outbreak.class",
-        r"At the threshold from the tori, $\delta$ and $\eta$ in free space are those of dynamical "
-        "percolation.",
-        cap=0.2,
+        r"At the threshold from the tori, $\eta$ in free space agrees with dynamical percolation. "
+        r"$\delta$ and $z$ are nearer to that class than to directed percolation.",
     ),
     _claim(
         "ring",
@@ -86,9 +91,36 @@ CLAIMS = [
 ]
 
 
+def like_percolation(growth: SpreadingExponents) -> tuple[bool, dict[str, Any]]:
+    """Whether the exponents of outbreaks are as the claim on their class says, and the evidence."""
+    found: dict[str, Any] = {"delta": growth.delta, "eta": growth.eta, "z": growth.z}
+    nearer = [
+        found[name].value + 3 * found[name].error < (_DYNAMICAL[name] + _DIRECTED[name]) / 2
+        for name in _DIRECTED
+    ]
+    agrees = growth.eta.distance(_DYNAMICAL["eta"]) < 3 and growth.eta.error < _LARGEST_ETA_ERROR
+    return agrees and all(nearer), found
+
+
+def _largest(runs: xr.Dataset) -> xr.Dataset:
+    return runs.isel(run=int(np.argmax(runs["activated"].values)))
+
+
+def outbreak_shape(runs: xr.Dataset) -> dict[str, float]:
+    """The last frame of the largest outbreak. "Inside" is the middle quarter of each axis."""
+    run = _largest(runs).isel(time=-1)
+    cases = run["infected_map"].values
+    middle = slice(3 * len(cases) // 8, 5 * len(cases) // 8)
+    return {
+        "area": float(run["activated"]),
+        "cases": float(cases.sum()),
+        "infected inside": float(np.mean(cases[middle, middle] > 0)),
+    }
+
+
 def film(films: Mapping[float, xr.Dataset]) -> Slider:
     figure, axes = style.panels(len(films), height=2.9)
-    largest = [runs.isel(run=int(np.argmax(runs["activated"].values))) for runs in films.values()]
+    largest = [_largest(runs) for runs in films.values()]
     colours = ListedColormap(["#F4F4F4", style.node_colours(["R"])["R"], style.STATES["I"]])
 
     def draw(time: float) -> None:
@@ -112,7 +144,7 @@ def response_figure(response: Mapping[str, Mapping[str, Mapping[int, Estimate]]]
             first = min(by_time)
             scaled = [y / by_time[first].value * (first / t) ** 0.77 for t, y in by_time.items()]
             style.points(ax, list(by_time), scaled, c=colour, marker=marker, ls="-", label=name)
-            ax.set(xscale="log", xlabel="steps, or the same time in illnesses", title=way)
+            ax.set(xscale="log", xlabel="time $t$, in the walkers' steps", title=way)
             style.plain_ticks(ax)
     axes[0].set_ylabel("response over $t^{0.77}$")
     axes[1].legend(loc="lower left")
@@ -137,6 +169,6 @@ def phase_figure(outbreak: Mapping[float, Estimate], endemic: Mapping[float, Est
     for phase, place in places.items():
         ax.text(*place, phase, transform=ax.transAxes, ha="center")
     ax.set(xlim=(sigmas[0], 1), ylim=(1, top))
-    ax.set(xlabel=r"reinfection $\sigma$", ylabel=r"walkers to a node $\rho$")
+    ax.set(xlabel=r"reinfection $\sigma$", ylabel=r"walkers per node $\rho$")
     ax.legend(loc="upper right")
     return figure
