@@ -1,6 +1,7 @@
 """Scale-free graphs: the vanishing threshold of SIS, and the jump of the imperfect vaccine."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -10,10 +11,21 @@ from epilib.plot import style
 from epilib.publishing import Claim
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
-SIZES = {
-    "smoke": {"sizes": (500, 2000, 4000), "time": 800, "outbreaks": 3000},
-    "standard": {"sizes": (500, 2000, 8000, 32_000), "time": 1500, "outbreaks": 10_000},
-    "full": {"sizes": (500, 2000, 8000, 32_000, 128_000), "time": 6000, "outbreaks": 100_000},
+SIZES: dict[str, dict[str, Any]] = {
+    "smoke": {
+        "steady_runs": {500: 8, 2000: 8, 4000: 8},
+        "steady_time": 800,
+        "established_runs": {2000: 8, 4000: 8},
+        "single_runs": {2000: 3000, 4000: 3000},
+    },
+    "standard": {},
+    # The vaccine leaves out the largest graph, on which too few single cases would take off.
+    "full": {
+        "steady_runs": {500: 24, 2000: 16, 8000: 12, 32_000: 8, 128_000: 8},
+        "steady_time": 3000,
+        "established_runs": {2000: 48, 8000: 24, 32_000: 24},
+        "single_runs": {2000: 100_000, 8000: 100_000, 32_000: 400_000},
+    },
 }
 CLAIMS = [
     Claim(
@@ -44,11 +56,17 @@ CLAIMS = [
     Claim(
         "hubs.mve.shrinks",
         "This book",
-        "At a fixed share of the threshold, that state's density falls as the graph grows: in the "
-        "heterogeneous theory, and in simulations.",
+        "At a fixed fraction of the threshold, that state's density falls as the graph grows: in "
+        "the heterogeneous theory, and in simulations.",
         kind="new",
     ),
 ]
+
+
+def clearly_falls(values: Sequence[Any]) -> bool:
+    """Whether each estimate exceeds the next by three errors. The last may be a plain number."""
+    gaps = [earlier - later for earlier, later in pairwise(values)]
+    return all(gap.value > 3 * gap.error for gap in gaps)
 
 
 def thresholds(peaks: Mapping[int, Any], theories: Mapping[int, Mapping[str, float]]) -> Figure:
@@ -58,6 +76,7 @@ def thresholds(peaks: Mapping[int, Any], theories: Mapping[int, Mapping[str, flo
     for n, colour, marker in zip(sizes, style.shades(len(sizes)), style.MARKERS, strict=False):
         peaks[n].plot(left, color=colour, marker=marker, markersize=3, label=f"$N$ = {n:,}")
     left.set(xscale="log", yscale="log", xlabel=r"$\lambda$")
+    left.legend(loc="lower left", fontsize="small", frameon=True)
     for name, look in ("heterogeneous", style.UNSTABLE), ("quenched", style.THEORY):
         right.plot(sizes, [theories[n][name] for n in sizes], **look, label=name)
     positions = [peaks[n].position for n in sizes]
@@ -78,10 +97,11 @@ def jump(
     figure, (left, right) = style.panels(2)
     sizes = list(predicted)
     for n, colour, marker in zip(sizes, style.shades(len(sizes)), style.MARKERS, strict=False):
-        endemic = {share: rho for share, rho in predicted[n].items() if rho > 0}
+        endemic = {factor: rho for factor, rho in predicted[n].items() if rho > 0}
         left.plot(list(endemic), list(endemic.values()), color=colour)
         measured[n].plot(left, color=colour, marker=marker, markersize=4, label=f"$N$ = {n:,}")
     left.set(xlabel=r"$\lambda/\lambda_c$", ylabel=r"infected density $\rho$")
+    left.locator_params(axis="x", nbins=4)
     left.set_ylim(0, 1.2 * left.get_ylim()[1])
     left.legend(fontsize="small", loc="upper left")
     densities = [measured[n][0] for n in sizes]
@@ -89,6 +109,6 @@ def jump(
     chances = [takes_off[n] for n in sizes]
     style.points(right, sizes, chances, color=style.BLUE, marker="s", label="chance from one case")
     right.set(xscale="log", yscale="log", xlabel="nodes $N$", ylabel="density, or chance")
-    right.legend(fontsize="small", loc="lower left")
+    right.legend(fontsize="small", loc="center right", frameon=True)
     style.plain_ticks(right)
     return figure
