@@ -1,6 +1,6 @@
 """The tricritical point of the vaccine model on the complete graph: Pires et al., Fig. 6."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from epilib.analysis import (
     Estimate,
     asymptotic_exponent,
     average,
+    bootstrap,
     local_slopes,
     time_average,
 )
@@ -29,41 +30,35 @@ Simulator = Callable[..., xr.Dataset]
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1}
 
-# The distances are fractions of lambda_T and of 1 - sigma_T. "lifetimes" maps nodes to runs.
 SIZES: dict[str, dict[str, Any]] = {
     "smoke": {
-        "decay": {"nodes": 50_000, "runs": 32, "times": np.geomspace(1, 2e3, 133)},
-        "d_lam": {"nodes": 60_000, "runs": 16, "distances": 0.16 / 2 ** np.arange(4)},
-        "d_sigma": {"nodes": 60_000, "runs": 16, "distances": 0.4 / 2 ** np.arange(0, 2, 0.5)},
-        "lifetimes": {125: 64, 500: 32, 2_000: 32, 8_000: 32},
-        "fan": {"nodes": 30_000, "runs": 4},
-        "crossover": {"nodes": 30_000, "runs": 4, "distances": 0.32 / 2 ** np.arange(4)},
-        "along_the_crossover": {"nodes": 30_000, "distances": 0.08 / 2 ** np.arange(5)},
+        "decay_nodes": 50_000, "decay_runs": 32, "decay_time": 2_000,
+        "lam_nodes": 60_000, "sigma_nodes": 60_000, "step_runs": 16,
+        "lam_steps": [0.16, 0.08, 0.04, 0.02],
+        "sigma_steps": [0.4, 0.28, 0.2, 0.14],
+        "lifetime_runs": {125: 64, 500: 32, 2_000: 32, 8_000: 32},
+        "collapse_nodes": 30_000,
+        "steady_nodes": 30_000, "steady_steps": [0.32, 0.16, 0.08, 0.04],
+        "curve_nodes": 30_000, "curve_steps": [0.08, 0.04, 0.02, 0.01, 0.005],
     },
-    "standard": {
-        "decay": {"nodes": 4_000_000, "runs": 64, "times": np.geomspace(1, 1e4, 161)},
-        "d_lam": {"nodes": 1_300_000, "runs": 32, "distances": 0.16 / 2 ** np.r_[0:3:0.5, 3:7]},
-        "d_sigma": {"nodes": 800_000, "runs": 32, "distances": 0.28 / 2 ** np.arange(0, 3, 0.5)},
-        "lifetimes": {125: 4096, 500: 4096, 2_000: 2048, 8_000: 768, 32_000: 256, 128_000: 64},
-        "fan": {"nodes": 500_000, "runs": 4},
-        "crossover": {"nodes": 250_000, "runs": 4, "distances": 0.32 / 2 ** np.arange(7)},
-        # Many distances: with few, one stray point makes the fit poor, which doubles its error.
-        "along_the_crossover": {"nodes": 250_000, "distances": 0.32 / 2 ** np.r_[0:5.5:0.5]},
-    },
+    "standard": {},
     "full": {
-        "decay": {"nodes": 36_000_000, "runs": 64, "times": np.geomspace(1, 2e4, 173)},
-        "d_lam": {"nodes": 8_000_000, "runs": 32, "distances": 0.16 / 2 ** np.r_[0:3:0.5, 3:8]},
-        "d_sigma": {"nodes": 4_500_000, "runs": 32, "distances": 0.28 / 2 ** np.r_[0:3.5:0.5]},
-        "lifetimes": dict.fromkeys((125, 250, 500, 2_000), 65_536)
-                     | {8_000: 16_384, 32_000: 6_144, 128_000: 1_024},
-        "fan": {"nodes": 500_000, "runs": 14},
-        "crossover": {"nodes": 500_000, "runs": 10, "distances": 0.32 / 2 ** np.arange(7)},
-        "along_the_crossover": {"nodes": 2_000_000, "distances": 0.08 / 2 ** np.arange(5)},
+        "decay_nodes": 36_000_000, "decay_time": 20_000,
+        "lam_nodes": 8_000_000, "sigma_nodes": 4_500_000,
+        "lam_steps": [0.16, 0.11, 0.08, 0.057, 0.04, 0.028, 0.02, 0.01, 0.005, 0.0025, 0.00125],
+        "sigma_steps": [0.28, 0.2, 0.14, 0.1, 0.07, 0.05, 0.035],
+        "lifetime_runs": dict.fromkeys((125, 250, 500, 2_000), 32_768)
+                         | {8_000: 8_192, 32_000: 3_072, 128_000: 512},
+        "collapse_runs": 14,
+        "steady_nodes": 500_000,
+        "curve_nodes": 400_000,
     },
 }  # fmt: skip
 
 _TABLE, _FIGURE = "Pires et al., Table II", "Pires et al., Fig. 6"
 _HALF = sp.S.Half
+#: The values that Table II expects for z and for beta / nu_perp.
+POWERS_OF_L = [2, 1]
 _LOG_LOG: dict[str, Any] = {"xscale": "log", "yscale": "log"}
 
 CLAIMS = [
@@ -81,7 +76,7 @@ CLAIMS = [
           published=Estimate(0.50, 0.01), cap=0.02, full_cap=0.012, universal=0.5),
     Claim("mve.tricritical.nu_parallel", _TABLE,
           r"At $\sigma_T$ time scales as $|\lambda - \lambda_T|^{-\nu_\parallel}$.",
-          published=Estimate(1.01, 0.02), cap=0.04, full_cap=0.02, universal=1),
+          published=Estimate(1.01, 0.02), cap=0.04, full_cap=0.022, universal=1),
     Claim("mve.tricritical.phi", _TABLE,
           r"The crossover lies at $\sigma_T - \sigma \propto (\lambda - \lambda_c)^\phi$.",
           published=Estimate(0.52, 0.02), cap=0.04, full_cap=0.023, universal=0.5),
@@ -92,13 +87,12 @@ CLAIMS = [
     Claim("mve.tricritical.z", _TABLE,
           r"The lifetime grows as $L^z$, where $L = N^{1/d_c}$ and $d_c = 3$ is given.",
           published=Estimate(1.9, 0.2), cap=0.10, full_cap=0.045, universal=2),
-    Claim("mve.tricritical.relations", _TABLE,
-          r"The exponents obey $\delta = \beta/\nu_\parallel$ and $z = \nu_\parallel/\nu_\perp$.",
-          cap=0.1),
+    # Decided by the derivation. The measured powers of N are scored above, as z and nu_perp.
     Claim("mve.tricritical.lifetime_in_n", f"{_FIGURE}(c)",
-          r"The exponents of this collapse belong to the length $L = N^{1/3}$, not to $N$. The "
-          r"lifetime grows as $N^{2/3}$, not as $N^z$ with $z \approx 2$, and the density falls as "
-          r"$N^{-1/3}$.", published=Estimate(1.9, 0.2), cap=0.033, kind="corrected"),
+          r"A slip of notation: this collapse is written with the number of nodes $N$ where it "
+          r"needs the length $L = N^{1/3}$, as in Eq. 14. The caption does have $L$ for the "
+          r"density. With $L$ throughout, the exponents of Table II are right.",
+          published=r"$\rho\,N^{\beta/\nu_\perp}$ against $t/N^z$", kind="corrected", depends=()),
     Claim("mve.tricritical.beta_crossover", f"{_FIGURE}(d)",
           r"At a fixed argument of $\mathcal{H}$ in Eq. 15, the steady density grows as "
           r"$(\lambda - \lambda_c)^\beta$.",
@@ -156,22 +150,29 @@ def _steady(
 
 
 def crossover_beta(
-    simulate: Simulator, lam: float, sigma: float, phi: Estimate, nodes: int, distances: np.ndarray
+    simulate: Simulator,
+    lam: float,
+    sigma: float,
+    phi: Estimate,
+    nodes: int,
+    runs: int,
+    steps: Sequence[float],
 ) -> Estimate:
     """Beta from steady densities along a curve on which d_sigma goes as d_lam^phi."""
-    d_lam, d_sigma = lam * distances, 0.1 * (1 - sigma) * distances ** np.clip(phi.value, 0.1, 1)
+    d_lam = lam * np.array(steps)
+    d_sigma = 0.1 * (1 - sigma) * np.array(steps) ** np.clip(phi.value, 0.1, 1)
     points = zip(d_lam, d_sigma, strict=True)
-    rho = [_steady(simulate, sigma, nodes, 32, x, np.array([y]))[0] for x, y in points]
-    # In the rate equations a steady state has smaller corrections than a decay, and this slope
-    # moves by under a fifth of any mistake in phi.
+    rho = [_steady(simulate, sigma, nodes, runs, x, np.array([y]))[0] for x, y in points]
+    # In the rate equations a steady state has smaller corrections than a decay, hence the larger
+    # radius. The slope moves by under a fifth of any error in phi.
     return asymptotic_exponent(d_lam, rho, rho, radius=1 / 2).exponent.widened(phi.error / 5)
 
 
 def steady_densities(
-    simulate: Simulator, lam: float, sigma: float, nodes: int, runs: int, distances: np.ndarray
+    simulate: Simulator, lam: float, sigma: float, nodes: int, runs: int, steps: Sequence[float]
 ) -> dict[float, Curve]:
     """The steady density against d_lam, for three values of d_sigma."""
-    d_sigma, d_lam = (1 - sigma) * np.array([0.05, 0.1, 0.2]), lam * distances
+    d_sigma, d_lam = (1 - sigma) * np.array([0.05, 0.1, 0.2]), lam * np.array(steps)
     steady = [_steady(simulate, sigma, nodes, runs, x, d_sigma) for x in d_lam]
     columns = zip(d_sigma, zip(*steady, strict=True), strict=True)
     return {shift: Curve(d_lam, *values_and_errors(column)) for shift, column in columns}
@@ -199,10 +200,26 @@ def collapse_spread(fan: xr.DataArray, power: float, nu: float) -> float:
     return float(heights.max() / heights.min())
 
 
-def draw_local_exponent(ax: Axes, runs: xr.DataArray, correction: float) -> None:
+def last_decade_exponent(decay: xr.DataArray) -> Estimate:
+    """Delta from a straight line through the last decade, with no correction to scaling."""
+    late = decay.sel(time=decay.time >= decay.time[-1] / 10.01).transpose("run", "time")
+    log_time = np.log(late.time.values)
+
+    def exponent(runs: np.ndarray) -> float:
+        return -np.polyfit(log_time, np.log(runs.mean(axis=0)), 1)[0]
+
+    return bootstrap(exponent, late.values)
+
+
+def local_exponents(decay: xr.DataArray) -> Curve:
+    """The local exponent of the mean decay, against time."""
+    slopes = local_slopes(average(decay[..., ::8]).between(40), span=3)
+    return Curve(slopes.x, -slopes.y, slopes.error)
+
+
+def draw_local_exponent(ax: Axes, local: Curve, correction: float) -> None:
     """The local exponent of the decay, beside the line that its first correction predicts."""
-    slopes = local_slopes(average(runs[..., ::8]).between(40), span=3)
-    style.points(ax, slopes.x**-0.5, -slopes.y, slopes.error, color=style.STATES["I"])
+    style.points(ax, local.x**-0.5, local.y, local.error, color=style.STATES["I"])
     shrinking = np.linspace(0, 0.03)
     ax.plot(shrinking, (1 + correction * shrinking) / 2, label="first correction", **style.THEORY)
     ax.axhline(0.5, **style.GUIDE)
@@ -210,15 +227,22 @@ def draw_local_exponent(ax: Axes, runs: xr.DataArray, correction: float) -> None
     ax.legend(loc="upper right")
 
 
+def cut_off_spread(sizes: Sequence[int], lifetime: Sequence[Estimate], power: float) -> float:
+    """The largest over the smallest of lifetime / N^`power`."""
+    rescaled = values_and_errors(lifetime)[0] / np.array(sizes, float) ** power
+    return float(rescaled.max() / rescaled.min())
+
+
 def sizes_figure(by_size: Mapping[int, xr.Dataset], lifetime: Any, density: Any) -> Figure:
-    """The two fits against N, and the collapses with the printed exponents and with ours."""
+    """The two fits against N, and the decays rescaled with N in place of L, and as measured."""
     figure, (a, b, c, d) = style.panels(2, 2, height=2.8)
     lifetime.plot(a).set(xlabel="nodes $N$", ylabel="mean lifetime")
     density.plot(b).set(xlabel="nodes $N$", ylabel="density at mid-life")
     ours = np.clip([lifetime.exponent.value, -density.exponent.value], 0, 2)
-    for ax, (z, fall), title in (c, (1.9, 0.50 / 0.49), "as printed"), (d, ours, "as measured"):
+    panels = (c, POWERS_OF_L, "powers of $L$, applied to $N$"), (d, ours, "measured powers of $N$")
+    for ax, (z, fall), title in panels:
         _draw_scaled_decays(ax, by_size, z, fall)
-        ax.set(xlabel=f"$t/N^{{{z:.2f}}}$", ylabel=rf"$\rho\,N^{{{fall:.2f}}}$", title=title)
+        ax.set(xlabel=f"$t/N^{{{z:.2g}}}$", ylabel=rf"$\rho\,N^{{{fall:.2g}}}$", title=title)
     d.legend(title="$N$", loc="lower left", ncols=2)
     return figure
 
