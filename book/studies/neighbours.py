@@ -5,41 +5,38 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import sympy as sp
 import xarray as xr
 from matplotlib.figure import Figure
+from scipy import optimize
 
 import epilib as ep
-from epilib.analysis import Estimate, average
+from epilib.analysis import Estimate, InconclusiveError, average
 from epilib.plot import style
 from epilib.publishing import Claim
 
-__all__ = ["probe", "tricritical_sigma"]  # shown in the reference
+__all__ = ["pair_branch", "probe", "tricritical_sigma"]  # shown in the reference
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 
-# `effort`, by degree, is the number of infected nodes times the time for which they are watched,
-# at each probed density. `large` is the number of nodes in the direct tests.
 SIZES: dict[str, dict[str, Any]] = {
     "smoke": {
         "nodes": 4_000,
-        "effort": {3: 5e5, 4: 5e5, 20: 5e5},
-        "large": 10_000,
-        "runs": 2,
-        "decisive": False,
+        "probe_runs": {3: 50, 4: 70, 20: 230},
+        "onset_runs": {4: 70, 20: 230},
+        "trial_runs": 400,
+        "large_nodes": 10_000,
+        "single_runs": 5_000,
     },
-    "standard": {
-        "nodes": 30_000,
-        "effort": {3: 6e6, 4: 8e6, 5: 2.5e6, 7: 2e6, 10: 2e6, 20: 3e6},
-        "large": 100_000,
-        "runs": 2,
-        "decisive": True,
-    },
+    "standard": {},
     "full": {
         "nodes": 60_000,
-        "effort": {3: 3e7, 4: 3e7} | dict.fromkeys((5, 7, 10, 20), 1.5e7),
-        "large": 100_000,
-        "runs": 3,
-        "decisive": True,
+        "probe_runs": {3: 160, 4: 300, 5: 150, 7: 160, 10: 200, 20: 300},
+        "onset_runs": {4: 300, 20: 400},
+        # The same effort as in `standard`: the wrong guide, and not noise, limits this test.
+        "trial_runs": 200,
+        "long_runs": 3,
+        "rare_runs": 72,
     },
 }
 
@@ -52,7 +49,7 @@ CLAIMS = [
         kind="new",
         self_check=True,
         cap=0.004,
-        tolerance=0.001,
+        tolerance=0.001,  # the systematic error of the method
     ),
     Claim(
         "mve.neighbours.twenty",
@@ -82,8 +79,8 @@ CLAIMS = [
         "mve.neighbours.four",
         "This book",
         "Four neighbours suffice for bistability on a random graph, unlike on the lattice: the "
-        "measured window is open, and inside it long runs remember their start, while the lattice "
-        "is losing even a large one.",
+        "measured window is open, and inside it a large start persists and a small one fades, "
+        "while the lattice is losing even the large one.",
         kind="new",
     ),
     Claim(
@@ -117,6 +114,56 @@ ONSET = (0.003, 0.007, 0.05, 0.12, 0.22)
 SHOWN = np.linspace(0, 0.44, 23)
 
 
+def pair_branch(pairs: Any, params: Mapping[str, float]) -> xr.Dataset:
+    """The pair approximation's branch of steady states, up to a density of one half.
+
+    This is the first part of ``pairs.branch("lam", at=params)``. That call takes far longer, since
+    it follows the branch to very large lambda and tests the stability of every state.
+
+    Parameters
+    ----------
+    pairs : Theory
+        The result of `pair_approximation` for `epilib.models.mve`.
+    params : dict
+        The values of its parameters. Any `lam` among them is ignored.
+
+    Returns
+    -------
+    xarray.Dataset
+        `lam` and `V` along a rising `density`: a guide for `probe` and for `steady_branch`.
+
+    Raises
+    ------
+    InconclusiveError
+        If no steady state is found at one of the densities.
+    """
+    unknowns = ["lam", "S", "P_SV", "P_SI", "P_VI"]
+    fixed = {name: value for name, value in params.items() if name != "lam"}
+    # The equation for V follows from those for S and I.
+    equations = [rate for name, rate in pairs.equations.items() if name != "V"]
+    rates = sp.lambdify([*unknowns, "I", "V", "P_SS", "P_VV", "P_II", *fixed], equations)
+
+    def imbalance(logarithms: np.ndarray, rho: float) -> np.ndarray:
+        lam, s, sv, si, vi = np.exp(logarithms)
+        v = 1 - rho - s
+        like_pairs = s - sv - si, v - sv - vi, rho - si - vi
+        return np.array(rates(lam, s, sv, si, vi, rho, v, *like_pairs, *fixed.values())) / rho
+
+    densities = np.r_[np.geomspace(1e-3, 0.016, 5), np.linspace(0.025, 0.5, 39)]
+    threshold = pairs.threshold("lam", at=fixed)
+    guess = np.log([threshold, *densities[0] * np.array([0.5, 0.4, 0.1, 0.7])])
+    rows = [(0.0, threshold, 1.0)]
+    for rho in densities:
+        solution = optimize.root(imbalance, guess, args=(rho,))
+        if not solution.success:
+            raise InconclusiveError(f"found no steady state with the density {rho:g}")
+        guess = solution.x
+        lam, susceptible = np.exp(guess[:2])
+        rows.append((rho, lam, 1 - rho - susceptible))
+    columns = zip(("density", "lam", "V"), np.transpose(rows), strict=True)
+    return xr.Dataset({name: ("point", column) for name, column in columns})
+
+
 def probe(
     graph: Any,
     params: Mapping[str, float],
@@ -126,10 +173,11 @@ def probe(
     settle: float,
     effort: float,
     seed: int,
+    distance: float = 0.02,
 ) -> xr.DataArray:
     """Short runs of the vaccine model, which tell whether a density grows or shrinks.
 
-    They are made 2% to either side of the lambda at which a theory has that density steady.
+    They are made to either side of the lambda at which a theory has that density steady.
 
     Parameters
     ----------
@@ -149,6 +197,8 @@ def probe(
         number of runs, which is at least 4.
     seed : int
         The seed of the runs.
+    distance : float, default 0.02
+        How far to either side the runs are made, as a fraction of that lambda.
 
     Returns
     -------
@@ -159,7 +209,7 @@ def probe(
     return ep.simulate(
         ep.models.mve,
         graph,
-        {**params, "lam": lam * np.array([0.98, 1.02])},
+        {**params, "lam": lam * np.array([1 - distance, 1 + distance])},
         initial={"I": density, "V": vaccinated},
         times=settle * np.linspace(1, 4, 7),
         runs=max(4, round(effort / (3 * settle * density * len(graph)))),
@@ -187,6 +237,12 @@ def tricritical_sigma(slopes: Mapping[float, Estimate]) -> Estimate:
     if abs(share) > 5:  # the two slopes are too much alike to extrapolate
         return Estimate(first, math.inf)
     return 1 - (1 - first) * math.e ** (span * Estimate(share, error))
+
+
+def largest_gap(measured: Any, theory: xr.Dataset) -> float:
+    """The largest distance in lambda between a `measured` branch and a theory's."""
+    predicted = np.interp(measured.curve.x, theory["density"], theory["lam"])
+    return float(abs(measured.curve.y - predicted).max())
 
 
 def degree_figure(
