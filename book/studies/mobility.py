@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -14,32 +15,30 @@ from epilib.publishing import Claim
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 
-# A front is (side, last time). `fronts` and `diagonal` hold them by mobility. `droplets` are radii,
-# and `small` maps sides to the time of a quasi-stationary run.
 SIZES: dict[str, dict[str, Any]] = {
     "smoke": {
-        "fronts": {0.15: (56, 1200), 0.5: (64, 600), 1.5: (80, 300)},
-        "diagonal": {0.15: (56, 1200), 0.5: (64, 600)},
-        "droplets": (14, 18),
-        "small": {12: 2000, 24: 1000},
-        "large": (40, 48),
-        "cases": 2000,
+        "front_sides": {0.15: 56, 0.5: 64, 1.5: 80},
+        "front_times": {0.15: 1200, 0.5: 600, 1.5: 300},
+        "diagonal_sides": {0.15: 56, 0.5: 64},
+        "diagonal_times": {0.15: 1200, 0.5: 600},
+        "radii": [14, 18],
+        "small_sides": [12, 24],
+        "small_time": 1000,
+        "large_sides": [40, 48],
+        "case_runs": 2000,
     },
-    "standard": {
-        "fronts": {0.15: (88, 4000), 0.5: (112, 1800), 1.5: (120, 900)},
-        "diagonal": {0.15: (96, 3000), 0.5: (112, 1400)},
-        "droplets": (18, 36),
-        "small": {16: 5000, 32: 1500, 64: 1000},
-        "large": (96, 144),
-        "cases": 10_000,
-    },
+    "standard": {},
     "full": {
-        "fronts": {0.15: (160, 10_000), 0.5: (192, 4000), 1.5: (224, 2500)},
-        "diagonal": {0.15: (160, 8000), 0.5: (192, 2600)},
-        "droplets": (32, 46),
-        "small": {16: 10_000, 32: 5000, 64: 2500, 96: 2000},
-        "large": (160, 256),
-        "cases": 30_000,
+        "front_sides": {0.15: 160, 0.5: 192, 1.5: 224},
+        "front_times": {0.15: 10_000, 0.5: 4000, 1.5: 2500},
+        "diagonal_sides": {0.15: 160, 0.5: 192},
+        "diagonal_times": {0.15: 8000, 0.5: 2600},
+        "radii": [32, 46],
+        "small_sides": [16, 24, 48, 64],
+        "small_time": 6000,
+        "small_runs": 16,
+        "large_sides": [160, 256],
+        "case_runs": 30_000,
     },
 }
 
@@ -65,7 +64,7 @@ CLAIMS = [
     ),
     _claim(
         "orientation",
-        r"At $D = 0.15$ and 0.5, a diagonal front stands still at the same $\lambda_0$ as one "
+        r"At $D = 0.15$ and 0.5, a diagonal front has the same coexistence point as one "
         "along the lattice.",
         cap=0.003,
     ),
@@ -90,7 +89,27 @@ CLAIMS = [
 _LAM = r"transmissibility $\lambda$"
 
 
-def draw_predictions(ax: Any, predicted: Mapping[float, Mapping[str, float]]) -> None:
+def diagonal_strip(side: int) -> np.ndarray:
+    """Half of a periodic lattice, between two fronts at 45 degrees to its axes."""
+    return np.indices((side, side)).sum(axis=0) % side < side / 2
+
+
+def limit_of_discs(patch: Mapping[int, Estimate], gap: Mapping[int, Estimate]) -> Estimate:
+    """The coexistence point, from where patches and gaps of two radii keep their size.
+
+    It is their mean at the larger radius. The terms beyond 1/R do not cancel in that mean, so the
+    error includes two measures of them: the change of the mean between the radii, and how far half
+    the distance between patch and gap departs from 1/R.
+    """
+    small, large = sorted(patch)
+    mean = {radius: (patch[radius] + gap[radius]) / 2 for radius in patch}
+    offset = {radius: (patch[radius] - gap[radius]) / 2 for radius in patch}
+    change = mean[large] - mean[small]
+    departure = offset[large] - offset[small] * small / large
+    return mean[large].widened(change.value, departure.value)
+
+
+def _draw_predictions(ax: Any, predicted: Mapping[float, Mapping[str, float]]) -> None:
     fold, threshold = (
         [each[name] for each in predicted.values()] for name in ("fold", "threshold")
     )
@@ -104,7 +123,7 @@ def prediction_figure(
     predicted: Mapping[float, Mapping[str, float]], well_mixed: Mapping[str, float]
 ) -> Figure:
     figure, ax = style.panels()
-    draw_predictions(ax, predicted)
+    _draw_predictions(ax, predicted)
     ax.plot([max(predicted)] * 2, list(well_mixed.values()), "<", c=style.BLUE, label="mean field")
     ax.legend(loc="center right")
     return figure
@@ -122,20 +141,29 @@ def fronts_film(below: xr.Dataset, above: xr.Dataset, lams: tuple[float, float])
     return slider(figure, draw, below["time"].values, "t = {:g}", start=6)
 
 
-def standstill_figure(front: Any, droplets: Mapping[int, Estimate], value: Estimate) -> Figure:
+def coexistence_figure(
+    growth: Curve, patch: Mapping[int, Estimate], gap: Mapping[int, Estimate], lam_0: Estimate
+) -> Figure:
     figure, (left, right) = style.panels(2)
-    front.plot(left).set_xlabel(_LAM)
+    front: dict[str, Any] = {"c": style.VERMILION, "marker": "s"}
+    growth.plot(left, color=style.BLUE)
+    left.axhline(0, **style.GUIDE)
+    style.points(left, [lam_0], [0], **front, label=rf"$\lambda_0$ = {lam_0}")
+    left.set(xlabel=_LAM, ylabel=r"growth $d\rho/dt$")
     left.locator_params("x", nbins=4)
     left.ticklabel_format(axis="y", scilimits=(0, 0))
-    curvatures = [1 / radius for radius in droplets]
-    style.points(right, curvatures, list(droplets.values()), c=style.BLUE, label="discs")
-    style.points(right, [0], [value], c=style.VERMILION, marker="s", label="straight front")
-    right.set(xlabel="curvature $1/R$, negative for a gap", ylabel=r"$\lambda$ of standstill")
+    left.legend()
+    for label, discs, sign, marker in ("patches", patch, 1, "o"), ("gaps", gap, -1, "D"):
+        curvatures = [sign / radius for radius in discs]
+        values = list(discs.values())
+        style.points(right, curvatures, values, c=style.BLUE, marker=marker, label=label)
+    style.points(right, [0], [lam_0], **front, label="straight front")
+    right.set(xlabel="curvature $1/R$, negative for a gap", ylabel=r"$\lambda$ of zero growth")
     right.legend()
     return figure
 
 
-def droplets_figure(areas: Mapping[str, Mapping[int, Curve]]) -> Figure:
+def droplets_figure(areas: Mapping[str, Mapping[int, xr.DataArray]]) -> Figure:
     figure, axes = style.panels(2, sharey=True)
     for ax, (title, by_radius) in zip(axes, areas.items(), strict=True):
         plot.curves(by_radius, ax=ax, label="$R$ = {:g}", band=True)
@@ -146,12 +174,12 @@ def droplets_figure(areas: Mapping[str, Mapping[int, Curve]]) -> Figure:
 
 
 def diagram_figure(
-    predicted: Mapping[float, Mapping[str, float]], line: Mapping[float, Estimate]
+    predicted: Mapping[float, Mapping[str, float]], points: Mapping[float, Estimate]
 ) -> Figure:
     figure, ax = style.panels(height=3.8)
-    draw_predictions(ax, predicted)
+    _draw_predictions(ax, predicted)
     look: dict[str, Any] = {"c": style.VERMILION, "ls": "-", "ms": 6, "label": "coexistence"}
-    style.points(ax, list(line), list(line.values()), **look)
+    style.points(ax, list(points), list(points.values()), **look)
     ax.set_xlim(0.01, 5)
     ax.legend(loc="center right", bbox_to_anchor=(1, 0.6))
     return figure
