@@ -10,28 +10,38 @@ from epilib.analysis import Estimate
 from epilib.plot import style
 from epilib.publishing import Claim
 
-from .shapes import Shape, Tricritical, change
+from .shapes import Shape, Tricritical, trend
 
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 SIZES: dict[str, dict[str, Any]] = {
     "smoke": {
         "torus_runs": {8: 512, 12: 384, 16: 256, 20: 192, 26: 96},
         "decay_runs": {25: 256, 50: 256, 100: 128, 150: 96, 220: 64},
+        "slow_torus_runs": {8: 256, 12: 192, 16: 128, 20: 96},
+        "fast_torus_runs": {8: 256, 12: 192, 16: 128, 20: 96},
+        "fast_decay_runs": {25: 32, 50: 32, 100: 32, 220: 32},
+        "exercise_runs": {8: 256, 12: 192, 16: 128},
         "slow_decay_runs": {25: 64, 50: 64, 100: 32, 200: 32},
         "spread_length": 60,
         "spread_runs": 15_000,
         "slow_spread_length": 200,
         "slow_spread_runs": 8000,
+        "slow_step": 0.0015,
     },
     "standard": {},
     "full": {
         "torus_runs": {16: 1024, 24: 640, 32: 384, 48: 160, 64: 64},
         "decay_runs": {100: 384, 200: 256, 400: 160, 800: 96, 1600: 64},
-        "slow_decay_runs": {200: 128, 400: 96, 800: 96, 1600: 64, 3200: 64},
+        "slow_torus_runs": {12: 3072, 16: 768, 24: 512, 32: 384, 48: 192},
+        # At D = 0.15 few runs on a larger torus survive until they are measured.
+        "fast_torus_runs": {12: 512, 16: 384, 24: 384, 32: 384},
+        "fast_decay_runs": {50: 128, 100: 128, 200: 64, 400: 64, 800: 64},
+        "slow_decay_runs": {200: 256, 400: 96, 800: 96, 1600: 64, 3200: 64},
         "spread_length": 400,
         "spread_runs": 200_000,
         "slow_spread_length": 3000,
-        "slow_spread_runs": 40_000,
+        "slow_spread_runs": 50_000,
+        "slow_step": 0.0002,
     },
 }
 
@@ -58,12 +68,12 @@ CLAIMS = [
     ),
     _claim(
         "mve.mobility.continuous",
-        "At $D = 0.02$ the transition is continuous: on tori and in decays alike, the shape lies "
-        "above the tricritical one and rises with the scale.",
+        "At $D = 0.02$ the transition is continuous: on tori and in decays alike, the shape rises "
+        "with the scale, and ends above the tricritical one.",
     ),
     _claim(
         "mve.mobility.abrupt",
-        "At $D = 0.15$ it is abrupt: both shapes lie below the tricritical ones, and fall.",
+        "At $D = 0.15$ it is abrupt: both shapes fall, and end below the tricritical ones.",
     ),
     _claim(
         "mve.mobility.tricritical_exponents",
@@ -85,12 +95,23 @@ Shapes = Mapping[str, Mapping[float, Shape]]
 def order(
     shapes: Shapes, trial: Mapping[str, Tricritical], sign: int
 ) -> tuple[bool, dict[str, Estimate]]:
-    """Whether each shape is on this side of the tricritical one and moves away; the evidence."""
-    evidence = {}
+    """Whether each shape moves this way and ends beyond the tricritical one; and the evidence.
+
+    The trend must be two errors from zero. The end must lie outside the error band of the
+    tricritical shape: that error comes from an extrapolation, and is by far the largest here.
+    """
+    holds, evidence = True, {}
     for way, by_scale in shapes.items():
-        evidence[f"{way}, excess"] = by_scale[max(by_scale)].shape - trial[way].shape
-        evidence[f"{way}, change"] = change(by_scale)
-    return all(sign * each.value > 2 * each.error for each in evidence.values()), evidence
+        slope, excess = trend(by_scale), by_scale[max(by_scale)].shape - trial[way].shape
+        holds &= sign * slope.value > 2 * slope.error and sign * excess.value > excess.error
+        evidence |= {f"{way}, trend": slope, f"{way}, excess": excess}
+    return holds, evidence
+
+
+def fanning(found: Mapping[float, Shapes]) -> dict[str, Estimate]:
+    """By how much faster each shape rises at the lowest value than at the highest."""
+    lowest, highest = found[min(found)], found[max(found)]
+    return {way: trend(lowest[way]) - trend(highest[way]) for way in lowest}
 
 
 def law_figure(laws: Mapping[float, Mapping[int, np.ndarray]]) -> Figure:

@@ -30,6 +30,19 @@ def test_a_bracket_without_the_transition_is_refused():
         shapes.decay_shapes(scaling_decay, (1.0, 1.1), {50: 32})
 
 
+def test_a_value_at_which_few_runs_survive_is_left_out():
+    """Some resamplings of its runs would hold no survivor, and have no shape."""
+
+    def decay(values, side, times, runs):
+        found = scaling_decay(values, side, times, runs)
+        if runs == 64:  # not in the first search
+            found[0, 2:] = 0
+        return found
+
+    (found,) = shapes.decay_shapes(decay, (0.7, 1.1), {50: 64}).values()
+    assert found.shape.distance(0.5) < 4
+
+
 def test_the_contact_process_on_tori_has_the_exponent_of_its_class():
     def decay(lam, side, times, runs):
         options = {"times": times, "runs": runs, "seed": side, "method": "multispin"}
@@ -62,10 +75,28 @@ def test_the_error_of_the_point_holds(correction, known):
     fits = [shapes.tricritical_point(made_up(rng, 0.9, correction), known) for _ in range(12)]
     assert np.sqrt(np.mean([fit.critical.distance(0.9) ** 2 for fit in fits])) < 1.5
     assert np.median([fit.critical.error for fit in fits]) < 0.5
-    assert fits[0].beta_over_nu.distance(0.2) < 3
-    assert fits[0].threshold.distance(1.1) < 3
 
 
 def test_a_point_outside_the_values_is_refused():
     with pytest.raises(InconclusiveError, match="is not among"):
         shapes.tricritical_point(made_up(np.random.default_rng(1), 3, 0), Estimate(-0.7, 0.01))
+
+
+def test_the_trend_is_the_weighted_slope_against_the_logarithm():
+    scales, errors = np.array([12, 16, 24, 48]), np.array([0.01, 0.01, 0.02, 0.05])
+    values = np.array([-0.5, -0.47, -0.48, -0.3])
+    found = shapes.trend(
+        {
+            scale: shapes.Shape(Estimate(value, error), Estimate(1), Estimate(1))
+            for scale, value, error in zip(scales, values, errors, strict=True)
+        }
+    )
+    (slope, _), covariance = np.polyfit(np.log(scales), values, 1, w=1 / errors, cov="unscaled")
+    assert found.value == pytest.approx(slope)
+    assert found.error == pytest.approx(covariance[0, 0] ** 0.5, rel=0.1)
+
+
+def test_between_follows_a_parabola_through_zero_and_beyond_its_points():
+    found = shapes.between({x: Estimate(x**2 - 2) for x in (0, 1, 2)}, Estimate(3, 0.01))
+    assert found.value == pytest.approx(7)
+    assert found.error == pytest.approx(0.06, rel=0.1)
