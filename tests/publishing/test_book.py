@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 from importlib import import_module
 
 import pytest
@@ -69,9 +71,48 @@ def test_the_citation_is_of_this_version():
 
 @pytest.mark.parametrize("page", CHAPTERS, ids=lambda page: page.name)
 def test_no_bookkeeping_is_in_view(page):
-    books = r"chapter\.(glue|derive|measure|compare|test|figure|claims)|study\.|enough_data|print\("
+    books = r"\bchapter\.|study\.|enough_data|print\("
     shown = [c for c in page.notebook({}).cells if c.cell_type == "code" and cells.is_in_view(c)]
     assert [cell.source for cell in shown if re.search(books, cell.source)] == []
+
+
+def assigned(node):
+    """The variables that running this sets in the scope around it."""
+    if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+        yield node.id
+    elif isinstance(node, ast.FunctionDef | ast.ClassDef):
+        yield node.name
+    elif not isinstance(node, ast.comprehension):
+        for child in ast.iter_child_nodes(node):
+            yield from assigned(child)
+
+
+@pytest.mark.parametrize("page", CHAPTERS, ids=lambda page: page.name)
+def test_the_visible_cells_stand_alone(page):
+    """Pasted in order into Python, they use no name that a hidden cell has set or replaced."""
+    pytest.importorskip("ruff")
+    script = []
+    for cell in cells.code_cells(page.notebook({})):
+        if {"remove-cell", "remove-input"}.isdisjoint(cells.tags(cell)):
+            script.append(cell.source)
+        else:
+            script += [f"{name} = 0; del {name}" for name in assigned(ast.parse(cell.source))]
+    undefined_names = ["check", "--isolated", "--no-cache", "--select", "F821", "-"]
+    result = subprocess.run(
+        [sys.executable, "-m", "ruff", *undefined_names],
+        input="\n".join(script),
+        capture_output=True,
+        encoding="utf-8",
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+@pytest.mark.parametrize("page", BOOK.pages.values(), ids=lambda page: page.name)
+def test_the_prose_has_the_standard_terms(page):
+    """Systematic error, observation time, coexistence point and characteristic time."""
+    code = r"```\{code-cell\}.*?\n```|```python.*?\n```|`[^`]*`"
+    words = re.sub(code, "", page.text, flags=re.DOTALL)
+    assert re.findall(r"(?i)\b(?:doubt|allowance|patience|standstill|landmark)s?\b", words) == []
 
 
 @pytest.mark.parametrize("page", CHAPTERS, ids=lambda page: page.name)
