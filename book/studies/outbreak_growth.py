@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -12,14 +13,13 @@ from epilib.plot import style
 from epilib.publishing import Claim
 
 from . import outbreak_scaling
-from .outbreak_scaling import Regime
+from .outbreak_scaling import SHARED_SIZES, Regime
 
 PARAMETERS = outbreak_scaling.PARAMETERS
-# For the collapse only: the runs that are measured are those of the chapter on percolation.
 SIZES = {
-    "smoke": {16: 600, 32: 300, 64: 150},
-    "standard": {32: 3000, 64: 1200, 128: 500, 256: 120},
-    "full": {64: 6000, 128: 3000, 256: 1200},
+    "smoke": SHARED_SIZES["smoke"] | {"collapse_sizes": {16: 600, 32: 300, 64: 150}},
+    "standard": {},
+    "full": SHARED_SIZES["full"] | {"collapse_sizes": {64: 6000, 128: 3000, 256: 1200}},
 }
 _FIGURE = "Carvalho et al., Fig. 4"
 CLAIMS = [
@@ -50,7 +50,8 @@ CLAIMS = [
     Claim(
         "gdep.scaling_relations",
         "Carvalho et al., Eq. 15",
-        r"$\delta z = \beta/\nu$ and $\eta z = \gamma/\nu$, with all five exponents measured.",
+        r"$\delta z = \beta/\nu$ and $\eta z = \gamma/\nu$, with the left sides from free space, "
+        r"and $\gamma/\nu$ and $\beta/\nu = 1 - \gamma/2\nu$ from tori.",
         published="both hold",
         cap=0.08,
         full_cap=0.07,
@@ -60,6 +61,26 @@ COUNTERPARTS = {
     "Carvalho et al., Fig. 4(a)": "fig-growth-collapse",
     "Carvalho et al., Fig. 4(b)": "fig-growth-collapse",
 }
+
+
+def _slopes(regime: Regime, name: str, density: float) -> analysis.Curve:
+    """The local slopes of a time course over each doubling, past the first steps."""
+    course = regime.free[name].sel(density=density).astype(float)
+    return analysis.local_slopes(course, span=1.9).between(16)
+
+
+def slope_gaps(regime: Regime, name: str) -> tuple[float, float]:
+    """The local slope above the threshold less that below it, at the first and the last time."""
+    below, above = (_slopes(regime, name, x).y for x in regime.free["density"].values[[0, -1]])
+    return above[0] - below[0], above[-1] - below[-1]
+
+
+def cut_offs(tori: Mapping[int, xr.Dataset], z: float) -> list[float]:
+    """For each side, the mean duration over L^z, with each run weighted by the number removed."""
+    return [
+        float(np.average(runs["duration"].values, weights=runs["removed"].values)) / side**z
+        for side, runs in tori.items()
+    ]
 
 
 def spreading(regime: Regime, exponents: Mapping[str, Estimate]) -> Figure:
@@ -73,7 +94,7 @@ def spreading(regime: Regime, exponents: Mapping[str, Estimate]) -> Figure:
         for density, colour in zip(regime.free["density"].values, colours, strict=True):
             mean = analysis.average(regime.free[name].sel(density=density).astype(float))
             mean.plot(top, band=True, color=colour, label=f"ρ = {density:.3f}")
-            slopes = analysis.local_slopes(mean, span=1.9).between(16)
+            slopes = _slopes(regime, name, density)
             style.points(bottom, slopes.x**-0.5, slopes.y, slopes.error, color=colour, markersize=3)
         style.points(bottom, [0], [limit], color=style.GREEN, marker="D", label=symbol)
         top.set(xscale="log", yscale="log", xlabel="time $t$", ylabel=label)

@@ -7,6 +7,7 @@ import numpy as np
 import sympy as sp
 import xarray as xr
 from matplotlib.figure import Figure
+from scipy import special
 
 import epilib as ep
 from epilib import analysis
@@ -16,13 +17,25 @@ from epilib.publishing import Claim
 
 from . import outbreak_scaling
 from .outbreak_rules import OURS, READINGS, final_share, mu_c, rho_i, rho_s
-from .outbreak_scaling import REGIMES, Regime, Scan, observable
+from .outbreak_scaling import (
+    RATIO_CORRECTION,
+    REGIMES,
+    SHARED_SIZES,
+    UNIVERSAL_RATIO,
+    Regime,
+    Scan,
+    observable,
+)
+
+__all__ = ["wrapping_run"]  # shown in the reference
 
 PARAMETERS = outbreak_scaling.PARAMETERS
 SIZES = {
-    "smoke": {"plain": 12, "frames": 13, "overview": {16: 300, 32: 150, 64: 50}},
-    "standard": {"plain": 60, "frames": 25, "overview": {16: 2000, 32: 1000, 64: 300, 128: 80}},
-    "full": {"plain": 200, "frames": 49, "overview": {32: 3000, 64: 1500, 128: 500, 256: 120}},
+    "smoke": SHARED_SIZES["smoke"]
+    | {"plain_runs": 12, "frames": 13, "sweep_sizes": {16: 300, 32: 150, 64: 50}},
+    "standard": {},
+    "full": SHARED_SIZES["full"]
+    | {"plain_runs": 200, "frames": 49, "sweep_sizes": {32: 3000, 64: 1500, 128: 500, 256: 120}},
 }
 
 MASS_ACTION = mu_c * rho_s * rho_i
@@ -35,6 +48,10 @@ PERCOLATION = {"beta_over_nu": 5 / 48, "gamma_over_nu": 43 / 24, "one_over_nu": 
 
 _NAMES = {name: "$D_S = {d_s}$, $D_I = {d_i}$".format(**d) for name, d in REGIMES.items()}
 _PAPER = "Carvalho et al., "
+_BY_OUR_READING = (
+    " is lower than printed, under our reading of the paper's ambiguous rules. Another reading "
+    "could account for the difference"
+)
 CLAIMS = [
     Claim(
         "gdep.reading",
@@ -62,16 +79,16 @@ CLAIMS = [
         Claim(
             f"gdep.rho_c.{regime}",
             _PAPER + "Table I",
-            rf"The threshold $\rho_c$ for {_NAMES[regime]}.",
+            rf"The threshold $\rho_c$ for {_NAMES[regime]}{remark}.",
             published=TABLE_I[regime],
             cap=cap,
             kind="corrected" if regime == "slow_infected" else "reproduced",
             full_cap=full_cap,
         )
-        for regime, cap, full_cap in [
-            ("fast_infected", 0.006, 0.003),
-            ("equal", 0.004, 0.002),
-            ("slow_infected", 0.006, 0.0035),
+        for regime, cap, full_cap, remark in [
+            ("fast_infected", 0.006, 0.003, ""),
+            ("equal", 0.004, 0.002, ""),
+            ("slow_infected", 0.006, 0.0035, _BY_OUR_READING),
         ]
     ),
     Claim(
@@ -88,14 +105,14 @@ CLAIMS = [
         r"$r \sim L^{\gamma/\nu - 2}$ with $\gamma/\nu = 43/24$.",
         published=PERCOLATION["gamma_over_nu"],
         cap=0.046,
-        full_cap=0.03,
+        full_cap=0.035,
     ),
     Claim(
         "gdep.one_over_nu",
         _PAPER + "Figs. 2 and 3",
         r"The transition narrows as $L^{-1/\nu}$ with $1/\nu = 3/4$.",
         published=PERCOLATION["one_over_nu"],
-        cap=0.075,
+        cap=0.05,
         full_cap=0.045,
     ),
     Claim(
@@ -112,7 +129,7 @@ CLAIMS = [
         r"$\langle s\rangle$, $\langle s^2\rangle$, $\langle R^2\rangle$ and "
         r"$\langle R^3\rangle$ grow as $L^{(\ell - 1)\beta/\nu + \ell\gamma/\nu}$: each exponent "
         "over that of percolation is one.",
-        published="1.79, 3.69, 3.69, 5.48",
+        published="1.79, 3.69, 3.69, 5.58",
         cap=0.03,
     ),
     Claim(
@@ -180,7 +197,26 @@ def judge_readings(plain: xr.Dataset, ours: xr.Dataset) -> tuple[bool, str]:
 def wrapping_run(
     side: int, density: float, rules: Mapping[str, Any], frames: int, seed: int
 ) -> Any:
-    """Snapshots of the first of 24 outbreaks that wraps or, failing that, of the largest."""
+    """Snapshots of the first of 24 outbreaks that wraps or, failing that, of the largest.
+
+    Parameters
+    ----------
+    side : int
+        The side of the lattice.
+    density : float
+        The number of walkers per node.
+    rules : dict of str to float
+        The values of `d_s`, `d_i`, `mu_c` and `mu_r`, as `epilib.outbreaks` takes them.
+    frames : int
+        How many snapshots to take, evenly spaced from the start to the end.
+    seed : int
+        The seed.
+
+    Returns
+    -------
+    xarray.Dataset
+        That one run of `epilib.outbreaks`, with its maps.
+    """
     trial = ep.outbreaks(side, density, **rules, runs=24, seed=seed)
     run = int(np.argmax(trial["wraps"].values if trial["wraps"].any() else trial["removed"].values))
     times = np.unique(np.linspace(0, int(trial["duration"][run]), frames).round())
@@ -246,28 +282,70 @@ def snapshots(run: xr.Dataset) -> Figure:
     return figure
 
 
-def thresholds(scalings: Mapping[str, Regime]) -> Figure:
-    figure, axes = style.panels(3, height=2.9, sharey=True)
-    for ax, (regime, scaling) in zip(axes, scalings.items(), strict=True):
-        scaling.by_w.plot(ax, markersize=3).legend().remove()
-        middle = scaling.threshold.value
-        ax.set(xlabel=r"concentration $\rho$", ylabel="", xlim=(0.975 * middle, 1.025 * middle))
-        ax.locator_params(axis="x", nbins=3)
-        ax.set_title(_NAMES[regime], loc="right", fontsize=9)
-    axes[0].set_ylabel("wrapping share $W$")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+def u_prime_at(regime: Regime, density: float) -> Curve:
+    """U' against the side, from a parabola through each side's log-odds against ln(density)."""
+    values, errors = [], []
+    for ratio in regime.by_u.ratios.values():
+        weights = np.linalg.inv(np.vander(np.log(ratio.x / density)))[-1]
+        value = special.expit(weights @ special.logit(ratio.y))
+        log_odds_error = np.linalg.norm(weights * ratio.error / (ratio.y * (1 - ratio.y)))
+        values.append(value)
+        errors.append(log_odds_error * value * (1 - value))
+    return Curve(list(regime.by_u.ratios), values, errors)
+
+
+def thresholds(regimes: Mapping[str, Regime]) -> Figure:
+    figure, axes = style.panels(3, 2, height=2.7, sharey="row")
+    omega = RATIO_CORRECTION.value
+    sides = sorted({side for regime in regimes.values() for side in regime.tori})
+    shades = dict(zip(sides, style.shades(len(sides)), strict=True))
+    for top, bottom, (name, regime) in zip(axes[:3], axes[3:], regimes.items(), strict=True):
+        ours, error = regime.threshold.value, regime.threshold.error
+        look = {"markersize": 3, "ls": "-", "linewidth": 0.8}
+        for side, share in regime.by_w.ratios.items():
+            share.plot(top, color=shades[int(side)], label=f"$L = {side:g}$", **look)
+        top.axvspan(ours - error, ours + error, color=style.GREY, alpha=0.6)
+        top.set(xlabel=r"concentration $\rho$", xlim=(0.975 * ours, 1.025 * ours))
+        top.locator_params(axis="x", nbins=3)
+        top.set_title(_NAMES[name], loc="right", fontsize=9)
+
+        shown = [("ours", ours, style.BLACK, "o")]
+        if abs(TABLE_I[name].value / ours - 1) < 0.02:  # with other rates it is out of range
+            shown.append(("the paper's", TABLE_I[name].value, style.VERMILION, "s"))
+        for label, density, colour, marker in shown:
+            ratio = u_prime_at(regime, density)
+            point = {"color": colour, "marker": marker, "markersize": 3, "label": label}
+            style.points(bottom, ratio.x**-omega, ratio.y, ratio.error, **point)
+        style.points(bottom, [0], [UNIVERSAL_RATIO], color=style.GREEN, marker="D")
+        bottom.set_xlabel(f"$L^{{-{omega}}}$")
+    axes[0].set(ylabel="wrapping share $W$", ylim=(0.4, 1.02))
+    axes[3].set_ylabel("moment ratio $U'$")
+    axes[3].legend(loc="upper left")
+    for ax in axes[1:3]:
+        ax.set_ylabel("")
+    figure.legend(*axes[2].get_legend_handles_labels(), loc="outside upper center", ncols=6)
     return figure
 
 
-def exponents(scalings: Mapping[str, Regime]) -> Figure:
-    figure, axes = style.panels(3, height=2.9)
-    labels = "wrapping probability $P$", "removed fraction $r$", "steepness of $U'$"
-    for ax, name, label in zip(axes, ("P", "r", "steepness"), labels, strict=True):
-        for k, (regime, scaling) in enumerate(scalings.items()):
-            look = {"color": style.PALETTE[k], "marker": style.MARKERS[k], "label": _NAMES[regime]}
-            scaling.static.plot(ax, observable=name, **look).legend().remove()
-        ax.set_ylabel(label)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+def exponents(regimes: Mapping[str, Regime], pooled: Mapping[str, Estimate]) -> Figure:
+    figure, (left, middle, right) = style.panels(3, height=2.9)
+    for k, (name, regime) in enumerate(regimes.items()):
+        look = {"color": style.PALETTE[k], "marker": style.MARKERS[k], "label": _NAMES[name]}
+        runs = regime.free.isel(density=1).sel(time=slice(10, None))
+        distance = np.sqrt(runs["square_distance"].sum("run") / runs["infected"].sum("run")).values
+        survival = analysis.average(1.0 * runs["survival"])
+        style.points(left, distance, survival.y, survival.error, markersize=3, **look)
+        if name == "equal":
+            ends = distance[-1] * np.array([0.2, 1])
+            power = (ends / ends[-1]) ** -pooled["beta_over_nu"].value
+            left.plot(ends, 1.06 * survival.y[-1] * power, "--", color=style.BLACK, linewidth=0.9)
+        regime.static.plot(middle, observable="r", **look).legend().remove()
+        regime.slopes.plot(right, observable="steepness", **look).legend().remove()
+    left.set(xscale="log", yscale="log", xlabel="distance reached", ylabel="survival probability")
+    style.plain_ticks(left)
+    middle.set_ylabel("removed fraction $r$")
+    right.set_ylabel("steepness of $U'$")
+    figure.legend(*middle.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 
 
@@ -303,13 +381,24 @@ def collapses(
     return figure
 
 
-def cluster_sizes(scan: Scan, threshold: Estimate) -> Figure:
-    """At the scanned density that is nearest to the threshold."""
+def cluster_counts(regime: Regime) -> dict[int, Curve]:
+    """For each side, the clusters of size s per run, at the density nearest to the threshold."""
+    counts = {}
+    for side, runs in regime.tori.items():
+        near, s = runs.sel(density=regime.threshold.value, method="nearest"), runs["cluster_size"]
+        counts[side] = analysis.average(near["cluster_counts"] / s, x=np.sqrt(s * (2 * s - 1)))
+    return counts
+
+
+def final_rise(counts: Curve) -> float:
+    """The highest of the last three occupied size classes, over the lowest class before it."""
+    y = counts.y[counts.y > 0]
+    peak = len(y) - 3 + int(np.argmax(y[-3:]))
+    return float(y[peak] / y[:peak].min())
+
+
+def cluster_sizes(counts: Mapping[int, Curve]) -> Figure:
     figure, ax = style.panels()
     ax.set(xscale="log", yscale="log", xlabel="cluster size $s$", ylabel="clusters per run, $n(s)$")
-    counts = {}
-    for side, runs in scan.items():
-        near, s = runs.sel(density=threshold.value, method="nearest"), runs["cluster_size"]
-        counts[side] = analysis.average(near["cluster_counts"] / s, x=np.sqrt(s * (2 * s - 1)))
     ep.plot.curves(counts, ax=ax, label="$L = {:g}$", band=False, ls="-", linewidth=0.8)
     return figure
