@@ -56,6 +56,9 @@ class Graph:
 def complete_graph(n: int) -> Graph:
     """A well-mixed population, in which every node is a neighbour of every other.
 
+    The fraction of a node's contacts that are in a state is the fraction of all `n` nodes, as in
+    the usual rate equations, and not that of the other ``n - 1``.
+
     Parameters
     ----------
     n : int

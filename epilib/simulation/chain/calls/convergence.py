@@ -37,8 +37,8 @@ def starts_disagree(
 ) -> bool:
     """Whether a run from another start has settled on another law, which lives at least as long.
 
-    The law at long times is the one that decays most slowly, so a law that dies sooner casts no
-    doubt on ours. `attempts` is how many the busiest node makes in one batch. Runs whose
+    The law at long times is the one that decays most slowly, so a law that dies sooner is no
+    evidence against ours. `attempts` is how many the busiest node makes in one batch. Runs whose
     frozen disorder differs have laws of their own. Otherwise only the scatter within a run counts,
     since that between runs may come from the very fault that is sought.
     """
