@@ -146,7 +146,7 @@ def judge_peaks(
     )
     evidence = []
     for part in (near_fold, middle, last_fifth):
-        first = part.argmax()
+        first = int(part.argmax())
         both = " and ".join("none" if np.isnan(x) else f"{x:.2g}" for x in ratio[:, first])
         evidence.append(f"{both} at λ = {rates[first]:.2f}")
     return bool(holds), "relative height at the edge: " + "; ".join(evidence)

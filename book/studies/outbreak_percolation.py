@@ -332,7 +332,8 @@ def exponents(regimes: Mapping[str, Regime], pooled: Mapping[str, Estimate]) -> 
     for k, (name, regime) in enumerate(regimes.items()):
         look = {"color": style.PALETTE[k], "marker": style.MARKERS[k], "label": _NAMES[name]}
         runs = regime.free.isel(density=1).sel(time=slice(10, None))
-        distance = np.sqrt(runs["square_distance"].sum("run") / runs["infected"].sum("run")).values
+        square_distance = runs["square_distance"].sum("run") / runs["infected"].sum("run")
+        distance = np.sqrt(square_distance.values)
         survival = analysis.average(1.0 * runs["survival"])
         style.points(left, distance, survival.y, survival.error, markersize=3, **look)
         if name == "equal":

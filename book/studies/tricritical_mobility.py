@@ -100,7 +100,8 @@ def order(
     The trend must be two errors from zero. The end must lie outside the error band of the
     tricritical shape: that error comes from an extrapolation, and is by far the largest here.
     """
-    holds, evidence = True, {}
+    holds = True
+    evidence: dict[str, Estimate] = {}
     for way, by_scale in shapes.items():
         slope, excess = trend(by_scale), by_scale[max(by_scale)].shape - trial[way].shape
         holds &= sign * slope.value > 2 * slope.error and sign * excess.value > excess.error
