@@ -99,7 +99,7 @@ def spreading(regime: Regime, exponents: Mapping[str, Estimate]) -> Figure:
         style.points(bottom, [0], [limit], color=style.GREEN, marker="D", label=symbol)
         top.set(xscale="log", yscale="log", xlabel="time $t$", ylabel=label)
         bottom.set(xlabel="$t^{-1/2}$", ylabel="local slope")
-        bottom.legend(loc="lower right")
+        bottom.legend(loc="lower right", frameon=True)  # unframed, its marker looks like data
     style.plain_ticks(axes[0])
     axes[1].legend()
     return figure

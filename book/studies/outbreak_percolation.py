@@ -320,7 +320,7 @@ def thresholds(regimes: Mapping[str, Regime]) -> Figure:
         bottom.set_xlabel(f"$L^{{-{omega}}}$")
     axes[0].set(ylabel="wrapping share $W$", ylim=(0.4, 1.02))
     axes[3].set_ylabel("moment ratio $U'$")
-    axes[3].legend(loc="upper left")
+    axes[3].legend(loc="upper left", frameon=True)  # unframed, its markers look like data
     for ax in axes[1:3]:
         ax.set_ylabel("")
     figure.legend(*axes[2].get_legend_handles_labels(), loc="outside upper center", ncols=6)
