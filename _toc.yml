@@ -54,6 +54,7 @@ parts:
     chapters:
       - file: appendix/scorecard
       - file: appendix/errata
+      - file: appendix/not_blind
       - file: appendix/counterparts
       - file: appendix/full_profile
   - caption: Manual
