@@ -33,7 +33,8 @@ def claims_table(records: Iterable[Record], links: Mapping[str, str] | None = No
             verb = "resolves " if record["resolution"] else ""
             verdict += f" <small>{verb}{resolution(record)}</small>"
         if record["universal_text"]:
-            published += f"; its class: {record['universal_text']}"
+            of_class = f"its class: {record['universal_text']}"
+            published = f"{published}; {of_class}" if record["published_text"] else of_class
         rows.append((claim, published, _brief(ours(record)), verdict))
     return "\n".join("| " + " | ".join(map(table_cell, row)) + " |" for row in rows)
 

@@ -190,15 +190,13 @@ def test_a_sentence_that_the_data_contradict_is_measured_again(tiny):
     assert 'the page says "the density follows no", but we find 0.25; measuring again' in result.out
 
 
-def test_a_false_sentence_fails_the_build_unless_the_text_does_not_apply(tiny):
+def test_a_false_sentence_fails_the_build(tiny):
     checks = 'for holds in False, True:\n    chapter.confirm("Two frames.", holds, 3)\n'
     tiny.edit(MEASURE, MEASURE + checks)
     result = tiny.build()
     assert (
         result.status == 1 and 'endemic: the page says "Two frames.", but we find 3' in result.err
     )
-    assert tiny.build("--profile", "smoke").status == 0
-    assert tiny.build("-p", "gamma=0.9").status == 0
 
 
 def test_a_check_of_words_that_the_page_has_lost_fails_the_build(tiny):

@@ -286,3 +286,20 @@ def test_a_page_keeps_its_own_sizes_unless_the_profile_or_the_attempt_differs():
     assert again == {"side": 200, "runs": 100, "torus_runs": {8: 6}}
     with pytest.raises(ValueError, match="sidde"):
         sized("smoke")
+
+
+def test_a_false_sentence_warns_only_where_the_text_applies(recwarn):
+    chapter_of().confirm("It rises.", True, 1.0)
+    chapter_of(profile="smoke").confirm("It rises.", False, -1.0)
+    chapter_of(gamma=0.1).confirm("It rises.", False, -1.0)
+    assert not recwarn
+    with pytest.warns(UserWarning, match='do not bear out "It rises.": -1'):
+        chapter_of().confirm("It\n  rises.", np.False_, -1.0)
+
+
+def test_a_check_of_the_text_needs_words_and_a_truth_value():
+    with pytest.raises(ValueError, match="needs the words"):
+        chapter_of().confirm(" ", True, 1.0)
+    for holds in 0.3, np.array([True, False]):
+        with pytest.raises(TypeError, match="expected True or False"):
+            chapter_of().confirm("It rises.", holds, 1.0)
