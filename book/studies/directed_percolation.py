@@ -162,7 +162,7 @@ def confirm_spreading(chapter: Chapter, spread: Any, delta: Estimate) -> None:
     first, last = early["square_distance"], late["square_distance"]
     chapter.confirm("starts near 1, as for a random walk", abs(first - 1) < 0.05, first)
     chapter.confirm("and then rises", last.mean() > first + 0.03, last)
-    chapter.confirm(r"It hardly depends on $\lambda$", np.ptp(last) < 0.1 * last.mean(), last)
+    chapter.confirm("differs by less than 10%", np.ptp(last) < 0.1 * last.mean(), last)
     first, last = early["survival"], late["survival"]
     chapter.confirm("The curves part at late times", last[-1] > last[0] + 0.04, last)
     chapter.confirm(r"they lie below the $-\delta$ of the decays", first < -delta.value, first)
