@@ -34,8 +34,8 @@ CLAIMS = [
         Claim(
             f"frozen.coverage.{name}",
             "This book",
-            f"The coverage that ends the disease at $p = 0.7$, if {what}: from one case, and from "
-            "a full lattice.",
+            f"The coverage that ends the disease at $p = 0.7$, if {what}: from a full lattice, "
+            "and from one case.",
             kind="new",
             cap=0.007,
             full_cap=0.005,
