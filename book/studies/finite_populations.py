@@ -158,6 +158,33 @@ def end_of_edge_peak(rates: Sequence[float], scan: Sequence[TwoWays]) -> float:
     return float(np.interp(1, ratios, rates, left=np.nan, right=np.nan))
 
 
+def describe_window(fold: float, threshold: float) -> str:
+    """A sentence on where the bistable window is. Without one, `fold` equals `threshold`."""
+    if fold < threshold:
+        return f"Here the fold is at λ = {fold:.4g}, and the threshold at λ = {threshold:.4g}."
+    return (
+        f"With these parameters there is no fold: the transition, at λ = {threshold:.4g}, is "
+        "continuous. So we scan the rates around it, and what this section says of the window "
+        "needs a more effective vaccine."
+    )
+
+
+def describe_edge_peak(quarter: Peaks, end: float, window: tuple[float, float]) -> str:
+    """Sentences on the peaks a quarter of the way across the window, and on the edge peak's end."""
+    fold, threshold = window
+    if fold >= threshold:
+        return "These parameters have no fold, and so no bistable window in which to see this."
+    if np.isnan(quarter.ratio):
+        height = "the law of so few nodes has a single peak"
+    else:
+        percent = np.format_float_positional(100 * quarter.ratio, 2, fractional=False, trim="-")
+        height = f"the peak at the edge has {percent}% of the height of the endemic one"
+    text = f"A quarter of the way across the window, {height}."
+    if fold < end < threshold:
+        text += f" At λ = {end:.2f}, before the window ends, the edge ceases to be a maximum."
+    return text
+
+
 def valley_shifts(scan: Sequence[TwoWays], states: Sequence[Iterable[Any]]) -> list[float]:
     """The exact valley's density minus the unstable state's, wherever there are both."""
     shifts = [

@@ -36,6 +36,24 @@ def test_each_part_of_the_claim_on_peaks_can_fail_by_one_method(spoiled):
     assert holds == (spoiled is None)
 
 
+@pytest.mark.parametrize(
+    ("heights", "end", "window", "words"),
+    [
+        ((9e-4, 1e-4, 6, 2), 0.648, (0.5, 0.7), "0.015% of the height"),
+        ((9e-4, 1e-4, 6, 2), 0.648, (0.5, 0.7), "At λ = 0.65"),
+        ((3, 1, 6, 2), np.nan, (0.5, 0.7), "50% of the height"),
+        ((4, 3, 2, 1), np.nan, (0.5, 0.7), "a single peak"),
+        ((1, 2, 6, 2), np.nan, (0.14, 0.14), "no fold"),
+    ],
+)
+def test_the_prose_on_peaks_says_what_there_is_for_any_parameters(heights, end, window, words):
+    peaks = finite_populations.peaks_of(law(*heights))
+    text = finite_populations.describe_edge_peak(peaks, end, window)
+    assert words in text
+    assert "nan" not in text
+    assert ("no fold" in finite_populations.describe_window(*window)) == (words == "no fold")
+
+
 def test_the_sliders_path_enters_the_two_peak_region_at_its_tip():
     model = ep.Model({"S + I -> I + I": "lam", "S -> I": "alpha", "I -> S": "1 - alpha"})
     equation = ep.diffusion(model, noise={"lam": "s"}, variable="rho", convention="stratonovich")
