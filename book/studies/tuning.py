@@ -23,7 +23,7 @@ _VALUES = 8  # of the transmissibility, in a sweep
 _FEWEST_RUNS = 32  # at each value: a sweep then fills one vector of multispin coding
 _FEWEST_SURVIVORS = 12  # at a value that is fitted; with fewer, a resampling may hold none
 _NARROWINGS = 3  # of the bracket, at the smallest scale
-_MOST_SWEEPS = 4  # at one scale
+_MOST_SWEEPS = 6  # at one scale
 _OFF_CENTRE = 0.75  # a sweep is moved if the target lies further out, as a share of its reach
 _EXTINCT = 3.0  # stands for the tuned number where no run survives: far above its target of 1
 _SIDES_PER_LENGTH = 3.6  # a decay's lattice, over the square root of its length in illnesses
@@ -196,6 +196,7 @@ def _tune(
         slopes = lines @ departure / (departure @ departure)
         return lines.mean(axis=1) + slopes * (1 - tuned.mean())
 
+    missed: dict[bool, tuple[float, float]] = {}  # the last shift and centre, by the shift's sign
     for _ in range(_MOST_SWEEPS):
         values = centre + width * offsets
         samples = method.samples(values, scale, count)
@@ -207,5 +208,11 @@ def _tune(
             better = width / np.clip(reach / method.reach, 0.75, 1.5)
             found = bootstrap(partial(at_target, values[usable]), samples[:, usable])
             return Shape(*found), better
-        centre += width * np.clip(shift, -3, 3)
+        missed[bool(shift > 0)] = shift, centre
+        if len(missed) == 2:
+            # Interpolate: where the number is steeper than assumed, plain steps would overshoot.
+            shifts, centres = zip(missed[False], missed[True], strict=True)
+            centre = float(np.interp(0, shifts, centres))
+        else:
+            centre += width * np.clip(shift, -3, 3)
     raise InconclusiveError(f"the sweeps at the scale {scale:.3g} do not settle: add runs")

@@ -6,7 +6,7 @@ import xarray as xr
 
 import epilib as ep
 from epilib.analysis import Estimate, InconclusiveError
-from epilib.studies import shapes
+from epilib.studies import shapes, tuning
 
 
 def scaling_decay(values, side, times, runs):
@@ -41,6 +41,18 @@ def test_a_value_at_which_few_runs_survive_is_left_out():
 
     (found,) = shapes.decay_shapes(decay, (0.7, 1.1), {50: 64}).values()
     assert found.shape.distance(0.5) < 4
+
+
+def test_the_tuning_settles_where_the_number_is_steeper_than_expected():
+    """Steps sized for the expected slope would jump from one side of the target to the other."""
+
+    def samples(values, scale, count):
+        tuned = 1 - 2.2 * 0.4 * (values - 5)
+        return np.ones((count, 1, 1)) * np.stack([np.ones_like(values), tuned], axis=-1)
+
+    method = tuning._Method(samples, lambda alive, tuned: (tuned, alive, alive), reach=0.4)
+    found, _ = tuning._tune(method, centre=5.5, width=1, scale=10, count=32)
+    assert found.value.value == pytest.approx(5)
 
 
 def test_the_contact_process_on_tori_has_the_exponent_of_its_class():
