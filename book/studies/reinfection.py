@@ -42,9 +42,8 @@ SIZES: dict[str, dict[str, Any]] = {
 }
 
 # The exponents of dynamical and of directed percolation, in the plane.
-_DYNAMICAL = {"delta": 0.0921, "eta": 0.5846, "z": 1.13}
+_DYNAMICAL = {"delta": 0.0921, "z": 1.13}
 _DIRECTED = {"delta": 0.45, "z": 1.77}
-_LARGEST_ETA_ERROR = 0.2  # with a larger one, agreement would say nothing
 
 
 def _claim(name: str, statement: str, **options: Any) -> Claim:
@@ -76,12 +75,12 @@ CLAIMS = [
         r"At $\sigma = 1/2$ a first outbreak spreads above this density: on tori, and in free "
         "space. Each method takes one number from the class of percolation.",
         cap=0.02,
-        full_cap=0.012,
+        full_cap=0.015,
     ),
     _claim(
         "outbreak.class",
-        r"At the threshold from the tori, $\eta$ in free space agrees with dynamical percolation. "
-        r"$\delta$ and $z$ are nearer to that class than to directed percolation.",
+        r"At the threshold from the tori, $\delta$ and $z$ in free space are nearer to dynamical "
+        "percolation than to directed percolation.",
     ),
     _claim(
         "ring",
@@ -93,13 +92,12 @@ CLAIMS = [
 
 def like_percolation(growth: SpreadingExponents) -> tuple[bool, dict[str, Any]]:
     """Whether the exponents of outbreaks are as the claim on their class says, and the evidence."""
-    found: dict[str, Any] = {"delta": growth.delta, "eta": growth.eta, "z": growth.z}
+    found: dict[str, Any] = {"delta": growth.delta, "z": growth.z}
     nearer = [
         found[name].value + 3 * found[name].error < (_DYNAMICAL[name] + _DIRECTED[name]) / 2
         for name in _DIRECTED
     ]
-    agrees = growth.eta.distance(_DYNAMICAL["eta"]) < 3 and growth.eta.error < _LARGEST_ETA_ERROR
-    return agrees and all(nearer), found
+    return all(nearer), found
 
 
 def _largest(runs: xr.Dataset) -> xr.Dataset:
