@@ -258,6 +258,9 @@ def _root(curve: Curve, centre: float, width: float) -> tuple[Estimate, Solution
     parabola = np.polynomial.Polynomial(fit.values("powers"))
     roots = np.real(parabola.roots()).astype(float)
     root = float(roots[abs(roots).argmin()]) if roots.size else 0.0
-    shift = -width / (parabola.deriv()(root) or 1e-300)  # of the zero, if the parabola rises by one
+    slope = parabola.deriv()(root)
+    if not slope:  # the parabola misses zero, and this is its vertex
+        return Estimate(centre + width * root, np.inf), fit
+    shift = -width / slope  # of the zero, if the parabola rises by one
     terms = [(shift * root**k, each) for k, each in enumerate(fit.estimates("powers"))]
     return propagated(centre + width * root, terms), fit

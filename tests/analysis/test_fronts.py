@@ -6,7 +6,8 @@ import xarray as xr
 from epilib.studies.calibration import calibrated
 
 import epilib as ep
-from epilib.analysis import FitWarning, find_standstill
+from epilib.analysis import Curve, FitWarning, find_standstill
+from epilib.analysis.fronts import _root
 
 RIVALS = ep.Model({"S + I -> 2I": "lam", "I + S -> 2S": 1}, ["I"])
 
@@ -59,3 +60,11 @@ def test_a_continuous_transition_is_not_taken_for_coexistence():
     with pytest.warns(FitWarning, match="probably continuous.*find_critical_point"):
         find_standstill(experiment, (0.01, 2), until=30)
     assert min(tried) >= 0.01 and max(tried) <= 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_parabola_that_misses_zero_leaves_the_point_undetermined():
+    x = np.linspace(-1, 1, 5)
+    for vertex in np.linspace(-0.5, 0.5, 11):
+        found, _ = _root(Curve(x, 1 + (x - vertex) ** 2, 0.01), centre=0, width=1)
+        assert found.value == pytest.approx(vertex, abs=1e-6) and found.error > 1e6
