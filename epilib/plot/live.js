@@ -48,9 +48,9 @@
     for (const [value, text] of y.ticks) pen.fillText(text, left - 8, up(value) + 8);
     pen.textAlign = "center";
     for (const [value, text] of x.ticks) pen.fillText(text, across(value), bottom + 30);
-    pen.fillText(x.label, (left + right) / 2, bottom + 70);
+    writeLabel(pen, x.label, (left + right) / 2, bottom + 70);
     pen.rotate(-Math.PI / 2);
-    pen.fillText(y.label, -(top + bottom) / 2, 28);
+    writeLabel(pen, y.label, -(top + bottom) / 2, 28);
     pen.resetTransform();
     pen.rect(left, top, right - left, bottom - top);
     pen.clip();
@@ -59,6 +59,15 @@
       for (const [a, b] of points) pen.lineTo(across(a), up(b));
       pen.stroke();
     };
+  }
+
+  // What follows a caret is written as a superscript.
+  function writeLabel(pen, text, x, y) {
+    const [base, power = ""] = text.split("^"), end = x + pen.measureText(base).width / 2;
+    pen.fillText(base, x, y);
+    pen.save();
+    Object.assign(pen, { font: "18px sans-serif", textAlign: "left" }).fillText(power, end, y - 10);
+    pen.restore();
   }
 
   const ROUNDING = Number.EPSILON / 2;
