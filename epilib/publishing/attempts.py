@@ -51,8 +51,10 @@ def execute_with_retries(
 def _add_earlier_misses(execution: Execution, earlier: dict[str, Record]) -> None:
     for output in execution.outputs():
         if earlier and (report := output.get("metadata", {}).get("epilib")):
+            # A refusal or a sentence has no row of its own, so it is stated under every claim.
+            claims = {record["id"] for record in report["claims"]}
             for record in report["claims"]:
                 record["earlier"] = [
-                    earlier[id] for id in (_NO_RESULT, record["id"]) if id in earlier
+                    miss for id, miss in earlier.items() if id == record["id"] or id not in claims
                 ]
             output.data["text/markdown"] = claims_table(report["claims"])

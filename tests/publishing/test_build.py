@@ -188,6 +188,8 @@ def test_a_sentence_that_the_data_contradict_is_measured_again(tiny):
     result = tiny.build()
     assert result.status == 0
     assert 'the page says "the density follows no", but we find 0.25; measuring again' in result.out
+    for page in "part/endemic", "appendix/scorecard":
+        assert "Attempt 1 missed: the page says" in tiny.page(page)
 
 
 def test_a_false_sentence_fails_the_build(tiny):
