@@ -12,6 +12,8 @@ from epilib.analysis import Curve, Estimate, local_slopes
 from epilib.plot import style
 from epilib.publishing import Chapter, Claim
 
+from .slopes import mean_slope
+
 PARAMETERS = {"gamma": 0.07, "eta": 0.1, "sigma": 0.9}
 
 SIZES: dict[str, dict[str, Any]] = {
@@ -92,23 +94,6 @@ COUNTERPARTS = {
     "Pires et al., Fig. 5": "fig-dp-scaling",
     "Pires et al., Table I": "table-dp-exponents",
 }
-
-
-def as_printed(published: Estimate) -> str:
-    """A published value with the digits that it was given with, as 0.58(2) or 1.7660(16)."""
-    numbers = published.value, published.error
-    decimals = max(len(f"{number:g}".partition(".")[2]) for number in numbers)
-    return f"{published.value:.{decimals}f}({round(published.error * 10**decimals)})"
-
-
-def mean_slope(curve: Curve, first: float, last: float) -> Estimate:
-    """The slope on logarithmic axes across a range; its error is infinite if it has no data."""
-    part = curve.between(0.99 * first, 1.01 * last)
-    if len(part) < 2 or min(part.y[0], part.y[-1]) <= 0:
-        return Estimate(0, np.inf)
-    ratio = part[-1] / part[0]
-    width = np.log(part.x[-1] / part.x[0])
-    return Estimate(np.log(ratio.value) / width, ratio.error / ratio.value / width)
 
 
 def half_life(runs: xr.DataArray) -> float:

@@ -245,18 +245,6 @@ def largest_gap(measured: Any, theory: xr.Dataset) -> float:
     return float(abs(measured.curve.y - predicted).max())
 
 
-def poor_fits(fits: Mapping[str, Any]) -> str:
-    """How many of the named `fits` failed their test of chi-square, and which, for the prose."""
-    poor = [
-        name
-        for name, fit in fits.items()
-        if any(each.name == "fit" and not each.passed for each in fit.diagnostics)
-    ]
-    if not poor:
-        return f"none of the {len(fits)} fits"
-    return f"{len(poor)} of the {len(fits)} fits ({'; '.join(poor)})"
-
-
 def degree_figure(
     measured: Mapping[int, Any],
     tricritical: Mapping[int, Estimate],

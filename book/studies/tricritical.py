@@ -23,6 +23,8 @@ from epilib.analysis.estimate import values_and_errors
 from epilib.plot import style
 from epilib.publishing import Claim
 
+from .slopes import mean_slope
+
 __all__ = ["lifetimes"]  # shown in the reference
 
 #: simulate(nodes, runs, times, d_lam=0, d_sigma=0): runs from full infection, near the point.
@@ -180,13 +182,9 @@ def steady_densities(
 
 def end_slopes(steady: Mapping[float, Curve]) -> tuple[Estimate, Estimate]:
     """The slope of ln(density) deepest in the critical region, and deepest in the tricritical."""
-
-    def slope(curve: Curve, first: int, last: int) -> Estimate:
-        ratio = curve[last] / curve[first]
-        rise = Estimate(np.log(ratio.value), ratio.error / ratio.value)
-        return rise / np.log(curve.x[last] / curve.x[first])
-
-    return slope(steady[max(steady)], 0, 2), slope(steady[min(steady)], -3, -1)
+    critical, tricritical = steady[max(steady)], steady[min(steady)]
+    first = mean_slope(critical, critical.x[0], critical.x[2])
+    return first, mean_slope(tricritical, tricritical.x[-3], tricritical.x[-1])
 
 
 def collapse_spread(fan: xr.DataArray, power: float, nu: float) -> float:

@@ -1,7 +1,6 @@
 """A claim, and the rules that turn evidence into its verdict."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -137,12 +136,12 @@ class Claim:
             "verdict": verdict,
             "published": _for_json(self.published),
             "measured": _for_json(measured),
-            "published_text": _as_printed(self.published),
+            "published_text": printed_text(self.published),
             "measured_text": as_text(measured),
             "cap": self.cap,
             "reason": reason,
             "universal": _for_json(self.universal),
-            "universal_text": _as_printed(self.universal),
+            "universal_text": printed_text(self.universal),
             "self_check": self.self_check,
             "resolution": None,
             "earlier": [],
@@ -317,10 +316,15 @@ def as_text(value: Any, spec: str = ".6g") -> str:
     return str(value)
 
 
-def _as_printed(published: Any) -> str:
-    """An estimate of ours would show 0.50(1) as 0.500(10), a digit that the paper never gave."""
-    text = as_text(published)
-    return re.sub(r"(\.\d+)0\(10\)$", r"\1(1)", text) if isinstance(published, Estimate) else text
+def printed_text(published: Any) -> str:
+    """An estimate keeps the digits that it was given with, as 0.50(1) or 0.489(82)."""
+    if isinstance(published, Estimate) and 0 < published.error < np.inf:
+        numbers = published.value, published.error
+        decimals = max(len(np.format_float_positional(x).partition(".")[2]) for x in numbers)
+        last_digits = round(published.error * 10**decimals)
+        if last_digits < 100:  # more are no paper's: the value was computed from published ones
+            return f"{published.value:.{decimals}f}({last_digits})"
+    return as_text(published)
 
 
 def require_bool(what: str, answer: Any) -> None:

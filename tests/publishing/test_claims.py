@@ -185,6 +185,8 @@ def test_what_fails_a_build(verdicts, twice, options, fails, tmp_path):
 
 def test_a_published_number_keeps_the_papers_digits():
     printed = {"0.50(1)": (0.5, 0.01), "0.509(13)": (0.509, 0.013), "0.501(10)": (0.501, 0.01)}
+    printed |= {"0.489(82)": (0.489, 0.082), "1.7660(16)": (1.766, 0.0016)}
+    printed |= {"0.00012(1)": (1.2e-4, 1e-5), "0.333(11)": (1 / 3, 1 / 90)}
     for text, numbers in printed.items():
         assert Claim("id", "", "", Estimate(*numbers)).record("new")["published_text"] == text
 

@@ -10,19 +10,6 @@ from epilib.analysis import Curve, Estimate
 from epilib.studies import directed_percolation as study
 
 
-def test_the_table_has_the_digits_of_the_paper():
-    printed = [study.as_printed(each) for each in study.PAPER.values()]
-    assert printed == ["0.58(2)", "1.73(12)", "0.489(82)", "1.29(1)", "0.74(4)"]
-    assert study.as_printed(study.DIRECTED_PERCOLATION["z"]) == "1.7660(16)"
-
-
-def test_a_mean_slope_is_the_exponent_or_says_that_it_has_no_data():
-    t = np.geomspace(1, 1000, 31)
-    curve = Curve(t, t**-0.5, 0.01 * t**-0.5)
-    assert study.mean_slope(curve, 10, 1000).value == pytest.approx(-0.5)
-    assert study.mean_slope(curve, 2000, 9000).error == np.inf
-
-
 def test_the_half_life_is_the_median_lifetime():
     times, lifetimes = np.geomspace(1, 1000, 301), np.arange(1, 102)[:, None]
     runs = xr.DataArray(1.0 * (times < lifetimes), {"run": range(101), "time": times})
