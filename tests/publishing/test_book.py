@@ -135,13 +135,22 @@ def test_the_full_build_on_record_passed_every_claim_under_its_present_cap():
     declared = [claim.for_profile("full") for page in CHAPTERS for claim in study_of(page).CLAIMS]
     recorded = {each["id"]: (each["verdict"], each["cap"]) for each in record["claims"]}
     expected = {claim.id: (claim.kind, claim.cap) for claim in declared}
-    # The record is older than these claims and these fits, as its page says.
-    del recorded["mve.tricritical.relations"]
-    later = "hubs.", "reinfection.", "frozen.", "partners.", "mve.mobility.", "dilution.k0_limit"
-    newer = {id for id in expected.keys() - recorded.keys() if id.startswith(later)}
-    refitted = "dilution.p_c", "dilution.k0", "dilution.beta", "mve.mobility.orientation"
-    refitted += "mve.tricritical.lifetime_in_n", "mve.tricritical.nu_parallel", "gdep.gamma_over_nu"
-    for id in recorded:
-        if id.startswith("mve.lattice.") or id in refitted:
-            expected[id] = expected[id][0], recorded[id][1]
-    assert recorded == {id: expected[id] for id in expected.keys() - newer}
+    assert recorded == expected
+
+
+@pytest.mark.parametrize(
+    ("id", "sentence"),
+    [
+        ("gdep.rho_c.slow_infected", r"slow infected walkers is near (\d\.\d+)"),
+        ("mve.mobility.tricritical", r"at a rate above about (\d\.\d+)"),
+        ("frozen.coverage.frozen", r"they need a coverage of about (\d\.\d+)"),
+        ("frozen.coverage.flipping", r"flipping sites need (\d\.\d+)"),
+        ("dilution.k0_limit", r"A coverage of about (\d\.\d+)"),
+    ],
+)
+def test_the_readme_rounds_the_results_on_record(id, sentence):
+    readme = " ".join((BOOK.folder.parent / "README.md").read_text().split())
+    (printed,) = re.findall(sentence, readme)
+    (measured,) = (each["measured"] for each in BOOK.full_record()["claims"] if each["id"] == id)
+    rounding = 0.5 * 10 ** -len(printed.partition(".")[2])
+    assert abs(float(printed) - measured["value"]) <= rounding + 2 * measured["error"]
