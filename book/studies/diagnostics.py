@@ -1,4 +1,4 @@
-"""The diagnostics of a chapter's fits, in a sentence for its page, which shows no warnings."""
+"""The diagnostics of a chapter's fits, in a sentence that names each one that failed."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,5 +1,9 @@
-"""What the tags of a chapter's cells mean: figures, solutions, and bookkeeping kept out of view."""
+"""What a page shows of a chapter's cells: figures, solutions, warnings, and no bookkeeping."""
 
+import re
+import textwrap
+
+import nbformat
 from nbformat import NotebookNode
 
 from epilib.publishing import myst
@@ -57,6 +61,25 @@ def with_solution(text: str, cell: NotebookNode) -> str:
     parts = [last[0].body, f"```python\n{cell.source.strip()}\n```", *map(_shown, cell.outputs)]
     whole = f"`````{{dropdown}} {last[0].argument}\n" + "\n\n".join(parts) + "\n`````"
     return myst.rewritten(text, iter(last), lambda _: whole)
+
+
+def fit_warnings(cell: NotebookNode) -> list[NotebookNode]:
+    """A cell that tells the reader what this one's fits warned of, if any did.
+
+    It is a cell of its own, since this one may be hidden, and holds plain text, never markup.
+    """
+    outputs = cell.get("outputs", ())
+    printed = "\n".join(each.text for each in outputs if each.get("name") == "stderr")
+    messages = dict.fromkeys(re.findall(r"^.*:\d+: FitWarning: (.*)$", printed, re.MULTILINE))
+    if not messages:
+        return []
+    lines = ["In this build a fit gave a warning here."]
+    lines += [textwrap.fill(each, initial_indent="- ", subsequent_indent="  ") for each in messages]
+    output = nbformat.v4.new_output("stream", name="stdout", text="\n".join(lines))
+    source = "pass"  # MyST-NB drops an empty cell
+    return [
+        nbformat.v4.new_code_cell(source, outputs=[output], metadata={"tags": ["remove-input"]})
+    ]
 
 
 def _shown(output: NotebookNode) -> str:

@@ -306,7 +306,7 @@ def as_text(value: Any, spec: str = ".6g") -> str:
     if isinstance(value, np.ndarray) or hasattr(value, "dims"):
         value = np.asarray(value).tolist()
     if isinstance(value, Mapping):
-        return ", ".join(f"{as_text(k)} = {as_text(v, spec)}" for k, v in value.items())
+        return "; ".join(f"{as_text(k)} = {as_text(v, spec)}" for k, v in value.items())
     if isinstance(value, list | tuple):
         return ", ".join(as_text(each, spec) for each in value)
     if isinstance(value, float | np.floating | sympy.Float):

@@ -17,7 +17,7 @@ import yaml
 from nbformat import NotebookNode
 
 from epilib.publishing import evidence, folders, pdf, settings
-from epilib.publishing.cells import SOLUTION, code_cells, tags, with_solution
+from epilib.publishing.cells import SOLUTION, code_cells, fit_warnings, tags, with_solution
 from epilib.publishing.execution import Execution
 from epilib.publishing.notebooks import cell_with_studies, for_jupyter
 from epilib.publishing.prose import Prose
@@ -137,6 +137,7 @@ def _run_jupyter_book(book: Book, staging: Path, builder: str = "html") -> list[
 
 
 def _for_sphinx(notebook: NotebookNode, fill: partial[str], sections: Evidence) -> NotebookNode:
+    warned = [fit_warnings(cell) for cell in notebook.cells]
     notebook = _without_stderr(notebook)
     notebook.metadata["language_info"] = {"name": "python", "pygments_lexer": "ipython3"}
     cells: list[NotebookNode] = []
@@ -159,6 +160,7 @@ def _for_sphinx(notebook: NotebookNode, fill: partial[str], sections: Evidence) 
                 table = linked_table(notes["epilib"]["claims"], sections)
                 folded = f"````{{dropdown}} The claims of this chapter\n{table}\n````"
                 cells.append(nbformat.v4.new_markdown_cell(folded))
+        cells += warned[index]
     notebook.cells = cells
     return notebook
 

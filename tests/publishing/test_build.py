@@ -129,6 +129,12 @@ def test_a_warning_goes_to_the_terminal_and_not_to_the_page(built):
     assert "UserWarning" not in built.page("part/endemic") + nbformat.writes(download(built))
 
 
+def test_the_warning_of_a_fit_is_on_the_page_as_plain_text_without_its_file(built):
+    page = built.page("part/endemic")
+    assert "a fit gave a warning here.\n- size: take a &lt;b&gt;larger&lt;/b&gt; *graph*" in page
+    assert "FitWarning: " not in page
+
+
 @pytest.mark.parametrize(
     ("old", "new", "claim", "verdict", "cause"),
     [
