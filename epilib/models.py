@@ -34,7 +34,7 @@ sis = Model({"S + I -> I + I": "lam", "I -> S": "gamma"})
 #: Permanent immunity.
 sir = Model({"S + I -> I + I": "lam", "I -> R": "gamma"})
 
-#: The minimal vaccination-epidemic model of Pires et al.: a vaccine of effectiveness sigma.
+#: The minimal vaccination-epidemic model of Pires et al., with the effectiveness sigma.
 mve = Model(
     {
         "S -> V": "eta",
@@ -44,7 +44,7 @@ mve = Model(
     }
 )
 
-#: SIS diluted by vaccination, after Tomé and de Oliveira: a fraction k is immune in the long run.
+#: SIS diluted by vaccination, after Tomé and de Oliveira. A fraction k is immune in the long run.
 dilution = Model(
     {
         "S + I -> I + I": "b",

@@ -8,8 +8,9 @@ from functools import cache, cached_property
 from pkgutil import resolve_name
 
 import pytest
-from epilib_reference import Entry, entries, members, sections, summary
+from epilib_reference import Entry, entries, members, sections, summary, with_typable_defaults
 
+import epilib.analysis as ea
 from epilib.publishing import cells
 from epilib.publishing.sources import Book
 
@@ -182,3 +183,9 @@ def test_a_call_outside_the_reference_is_found():
     }
     method = max(methods_outside_the_reference())
     assert calls_outside_the_reference([f"result.{method}()"]) == {f"result.{method}"}
+
+
+def test_a_default_that_is_an_estimate_is_shown_as_one_would_type_it():
+    call = ea.moment_ratio_crossing
+    shown = with_typable_defaults(call, "(runs, *, correction=0.8(2))")
+    assert shown == "(runs, *, correction=Estimate(0.75, 0.25))"

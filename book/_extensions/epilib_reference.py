@@ -21,6 +21,7 @@ from sphinx.pycode import ModuleAnalyzer
 from sphinx.util.docutils import SphinxDirective
 
 import epilib.studies
+from epilib.analysis import Estimate
 
 MODULES = (
     "epilib",
@@ -242,6 +243,23 @@ class ReferenceIndex(_Generated):
             yield from (f"      {summary(entry)}", "")
 
 
+def with_typable_defaults(function: Any, signature: str) -> str:
+    """An estimate prints as 0.8(2), which is rounded, and which a call would not accept."""
+    for name, parameter in inspect.signature(function).parameters.items():
+        if isinstance(default := parameter.default, Estimate):
+            typed = f"Estimate({default.value:g}, {default.error:g})"
+            signature = signature.replace(f"{name}={default!r}", f"{name}={typed}")
+    return signature
+
+
+def _process_signature(
+    app: Any, what: str, name: str, value: Any, options: Any, signature: str | None, returns: Any
+) -> tuple[str, Any] | None:
+    if signature and what in ("function", "method"):
+        return with_typable_defaults(value, signature), returns
+    return None
+
+
 def _configure(app: Any, config: Any) -> None:
     for name, value in _SETTINGS.items():
         config[name] = value
@@ -253,6 +271,7 @@ def setup(app: Any) -> dict[str, Any]:
     app.setup_extension("sphinx.ext.autodoc")
     app.setup_extension("sphinx.ext.napoleon")
     app.connect("config-inited", _configure)
+    app.connect("autodoc-process-signature", _process_signature)
     app.add_directive("reference", Reference)
     app.add_directive("reference-index", ReferenceIndex)
     return {"parallel_read_safe": True}

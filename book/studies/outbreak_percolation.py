@@ -189,7 +189,7 @@ def judge_readings(plain: xr.Dataset, ours: xr.Dataset) -> tuple[bool, str]:
     others = [_removed_if_wrapping(plain.sel(reading=name)) for name in READINGS if name != OURS]
     excess = [share - critical for share in others if share is not None]
     evidence = f"{others.count(None)} die out" + "".join(
-        f"; one removes a further {gap} of the walkers" for gap in excess
+        f"; one removes {gap} more of the walkers than the library's runs" for gap in excess
     )
     return len(excess) == 1 and excess[0].value > 3 * excess[0].error, evidence
 

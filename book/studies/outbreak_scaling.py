@@ -104,14 +104,15 @@ def observable(name: str, runs: xr.Dataset, x: Any = None) -> analysis.Curve:
     name : str
         With r for the fraction of walkers that an outbreak removes, one of:
 
-        - "P", the probability that a cluster wraps around the torus;
-        - "chi", the mean size of the finite clusters;
-        - "U", P times the clusters' mean square size over the square of their mean size;
-        - "r", the mean of r;
-        - "psi" and "U'", the ratios ``<r**2> / <r>**2`` and ``<r**2>**2 / (<r> <r**3>)``;
-        - "W", the share of the two directions in which an outbreak wraps, weighted by r;
-        - "duration", the mean duration, weighted by r;
-        - "wrap_time", the mean time of wrapping, among the outbreaks that wrap.
+        - ``"P"``, the probability that a cluster wraps around the torus;
+        - ``"chi"``, the mean size of the finite clusters;
+        - ``"U"``, P times the clusters' mean square size over the square of their mean size;
+        - ``"r"``, the mean of r;
+        - ``"psi"`` and ``"U'"``, the ratios ``<r**2> / <r>**2`` and
+          ``<r**2>**2 / (<r> <r**3>)``;
+        - ``"W"``, the share of the two directions in which an outbreak wraps, weighted by r;
+        - ``"duration"``, the mean duration, weighted by r;
+        - ``"wrap_time"``, the mean time of wrapping, among the outbreaks that wrap.
     runs : xarray.Dataset
         The result of `epilib.outbreaks`.
     x : array_like, optional

@@ -97,7 +97,7 @@ def like_percolation(growth: SpreadingExponents) -> tuple[bool, dict[str, Any]]:
         found[name].value + 3 * found[name].error < (_DYNAMICAL[name] + _DIRECTED[name]) / 2
         for name in _DIRECTED
     ]
-    return all(nearer), found
+    return all(nearer), {r"$\delta$": growth.delta, "$z$": growth.z}
 
 
 def _largest(runs: xr.Dataset) -> xr.Dataset:

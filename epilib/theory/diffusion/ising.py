@@ -158,7 +158,7 @@ class IsingMapping:
     Attributes
     ----------
     condition : sympy.Expr
-        F. A rational condition is replaced by its numerator.
+        The condition F. A rational one is replaced by its numerator.
     variable : sympy.Symbol
         Its variable, x.
     exact : bool
