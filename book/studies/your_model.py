@@ -4,13 +4,19 @@ from epilib.publishing import Claim
 
 PARAMETERS = {"alpha": 2.0, "gamma": 1.0, "omega": 1.0}
 SIZES: dict[str, dict[str, int]] = {
-    "smoke": {"town_households": 20_000, "outbreak_time": 40, "outbreak_runs": 30_000},
+    "smoke": {
+        "town_households": 20_000,
+        "outbreak_time": 40,
+        "outbreak_runs": 30_000,
+        "village_runs": 8,
+    },
     "standard": {},
     "full": {
         "town_households": 100_000,
         "outbreak_time": 85,
         "outbreak_runs": 120_000,
         "village_time": 16_000,
+        "village_runs": 8,
     },
 }
 CLAIMS = [
