@@ -5,7 +5,7 @@ author: the epilib authors
 copyright: "2026"
 
 # On two cores, from an empty cache. A build announces its time from these.
-build_minutes: {smoke: 5, standard: 14, full: 80}
+build_minutes: {smoke: 3, standard: 10, full: 40}
 
 bibtex_bibfiles: [references.bib]
 
