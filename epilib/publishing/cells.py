@@ -64,9 +64,9 @@ def with_solution(text: str, cell: NotebookNode) -> str:
 
 
 def fit_warnings(cell: NotebookNode) -> list[NotebookNode]:
-    """A cell that tells the reader what this one's fits warned of, if any did.
+    """A new cell that shows each FitWarning that `cell` gave, or no cell if it gave none.
 
-    It is a cell of its own, since this one may be hidden, and holds plain text, never markup.
+    It is separate because `cell` may be hidden. It holds plain text, never markup.
     """
     outputs = cell.get("outputs", ())
     printed = "\n".join(each.text for each in outputs if each.get("name") == "stderr")

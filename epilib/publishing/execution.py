@@ -91,7 +91,7 @@ class Execution:
         }
 
     def warnings(self) -> list[str]:
-        """The first line of whatever went to standard error. The pages show only the fits'."""
+        """The first line of whatever went to standard error. Pages show only a FitWarning."""
         texts = [each.text.strip() for each in self.outputs() if each.get("name") == "stderr"]
         return list(dict.fromkeys(text.splitlines()[0] for text in texts if text))
 
